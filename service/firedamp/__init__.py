@@ -1,0 +1,1 @@
+"""Telemetry and emission reductions for projects that destroy gas."""
