@@ -1,0 +1,5 @@
+"""`python -m firedamp`."""
+
+from firedamp.cli import main
+
+main()
