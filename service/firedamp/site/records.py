@@ -1,0 +1,52 @@
+"""Records: dated facts that no gateway sends. Each protocol chooses its kinds and adds its own."""
+
+from typing import ClassVar, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, model_validator
+
+from firedamp.site.base import Drift, Model, Moment, Name, Text, in_order
+from firedamp.site.clock import locate
+
+
+class Record(Model):
+    affects_rollups: ClassVar[bool] = False
+    """Whether a protocol's `digest` or `corrections` reads this kind, so that a new one makes history stale."""
+
+    kind: str
+    note: Text = ""
+
+
+class IntervalRecord(Record):
+    """A record that covers `[from, to)`."""
+
+    start: Moment = Field(alias="from")
+    end: Moment = Field(alias="to", description="Excluded.")
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if not in_order(self.start, self.end):
+            raise ValueError("`to` must come after `from`")
+        return self
+
+    def span(self, zone: ZoneInfo) -> tuple[int, int]:
+        return locate(self.start, zone), locate(self.end, zone)
+
+
+class FieldCheck(Record):
+    """An instrument compared with a reference."""
+
+    affects_rollups = True
+
+    kind: Literal["field-check"]
+    channel: Name
+    time: Moment
+    drift: Drift = Field(description='(reading − reference) / reference, as found: 0.074 or "7.4%".')
+
+
+class Calibration(Record):
+    """An instrument calibrated by its maker or a certified service."""
+
+    kind: Literal["calibration"]
+    channel: Name
+    time: Moment
