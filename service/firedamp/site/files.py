@@ -26,7 +26,7 @@ class FileSettings(BaseModel):
         None, description="The order of day, month and year in dates such as 01/02/26."
     )
     time_column: str | None = Field(
-        None, max_length=400, description="The column that holds the time, or two joined by a plus sign: Date+Time."
+        None, max_length=400, description="The column that holds the time, or several joined by a plus sign: Date+Time."
     )
     time_format: str | None = Field(
         None,
@@ -56,6 +56,12 @@ class FileSettings(BaseModel):
         None,
         max_length=100,
         description="The words or codes that mean good quality, in place of the usual ones. All others are then bad.",
+    )
+    status_on: list[str] | None = Field(
+        None, max_length=100, description="Further words that mean 1 in a status channel, such as Lit or Open."
+    )
+    status_off: list[str] | None = Field(
+        None, max_length=100, description="Further words that mean 0 in a status channel, such as Tripped or Closed."
     )
     last_line: Literal["keep", "reject"] | None = Field(
         None, description="What to do with the last value of a file that has no final line end and may be cut short."
@@ -97,7 +103,7 @@ class FileSettings(BaseModel):
             raise ValueError(f"{name!r} is not a time zone; write it like America/Denver, UTC or UTC-05:00")
         return name
 
-    @field_validator("no_value", "good_quality", mode="before")
+    @field_validator("no_value", "good_quality", "status_on", "status_off", mode="before")
     @classmethod
     def _as_texts(cls, items: object) -> object:
         """People write `no_value = -999` as readily as `no_value = ["-999"]`."""

@@ -1,0 +1,7 @@
+"""The one reader of files, shared by `calc`, `import` and the upload route. docs/files.md says what it accepts."""
+
+from firedamp.ingest.files.errors import FileError, FileTooLarge
+from firedamp.ingest.files.reader import FileReader, read_file
+from firedamp.ingest.files.report import FileReport, Unreadable, describe
+
+__all__ = ["FileError", "FileReader", "FileReport", "FileTooLarge", "Unreadable", "describe", "read_file"]

@@ -1,0 +1,35 @@
+"""The one exception of the file reader, and the wording that its messages share."""
+
+
+class FileError(Exception):
+    """The file as a whole cannot be read. `setting` is the `[files]` key that would settle it, if there is one."""
+
+    def __init__(self, cause: str, *, line: int | None = None, setting: str | None = None, to: str = "") -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.line = line
+        self.setting = setting
+        self.file: str | None = None
+        self.sheet: str | None = None
+        self._to = to
+
+    def __str__(self) -> str:
+        place = [self.file, self.sheet and f"sheet {quoted(self.sheet)}", self.line and f"line {self.line}"]
+        where = ", ".join(part for part in place if part)
+        message = f"{where}: {self.cause}" if where else self.cause
+        return f"{message}. {advice(self.setting, self._to)}" if self.setting else message
+
+
+class FileTooLarge(FileError):
+    """The file is past one of the reader's limits."""
+
+
+def advice(setting: str, to: str = "") -> str:
+    """Names a setting in both places where it can be given."""
+    return f"Set [files] {setting} (--{setting.replace('_', '-')}){f' to {to}' if to else ''}."
+
+
+def quoted(text: object, limit: int = 60) -> str:
+    """A piece of the file, short and free of control characters, for a message."""
+    shown = str(text)
+    return repr(shown if len(shown) <= limit else shown[:limit] + "…")
