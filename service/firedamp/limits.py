@@ -1,0 +1,9 @@
+"""Limits on messages. All lie well above real use; docs/data-quality.md states them."""
+
+from datetime import UTC, datetime, timedelta
+
+NESTING = 16
+TAGS_PER_MESSAGE = 2_000
+NAME_LENGTH = 200
+EARLIEST = datetime(2000, 1, 1, tzinfo=UTC)
+FUTURE = timedelta(days=1)

@@ -1,0 +1,39 @@
+"""Logs as JSON lines on standard error. Fields passed as ``extra`` become keys of the line."""
+
+import json
+import logging
+import sys
+from datetime import UTC, datetime
+
+from firedamp.settings import Settings
+
+_BUILT_IN = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
+
+
+class JsonLines(logging.Formatter):
+    """One line a record, in ASCII, so that users' text can neither forge a line nor steer a terminal."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        line = {key: value for key, value in vars(record).items() if key not in _BUILT_IN}
+        head = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "message": record.getMessage(),
+        }
+        if record.exc_info:
+            line["exception"] = self.formatException(record.exc_info)
+        return json.dumps(head | line, default=str)
+
+
+def configure(settings: Settings) -> None:
+    """Send the whole process's logging to standard error."""
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(JsonLines())
+    logging.basicConfig(level=settings.log_level.upper(), handlers=[handler], force=True)
+    logging.captureWarnings(True)
+    if settings.log_level != "debug":
+        # aiokafka logs each failed attempt, ten times a second; the roles report an outage themselves.
+        logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+        for chatty in ("alembic", "httpx"):
+            logging.getLogger(chatty).setLevel(logging.WARNING)

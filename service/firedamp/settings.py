@@ -1,0 +1,76 @@
+"""Every setting of the service, read from ``FIREDAMP_*`` environment variables."""
+
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+
+class SettingsError(Exception):
+    """A setting that this command needs is missing or cannot be used."""
+
+
+class Settings(BaseSettings):
+    """Each field is described in docs/settings.md."""
+
+    model_config = SettingsConfigDict(env_prefix="FIREDAMP_", env_ignore_empty=True, hide_input_in_errors=True)
+
+    database_url: str = Field("", repr=False)
+    database_pool_size: int = Field(10, ge=2)
+    database_timeout_s: float = Field(60, gt=0)
+
+    kafka_bootstrap: str = ""
+    kafka_topic: str = Field("firedamp.readings", pattern=r"^[A-Za-z0-9._-]{1,180}$")
+    kafka_group: str = "firedamp"
+    kafka_partitions: int = Field(6, ge=1)
+    kafka_replication: int | None = Field(None, ge=1)
+    kafka_retention_days: float = Field(30, gt=0)
+    kafka_timeout_s: float = Field(5, gt=0)
+    kafka_session_timeout_s: float = Field(15, gt=0)
+    kafka_discovery_s: float = Field(3, gt=0)
+    kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "SCRAM-SHA-512"
+    kafka_sasl_username: str | None = None
+    kafka_sasl_password: str | None = Field(None, repr=False)
+    kafka_ssl_ca_file: Path | None = None
+    kafka_ssl_cert_file: Path | None = None
+    kafka_ssl_key_file: Path | None = None
+    kafka_ssl_key_password: str | None = Field(None, repr=False)
+
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=0, le=65535)
+    rate_limit: float = Field(200, ge=0)
+    health_port: int | None = Field(None, ge=0, le=65535)
+    stall_s: float = Field(30, gt=0)
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    webhook_url: str | None = Field(None, repr=False)
+    webhook_secret: str | None = Field(None, repr=False)
+
+    url: str = "http://127.0.0.1:8000"
+    api_key: str | None = Field(None, repr=False)
+
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _any_case(cls, level: object) -> object:
+        return level.lower() if isinstance(level, str) else level
+
+    @field_validator("database_url")
+    @classmethod
+    def _postgres_only(cls, url: str) -> str:
+        scheme, _, rest = url.partition("://")
+        if url and scheme not in ("postgresql", "postgres", "postgresql+asyncpg"):
+            raise ValueError("must look like postgresql://USER:PASSWORD@HOST:PORT/DATABASE")
+        return url and f"postgresql://{rest}"
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if "SASL" in self.kafka_security_protocol and not (self.kafka_sasl_username and self.kafka_sasl_password):
+            raise ValueError("SASL needs FIREDAMP_KAFKA_SASL_USERNAME and FIREDAMP_KAFKA_SASL_PASSWORD")
+        return self
+
+    def require(self, *names: str) -> None:
+        """Fail at the start, rather than retry for ever, when a server has not been named."""
+        if missing := [f"FIREDAMP_{name.upper()}" for name in names if not getattr(self, name)]:
+            raise SettingsError(f"set {' and '.join(missing)}")

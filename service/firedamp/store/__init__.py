@@ -1,0 +1,1 @@
+"""The tables and every SQL statement. Functions take a connection; the caller owns the transaction."""

@@ -1,0 +1,157 @@
+"""Connections to PostgreSQL, and telling an outage from a fault of ours."""
+
+import asyncio
+import logging
+from collections.abc import AsyncGenerator, AsyncIterator
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from typing import Any, cast
+
+import asyncpg
+from sqlalchemy import Column, DateTime, MetaData, exc, func
+from sqlalchemy.ext.asyncio import AsyncConnection, create_async_engine
+
+from firedamp.settings import Settings
+
+log = logging.getLogger(__name__)
+
+metadata = MetaData()
+
+_CONNECT_TIMEOUT_S = 5
+_PING_EVERY_S = 5
+
+_SESSION = {
+    "application_name": "firedamp",
+    "timezone": "UTC",
+    "jit": "off",
+    # A generic plan cannot exclude chunks, so it would lock every one of them.
+    "plan_cache_mode": "force_custom_plan",
+    # The locks of a client that has vanished must not hold up its successor for long.
+    "idle_in_transaction_session_timeout": "10min",
+    "tcp_keepalives_idle": "20",
+    "tcp_keepalives_interval": "5",
+    "tcp_keepalives_count": "3",
+}
+
+# SQLSTATE prefixes: connection, read-only, timed-out transaction, log-in, no such database, deadlock, privilege,
+# resources, lock or state, shutdown or cancellation, system error.
+_OUTAGES = ("08", "25006", "25P03", "25P04", "28", "3D", "40", "42501", "53", "55", "57", "58")
+
+
+def stamp(name: str) -> Column[Any]:
+    """A column that holds when its row was written."""
+    return Column(name, DateTime(timezone=True), nullable=False, server_default=func.now())
+
+
+def storable(text: str) -> str:
+    """`text` with the two things that PostgreSQL cannot hold, NUL and lone surrogates, written as escapes."""
+    return text.replace("\0", "\\x00").encode(errors="backslashreplace").decode()
+
+
+def is_outage(error: BaseException) -> bool:
+    """Whether the database is away or refusing work, so that the same request may succeed later."""
+    if isinstance(error, OSError | exc.TimeoutError | asyncpg.TargetServerAttributeNotMatched):
+        return True
+    if isinstance(error, exc.DBAPIError) and error.connection_invalidated:
+        return True
+    if isinstance(error, asyncpg.PostgresError):
+        return (error.sqlstate or "").startswith(_OUTAGES)
+    if isinstance(error, asyncpg.InterfaceError):
+        return "closed" in str(error)
+    return error.__cause__ is not None and is_outage(error.__cause__)
+
+
+async def _raw(conn: AsyncConnection) -> "asyncpg.Connection[Any]":
+    return cast("asyncpg.Connection[Any]", (await conn.get_raw_connection()).driver_connection)
+
+
+async def driver(conn: AsyncConnection) -> "asyncpg.Connection[Any]":
+    """The asyncpg connection under `conn`, inside the same transaction."""
+    raw = await _raw(conn)
+    if not raw.is_in_transaction():
+        await conn.exec_driver_sql("SELECT 1")  # SQLAlchemy sends BEGIN only with its first statement
+    return raw
+
+
+class Database:
+    """A pool of connections. Nothing connects before it is used, and no statement waits for ever."""
+
+    def __init__(self, settings: Settings) -> None:
+        settings.require("database_url")
+        self._settings = settings
+        self.engine = create_async_engine(
+            "postgresql+asyncpg://",
+            async_creator=self._connect,
+            pool_size=settings.database_pool_size,
+            max_overflow=settings.database_pool_size,
+            pool_timeout=settings.database_timeout_s,
+            pool_use_lifo=True,
+        )
+
+    async def _connect(self) -> "asyncpg.Connection[Any]":
+        # asyncpg reads the URL itself, because it knows libpq's sslmode and sslrootcert and SQLAlchemy does not.
+        return await asyncpg.connect(
+            self._settings.database_url,
+            timeout=_CONNECT_TIMEOUT_S,
+            command_timeout=self._settings.database_timeout_s,
+            server_settings=_SESSION,
+        )
+
+    def transaction(self) -> AbstractAsyncContextManager[AsyncConnection]:
+        """Commit when the block ends, or roll back if it raises."""
+        return self._begin()
+
+    def snapshot(self) -> AbstractAsyncContextManager[AsyncConnection]:
+        """Read only; every statement sees the same moment."""
+        return self._begin(isolation_level="REPEATABLE READ", postgresql_readonly=True)
+
+    @asynccontextmanager
+    async def _begin(self, **options: Any) -> AsyncIterator[AsyncConnection]:
+        async with self.engine.connect() as conn:
+            while (raw := await _raw(conn)).is_closed():  # the server restarted while it lay in the pool
+                await conn.invalidate()
+            if options:
+                await conn.execution_options(**options)
+            await conn.begin()
+            try:
+                yield conn
+                await conn.commit()
+            except BaseException as error:
+                if not isinstance(error, Exception) or is_outage(error) or raw.is_closed():
+                    # A rollback would wait for ever on a stalled connection. After a failover, too, only a new
+                    # connection reaches the server that takes writes.
+                    raw.terminate()
+                    await conn.invalidate()
+                if isinstance(error, TimeoutError):
+                    await self.engine.dispose()  # the idle connections took the same road
+                raise
+
+    async def listen(self, channel: str) -> AsyncGenerator[str | None]:
+        """Yield the payload of each NOTIFY, and None after each (re)connect, since some may have been missed."""
+        while True:
+            heard: asyncio.Queue[str | None] = asyncio.Queue()
+            raw = None
+            try:
+                raw = await self._connect()
+                raw.add_termination_listener(lambda _, heard=heard: heard.put_nowait(None))  # type: ignore[misc]
+                await raw.add_listener(channel, lambda *event, heard=heard: heard.put_nowait(event[-1]))
+                yield None
+                while (payload := await _next_payload(raw, heard)) is not None:
+                    yield payload
+            except Exception as error:
+                log.warning("cannot listen to the database", extra={"channel": channel, "error": repr(error)})
+            finally:
+                if raw is not None:
+                    raw.terminate()
+            await asyncio.sleep(1)
+
+    async def close(self) -> None:
+        await self.engine.dispose()
+
+
+async def _next_payload(raw: "asyncpg.Connection[Any]", heard: asyncio.Queue[str | None]) -> str | None:
+    while True:
+        try:
+            async with asyncio.timeout(_PING_EVERY_S):
+                return await heard.get()
+        except TimeoutError:
+            await raw.execute("SELECT 1", timeout=_PING_EVERY_S)  # a stalled connection is as silent as a quiet one

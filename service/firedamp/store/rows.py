@@ -1,0 +1,90 @@
+"""Readings in bulk, as one NumPy record array, and their form in PostgreSQL's binary COPY."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from firedamp.site.clock import HOUR, SECOND
+
+GOOD, UNCERTAIN, BAD = 192, 64, 0  # as in OPC
+
+ROW = np.dtype([("channel", "i4"), ("time", "i8"), ("quality", "i2"), ("value", "f8")], align=True)
+Rows = NDArray[np.void]
+
+CHUNK = 7 * 24 * HOUR  # of the readings hypertable; chunks are counted from 1970
+POSTGRES_EPOCH = 946_684_800 * SECOND
+
+# A transaction holds several locks on each chunk it touches, and the server's lock table is shared and small.
+_CHUNKS_PER_TRANSACTION = 16
+
+COPY_COLUMNS = ("channel", "time", "quality", "value")
+_COPY_HEAD = b"PGCOPY\n\xff\r\n\0" + bytes(8)
+_COPY_TAIL = b"\xff\xff"
+_COPY_ROW = np.dtype(
+    [("fields", ">i2")]
+    + [field for name in COPY_COLUMNS for field in ((f"{name}_size", ">i4"), (name, ROW[name].newbyteorder(">")))]
+)
+
+
+def make(channel: ArrayLike, time: ArrayLike, value: ArrayLike, quality: ArrayLike) -> Rows:
+    """Rows in order of arrival. A value of None or NaN is a null, and a null is never good."""
+    values = np.asarray(value, np.float64)
+    rows = np.empty(len(values), ROW)
+    rows["channel"], rows["time"], rows["value"], rows["quality"] = channel, time, values, quality
+    null = ~np.isfinite(values)
+    rows["value"][null], rows["quality"][null] = np.nan, BAD
+    return rows
+
+
+def by_key(rows: Rows) -> Rows:
+    """Sorted by channel and time; rows of one instant stay in order of arrival."""
+    return rows.take(np.lexsort((rows["time"], rows["channel"])))
+
+
+def firsts(rows: Rows) -> NDArray[np.bool_]:
+    """Which of the sorted rows are the first of their channel and instant."""
+    first = np.ones(len(rows), bool)
+    first[1:] = (np.diff(rows["time"]) != 0) | (np.diff(rows["channel"]) != 0)
+    return first
+
+
+def runs(channel: NDArray[np.int32], time: NDArray[np.int64], gap: int) -> tuple[list[int], list[int], list[int]]:
+    """Channel, first and last time of each stretch of sorted readings that lie at most `gap` apart."""
+    breaks = np.flatnonzero((np.diff(channel) != 0) | (np.diff(time) > gap))
+    first, last = np.append(0, breaks + 1), np.append(breaks, len(time) - 1)
+    return channel[first].tolist(), time[first].tolist(), time[last].tolist()
+
+
+def by_chunks(rows: Rows, most: int = _CHUNKS_PER_TRANSACTION) -> Iterator[Rows]:
+    """The rows in parts that each touch at most `most` chunks, keeping their order within a part."""
+    chunk = rows["time"] // CHUNK
+    if len(rows) == 0 or np.ptp(chunk) < most:
+        yield rows
+        return
+    part = np.unique(chunk, return_inverse=True)[1] // most
+    order = np.argsort(part, kind="stable")
+    yield from np.split(rows.take(order), np.flatnonzero(np.diff(part[order])) + 1)
+
+
+def copy_buffer(rows: Rows) -> memoryview:
+    """The rows as the input of COPY in binary format."""
+    packed = np.empty(len(rows), _COPY_ROW)
+    packed["fields"] = len(COPY_COLUMNS)
+    for name in COPY_COLUMNS:
+        packed[f"{name}_size"] = ROW[name].itemsize
+        packed[name] = rows[name] - POSTGRES_EPOCH if name == "time" else rows[name]
+    body = packed.view(np.uint8)
+    if (null := np.isnan(rows["value"])).any():
+        packed["value_size"][null] = -1  # a null has a size and no bytes
+        keep = np.ones((len(rows), _COPY_ROW.itemsize), bool)
+        keep[null, -ROW["value"].itemsize :] = False
+        body = body[keep.ravel()]
+    return memoryview(b"".join((_COPY_HEAD, body.data, _COPY_TAIL)))
+
+
+def unpack(array: bytes | None, kind: str) -> NDArray[np.generic]:
+    """The elements of `array_send(...)` of a one-dimensional array without nulls."""
+    if array is None:
+        return np.empty(0, kind)
+    return np.frombuffer(array, [("size", ">i4"), ("element", f">{kind}")], offset=20)["element"].astype(kind)
