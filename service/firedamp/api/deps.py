@@ -1,0 +1,142 @@
+"""What routes ask for: the database, the caller's key, the site and the range of time.
+
+All are coroutines, because FastAPI would hand a plain function to a thread.
+"""
+
+import asyncio
+import re
+from collections.abc import Awaitable, Callable
+from functools import cache
+from typing import Annotated, NamedTuple, cast
+from zoneinfo import ZoneInfo
+
+from fastapi import Depends, Path, Query, Request
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+
+from firedamp.api import limits
+from firedamp.api.problems import Problem, invalid
+from firedamp.settings import Settings
+from firedamp.site.clock import DAY, parse_instant
+from firedamp.store import keys, sites
+from firedamp.store.database import Database
+from firedamp.store.keys import Key, Scope
+from firedamp.store.sites import StoredSite
+
+PROMPT_S = 4.0
+"""A server that has not answered a trivial question by then counts as down."""
+
+_bearer = HTTPBearer(scheme_name="key", description="A key from `firedamp keys create`.", auto_error=False)
+_CHALLENGE = {"WWW-Authenticate": "Bearer"}
+
+
+async def _settings(request: Request) -> Settings:
+    return cast(Settings, request.app.state.settings)
+
+
+async def _database(request: Request) -> Database:
+    return cast(Database, request.app.state.db)
+
+
+SettingsDep = Annotated[Settings, Depends(_settings)]
+Db = Annotated[Database, Depends(_database)]
+
+
+async def _caller(request: Request, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]) -> Key:
+    if bearer is None:
+        raise Problem(401, "send a key, as the header `Authorization: Bearer KEY`", headers=_CHALLENGE)
+    # Never cached: a revoked key stops at once, and every request finds out here whether the database is up.
+    async with asyncio.timeout(PROMPT_S), request.app.state.db.transaction() as conn:
+        key = await keys.find(conn, bearer.credentials)
+    if key is None:
+        raise Problem(401, "the key is not known, or has been revoked", headers=_CHALLENGE)
+    request.state.key_name = key.actor
+    request.app.state.rate_limiter.spend(key.id)
+    site = request.path_params.get("site")
+    if site is not None and not key.may_see(site):
+        raise Problem(403, f"this key does not cover the site {site[:100]!r}")
+    return key
+
+
+AnyKey = Annotated[Key, Depends(_caller)]
+
+
+@cache
+def require(scope: Scope) -> Callable[[Key], Awaitable[Key]]:
+    """A dependency that gives the caller's key, if that grants `scope` and covers the `{site}` of the path."""
+
+    async def check(key: AnyKey) -> Key:
+        if not key.allows(scope):
+            raise Problem(403, f"this needs the scope {scope!r}; the key has {', '.join(map(repr, key.scopes))}")
+        return key
+
+    check.scope = scope  # type: ignore[attr-defined]  # read for the OpenAPI document
+    return check
+
+
+IngestKey = Annotated[Key, Depends(require("ingest"))]
+ReadKey = Annotated[Key, Depends(require("read"))]
+OperateKey = Annotated[Key, Depends(require("operate"))]
+AdminKey = Annotated[Key, Depends(require("admin"))]
+
+SiteId = Annotated[str, Path(description="The site's id.")]
+RowId = Annotated[int, Path(ge=1, lt=2**63)]
+
+
+def no_such_site(site: str) -> Problem:
+    return Problem(404, f"there is no site {site[:100]!r}; `firedamp site apply` adds one")
+
+
+async def _stored_site(site: SiteId, request: Request, _: AnyKey) -> StoredSite:
+    async with request.app.state.db.transaction() as conn:
+        stored = await sites.load(conn, site)
+    if stored is None:
+        raise no_such_site(site)
+    return stored
+
+
+StoredSiteDep = Annotated[StoredSite, Depends(_stored_site)]
+"""The site of the path. It checks no scope: ask for one of the keys above as well, and first."""
+
+_MOMENT = "A date (midnight at the site), or an ISO 8601 time (the site's, if it has no offset)."
+From = Annotated[str | None, Query(alias="from", max_length=60, description=f"Included. {_MOMENT}")]
+To = Annotated[str | None, Query(alias="to", max_length=60, description=f"Excluded. {_MOMENT}")]
+
+
+class TimeRange(NamedTuple):
+    """`from` and `to` as instants. An end that the caller left open is None."""
+
+    start: int | None
+    end: int | None
+
+
+def time_range(start: str | None, end: str | None, zone: ZoneInfo) -> TimeRange:
+    """Read `from` and `to` in a site's zone, or raise a 422."""
+    span = TimeRange(_instant("from", start, zone), _instant("to", end, zone))
+    if span.start is not None and span.end is not None:
+        check_range(span.start, span.end)
+    return span
+
+
+def check_range(start: int, end: int, most_days: int = limits.RANGE_DAYS) -> None:
+    """Refuse a range that is empty or too long. A route that fills in an open end calls this afterwards."""
+    if end <= start:
+        raise invalid([("to", "must come after `from`; `to` itself is excluded")])
+    if end - start > most_days * DAY:
+        raise invalid([("to", f"the range is longer than {most_days:,} days; ask for it in parts")])
+
+
+def _instant(name: str, text: str | None, zone: ZoneInfo) -> int | None:
+    if not text:
+        return None
+    try:
+        # A plus sign that was not escaped in the address arrives as a space.
+        return parse_instant(re.sub(r"(T[\d:.]+) (?=\d\d:?\d\d$)", r"\1+", text), zone)
+    except ValueError as error:
+        raise invalid([(name, str(error))]) from None
+
+
+async def _range(stored: StoredSiteDep, start: From = None, end: To = None) -> TimeRange:
+    return time_range(start, end, stored.site.zone)
+
+
+RangeDep = Annotated[TimeRange, Depends(_range)]

@@ -1,0 +1,79 @@
+"""Long lists, a page at a time. A cursor holds the sort key of the last item, so a page is as quick as the first."""
+
+import base64
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Generic, TypeVar
+
+from fastapi import Depends, Query
+from pydantic import BaseModel, Field
+
+from firedamp.api.limits import PAGE_ITEMS
+from firedamp.api.problems import Problem, invalid
+
+Item = TypeVar("Item")
+Row = TypeVar("Row")
+
+
+class Page(BaseModel, Generic[Item]):
+    items: list[Item]
+    next: str | None = Field(description="Send it as `cursor` for the following page. Null on the last page.")
+
+
+@dataclass(frozen=True)
+class Paging:
+    """Fetch `fetch` rows that follow `after`, then hand them to `page`."""
+
+    limit: int
+    position: tuple[int, ...] | None
+
+    @property
+    def fetch(self) -> int:
+        """One row more than is shown, which tells whether a further page exists."""
+        return self.limit + 1
+
+    @property
+    def after(self) -> int | None:
+        """The id of the last item seen, in a list sorted by one number."""
+        position = self.after_all(1)
+        return position[0] if position else None
+
+    def after_all(self, length: int) -> tuple[int, ...] | None:
+        """The sort key of the last item seen, in a list sorted by `length` numbers."""
+        if self.position is not None and len(self.position) != length:
+            raise bad_cursor()
+        return self.position
+
+    def page(
+        self, rows: Sequence[Row], position: Callable[[Row], int | tuple[int, ...]], item: Callable[[Row], Item]
+    ) -> Page[Item]:
+        shown = rows[: self.limit]
+        cursor = _encode(position(shown[-1])) if len(rows) > self.limit else None
+        return Page(items=[item(row) for row in shown], next=cursor)
+
+
+def bad_cursor() -> Problem:
+    return invalid([("cursor", "not a cursor of this list; send the `next` of the page before")])
+
+
+def _encode(position: int | tuple[int, ...]) -> str:
+    numbers = (position,) if isinstance(position, int) else position
+    return base64.urlsafe_b64encode(",".join(map(str, numbers)).encode()).decode().rstrip("=")
+
+
+async def _paging(
+    limit: Annotated[int, Query(ge=1, le=PAGE_ITEMS, description="The most items on a page.")] = 100,
+    cursor: Annotated[str | None, Query(max_length=200, description="The `next` of the page before.")] = None,
+) -> Paging:
+    if not cursor:
+        return Paging(limit, None)
+    try:
+        position = tuple(int(part) for part in base64.urlsafe_b64decode(cursor + "==").split(b","))
+    except ValueError:
+        raise bad_cursor() from None
+    if any(abs(number) >= 2**63 for number in position):
+        raise bad_cursor()
+    return Paging(limit, position)
+
+
+PagingDep = Annotated[Paging, Depends(_paging)]

@@ -1,0 +1,13 @@
+"""One module for each domain, with its `router`. Paths are written in full. /docs lists them in this order."""
+
+from importlib import import_module
+
+from fastapi import APIRouter
+
+MODULES = [
+    "firedamp.api.routes.docs",
+]
+
+
+def routers() -> list[APIRouter]:
+    return [import_module(name).router for name in MODULES]

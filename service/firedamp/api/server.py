@@ -1,0 +1,56 @@
+"""The API role: the app behind uvicorn."""
+
+import asyncio
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import uvicorn
+
+from firedamp.api.app import create_app
+from firedamp.settings import Settings
+
+GRACE_S = 20
+"""How long requests in flight may take to finish once the server is told to stop."""
+
+
+class _Server(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        yield  # the caller turns signals into `stop`, as for the other roles
+
+
+def listen(settings: Settings) -> socket.socket:
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    return socket.create_server((settings.host, settings.port), family=family, backlog=2048)
+
+
+async def run(settings: Settings, stop: asyncio.Event, listener: socket.socket | None = None) -> None:
+    """Serve until `stop` is set, then finish the requests in flight."""
+    app = create_app(settings)
+    server = _Server(
+        uvicorn.Config(
+            app,
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            ws="none",
+            lifespan="on",
+            timeout_keep_alive=75,  # longer than load balancers keep an idle connection, so that they close it first
+            timeout_graceful_shutdown=GRACE_S,
+        )
+    )
+
+    async def await_stop() -> None:
+        await stop.wait()
+        app.state.streams.end()
+        server.should_exit = True
+
+    watcher = asyncio.create_task(await_stop())
+    try:
+        with listener or listen(settings) as bound:
+            # asyncio leaves Nagle's algorithm on for a socket made like this one: 40 ms on every reply.
+            bound.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            await server.serve([bound])
+    finally:
+        watcher.cancel()

@@ -1,0 +1,68 @@
+"""Tables as streamed CSV."""
+
+import csv
+import io
+import math
+from collections.abc import AsyncIterable, AsyncIterator, Iterable, Sequence
+from datetime import date
+from typing import Annotated, Any, Literal
+from urllib.parse import quote
+
+from fastapi import Depends, Query, Request
+from fastapi.responses import StreamingResponse
+
+Rows = Iterable[Sequence[object]]
+
+CSV_REPLY: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
+"""For the `responses` of a route that can answer in CSV."""
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+async def _wants_csv(
+    request: Request,
+    format: Annotated[
+        Literal["json", "csv"] | None, Query(description="`csv` streams the whole range, as `Accept: text/csv` does.")
+    ] = None,
+) -> bool:
+    return format == "csv" if format else request.headers.get("accept", "").startswith("text/csv")
+
+
+WantsCsv = Annotated[bool, Depends(_wants_csv)]
+
+
+def csv_response(
+    filename: str, header: Sequence[str], batches: AsyncIterable[Rows] | Iterable[Rows]
+) -> StreamingResponse:
+    """Stream batches of rows. None and NaN are empty cells, times are ISO 8601, and text never becomes a formula."""
+
+    async def chunks() -> AsyncIterator[bytes]:
+        yield _lines([header])
+        if isinstance(batches, AsyncIterable):
+            async for rows in batches:
+                yield _lines(rows)
+        else:
+            for rows in batches:
+                yield _lines(rows)
+
+    return StreamingResponse(chunks(), media_type="text/csv", headers=attachment(filename))
+
+
+def attachment(filename: str) -> dict[str, str]:
+    """The header that makes a browser save a reply under this name."""
+    name = quote(filename, safe="")
+    return {"Content-Disposition": f'attachment; filename="{name}"'}
+
+
+def _lines(rows: Rows) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(map(_cell, row) for row in rows)
+    return text.getvalue().encode()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r")) else value
+    if isinstance(value, float):
+        return None if math.isnan(value) else value
+    return value.isoformat() if isinstance(value, date) else value
