@@ -1,0 +1,51 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
+
+export PYTHON
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: run test lint bench faults lock needs-run needs-test
+.NOTPARALLEL:
+
+# The simulated sites get a folder of their own, apart from any real ones that `firedamp up` holds.
+run: .venv/installed-run
+	exec $(BIN)/firedamp up --demo --data .data $(ARGS)
+
+test: lint $(BIN)/promtool
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/installed-test
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/installed-test
+	$(BIN)/python -m benchmarks $(ARGS)
+
+faults: .venv/installed-test
+	$(BIN)/python -m tests.faults --faults 100 $(ARGS)
+
+# Keeps the pinned versions that still fit pyproject.toml; ARGS=--upgrade moves them all.
+lock: | $(BIN)/pip
+	$(INSTALL) uv
+	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 --quiet \
+		--no-annotate --custom-compile-command "make lock" --output-file requirements.lock $(ARGS)
+
+needs-run needs-test: needs-%:
+	@sh scripts/prerequisites.sh $*
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/installed-run: pyproject.toml requirements.lock | needs-run $(BIN)/pip
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/installed-test: pyproject.toml requirements.lock | needs-test $(BIN)/pip
+	$(INSTALL) --editable ".[dev]"
+	@touch $@ .venv/installed-run
+
+$(BIN)/promtool: | .venv/installed-test
+	sh scripts/promtool.sh "$(CURDIR)/$@"
