@@ -3,6 +3,7 @@
 import base64
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Annotated, Generic, TypeVar
 
 from fastapi import Depends, Query
@@ -12,7 +13,6 @@ from firedamp.api.limits import PAGE_ITEMS
 from firedamp.api.problems import Problem, invalid
 
 Item = TypeVar("Item")
-Row = TypeVar("Row")
 
 
 class Page(BaseModel, Generic[Item]):
@@ -45,11 +45,10 @@ class Paging:
         return self.position
 
     def page(
-        self, rows: Sequence[Row], position: Callable[[Row], int | tuple[int, ...]], item: Callable[[Row], Item]
+        self, items: Sequence[Item], position: Callable[[Item], int | tuple[int, ...]] = attrgetter("id")
     ) -> Page[Item]:
-        shown = rows[: self.limit]
-        cursor = _encode(position(shown[-1])) if len(rows) > self.limit else None
-        return Page(items=[item(row) for row in shown], next=cursor)
+        shown = list(items[: self.limit])
+        return Page(items=shown, next=_encode(position(shown[-1])) if len(items) > self.limit else None)
 
 
 def bad_cursor() -> Problem:

@@ -82,7 +82,7 @@ def as_problem(exc: Exception) -> Problem:
         case RequestValidationError():
             return invalid(_fault(error) for error in exc.errors())
         case SiteError():
-            return invalid((problem.path, problem.message) for problem in exc.problems)
+            return invalid(exc.problems)
         case ClientDisconnect():
             return Problem(400, "the connection closed before the whole body had arrived")
     if is_outage(exc):

@@ -1,6 +1,7 @@
 """The API role: the app behind uvicorn."""
 
 import asyncio
+import logging
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +10,8 @@ import uvicorn
 
 from firedamp.api.app import create_app
 from firedamp.settings import Settings
+
+log = logging.getLogger(__name__)
 
 GRACE_S = 20
 """How long requests in flight may take to finish once the server is told to stop."""
@@ -20,9 +23,11 @@ class _Server(uvicorn.Server):
         yield  # the caller turns signals into `stop`, as for the other roles
 
 
-def listen(settings: Settings) -> socket.socket:
-    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
-    return socket.create_server((settings.host, settings.port), family=family, backlog=2048)
+def listen(host: str, port: int) -> socket.socket:
+    listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    # asyncio leaves Nagle's algorithm on for a socket made like this, which would add 40 ms to every reply.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 async def run(settings: Settings, stop: asyncio.Event, listener: socket.socket | None = None) -> None:
@@ -48,9 +53,8 @@ async def run(settings: Settings, stop: asyncio.Event, listener: socket.socket |
 
     watcher = asyncio.create_task(await_stop())
     try:
-        with listener or listen(settings) as bound:
-            # asyncio leaves Nagle's algorithm on for a socket made like this one: 40 ms on every reply.
-            bound.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        with listener or listen(settings.host, settings.port) as bound:
+            log.info("listening", extra={"host": bound.getsockname()[0], "port": bound.getsockname()[1]})
             await server.serve([bound])
     finally:
         watcher.cancel()

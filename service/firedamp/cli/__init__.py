@@ -3,6 +3,7 @@
 Every module listed here is imported for `--help`, so each keeps its heavy imports inside its commands.
 """
 
+import sys
 from importlib import import_module
 from typing import Annotated
 
@@ -12,15 +13,12 @@ from firedamp.cli.errors import explained
 
 COMMANDS: list[tuple[str, str]] = [
     # (name, "module:attribute"), in the order of --help. The attribute is a function, or a Typer for a group.
+    ("api", "serve:api"),
+    ("import", "importing:import_files"),
+    ("site", "site:app"),
+    ("records", "records:app"),
+    ("keys", "keys:app"),
 ]
-
-app = typer.Typer(
-    help="Telemetry and emission reductions for projects that destroy gas. Settings are FIREDAMP_* variables.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode="markdown",
-)
 
 
 def _show_version(wanted: bool) -> None:
@@ -31,24 +29,34 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    pass
+    """Telemetry and emission reductions for projects that destroy gas. Settings are `FIREDAMP_*` variables."""
 
 
-for _name, _target in COMMANDS:
-    _module, _attribute = _target.split(":")
-    _command = getattr(import_module(f"{__name__}.{_module}"), _attribute)
-    if isinstance(_command, typer.Typer):
-        app.add_typer(_command, name=_name)
-    else:
-        app.command(_name)(_command)
+def create_app(first_word: str | None = None) -> typer.Typer:
+    """Every command, or only the one that `first_word` names, which starts sooner."""
+    app = typer.Typer(
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+    )
+    for name, target in [entry for entry in COMMANDS if entry[0] == first_word] or COMMANDS:
+        module, attribute = target.split(":")
+        command = getattr(import_module(f"{__name__}.{module}"), attribute)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
 
 
-def main() -> None:
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
     with explained():
-        app(prog_name="firedamp")
+        create_app(arguments[0] if arguments else None)(arguments, prog_name="firedamp")

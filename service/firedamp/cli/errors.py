@@ -1,6 +1,6 @@
 """Failures that a user can mend, as a message and exit status 1 instead of a traceback."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from firedamp.cli.terminal import warn
@@ -37,11 +37,12 @@ def _explain_input(exc: BaseException) -> str | None:
     from pydantic import ValidationError
 
     from firedamp.ingest.files import FileError
+    from firedamp.settings import SettingsError
     from firedamp.site import SiteError
 
     if isinstance(exc, SiteError):
-        return listed("the site document is not valid", [(problem.path, problem.message) for problem in exc.problems])
-    if isinstance(exc, FileError):
+        return listed("the site document is not valid", exc.problems)
+    if isinstance(exc, FileError | SettingsError):
         return str(exc)
     if isinstance(exc, ValidationError) and exc.title == "Settings":
         # The values stay out of the message: they include passwords.
@@ -69,6 +70,6 @@ def _explain_server(exc: BaseException) -> str | None:
     return None
 
 
-def listed(heading: str, faults: list[tuple[str, str]]) -> str:
+def listed(heading: str, faults: Iterable[tuple[str, str]]) -> str:
     """A heading, then one line for each (field, message)."""
     return "\n".join([f"{heading}:", *(f"  {field}: {text}" if field else f"  {text}" for field, text in faults)])

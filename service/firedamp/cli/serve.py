@@ -1,0 +1,39 @@
+"""`firedamp api`."""
+
+import signal
+from typing import Annotated
+
+import typer
+
+from firedamp.cli.errors import CommandError
+
+
+def api(
+    host: Annotated[str | None, typer.Option(help="The address to listen on, in place of FIREDAMP_HOST.")] = None,
+    port: Annotated[int | None, typer.Option(min=0, max=65535, help="The port, in place of FIREDAMP_PORT.")] = None,
+) -> None:
+    """Serve the REST API and the dashboard, until SIGTERM or Ctrl-C."""
+    import asyncio
+
+    from firedamp import logs
+    from firedamp.api import server
+    from firedamp.settings import Settings
+
+    settings = Settings()
+    settings.require("database_url", "kafka_bootstrap")
+    address = (settings.host if host is None else host, settings.port if port is None else port)
+    try:
+        listener = server.listen(*address)
+    except OSError as error:
+        raise CommandError(
+            f"cannot listen on {address[0]}:{address[1]} (FIREDAMP_HOST, FIREDAMP_PORT): {error.strerror}"
+        ) from None
+    logs.configure(settings)
+
+    async def serve() -> None:
+        stop = asyncio.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        await server.run(settings, stop, listener)
+
+    asyncio.run(serve())

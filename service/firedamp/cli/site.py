@@ -1,0 +1,94 @@
+"""`firedamp site`."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from firedamp.cli.errors import CommandError, listed
+from firedamp.cli.terminal import say, warn
+
+if TYPE_CHECKING:
+    from firedamp.site import Site
+
+app = typer.Typer(help="Write, check and apply site documents.", no_args_is_help=True)
+
+Document = Annotated[Path, typer.Argument(metavar="FILE", help="A site document, in TOML or JSON.")]
+
+
+def read_site(path: Path) -> "Site":
+    """The site of a local document; what is wrong with it is reported under the file's name."""
+    from firedamp.protocols import load_site
+    from firedamp.site import SiteError, parse_document
+
+    try:
+        return load_site(parse_document(path.read_bytes()))
+    except SiteError as error:
+        raise CommandError(listed(f"{path} is not a valid site document", error.problems)) from None
+
+
+@app.command()
+def init(
+    protocol: Annotated[str | None, typer.Option(help="The protocol's id. Leave it out to see the choices.")] = None,
+    activity: Annotated[str | None, typer.Option(help="The kind of project, where the protocol has several.")] = None,
+    site_id: Annotated[str, typer.Option("--id", help="The site's id.")] = "my-site",
+    out: Annotated[Path | None, typer.Option(help="Write to this new file instead of printing.")] = None,
+) -> None:
+    """Write a commented site document to start from."""
+    from firedamp import protocols
+    from firedamp.site import SITE_ID_PATTERN
+
+    chosen = protocols.get(_choose("--protocol", protocol, list(protocols.PROTOCOLS)))
+    if activity and not chosen.activities:
+        raise CommandError(f"{protocol} has only one kind of project; leave out --activity")
+    if chosen.activities:
+        activity = _choose("--activity", activity, list(chosen.activities))
+    if not re.fullmatch(SITE_ID_PATTERN, site_id):
+        raise CommandError("--id takes up to 64 letters, digits, hyphens and underscores, a letter or digit first")
+    text = chosen.starter(activity, site_id)
+    if out is None:
+        typer.echo(text, nl=False)
+        return
+    with out.open("x", encoding="utf-8") as file:
+        file.write(text)
+    say(f"Wrote {out}. Edit it, then run: firedamp site check {out}")
+
+
+def _choose(flag: str, given: str | None, choices: list[str]) -> str:
+    if given is None and len(choices) == 1:
+        return choices[0]
+    if given is None or given not in choices:
+        fault = f"give {flag}" if given is None else f"{flag} {given!r} is not known"
+        raise CommandError(f"{fault}; choose from {', '.join(choices)}")
+    return given
+
+
+@app.command()
+def check(file: Document) -> None:
+    """Explain what is wrong with a site document, and what a verifier may question. Needs no server."""
+    from firedamp import protocols
+
+    site = read_site(file)
+    for finding in protocols.get(site.protocol).findings(site):
+        warn(str(finding))
+    parts = {"channels": site.channels, "devices": site.devices, "streams": site.streams, "records": site.records}
+    counts = ", ".join(f"{noun}: {len(items)}" for noun, items in parts.items())
+    say(f"{file} is a valid document for {site.id} under {site.protocol} ({counts}).")
+
+
+@app.command()
+def apply(file: Document) -> None:
+    """Add a site, or store a new version of its document, through the API."""
+    from firedamp.cli.client import Api
+    from firedamp.site import parse_document
+
+    # The server judges the document: it may rely on records that only the server has.
+    document = parse_document(file.read_bytes())
+    if not isinstance(site_id := document.get("id"), str) or not site_id:
+        raise CommandError(f'{file} needs the site\'s id, such as id = "north-gob"')
+    with Api.connect() as api:
+        saved = api.request("PUT", api.site_path(site_id), json=document, repeatable=True).json()
+    for warning in saved["warnings"]:
+        warn(warning)
+    say(f"{saved['id']} {'is now at' if saved['changed'] else 'is unchanged at'} version {saved['version']}.")
