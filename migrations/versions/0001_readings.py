@@ -13,6 +13,7 @@ CREATE TABLE sites (
     name text NOT NULL,
     protocol text NOT NULL,
     timezone text NOT NULL,
+    token uuid NOT NULL,
     created timestamptz NOT NULL DEFAULT now()
 );
 CREATE TABLE site_versions (

@@ -2,18 +2,23 @@
 
 from typing import Any
 
-from sqlalchemy import ColumnElement, Select
+from sqlalchemy import BigInteger, ColumnElement, Select, literal
 from sqlalchemy.ext.asyncio import AsyncConnection
+
+
+def big(number: int) -> ColumnElement[int]:
+    """A caller's number as a parameter that cannot overflow, whatever column it is compared with."""
+    return literal(max(-(2**63), min(number, 2**63 - 1)), BigInteger)
 
 
 async def by_id(
     conn: AsyncConnection,
     query: "Select[*tuple[Any, ...]]",
-    id: ColumnElement[int],
+    key: ColumnElement[int],
     after: int | None,
     limit: int | None,
 ) -> list[dict[str, Any]]:
-    """The rows after the one with id `after`, oldest first; all of them if `limit` is None."""
+    """The rows whose `key` follows `after`, oldest first; all of them if `limit` is None."""
     if after is not None:
-        query = query.where(id > after)
-    return [dict(row) for row in (await conn.execute(query.order_by(id).limit(limit))).mappings()]
+        query = query.where(key > big(after))
+    return [dict(row) for row in (await conn.execute(query.order_by(key).limit(limit))).mappings()]

@@ -1,24 +1,29 @@
 """Readings in bulk, as one NumPy record array, and their form in PostgreSQL's binary COPY."""
 
 from collections.abc import Iterator
+from datetime import datetime
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from firedamp.site.clock import HOUR, SECOND
+from firedamp.site.clock import DAY, SECOND, to_datetime
 
 GOOD, UNCERTAIN, BAD = 192, 64, 0  # as in OPC
 
 ROW = np.dtype([("channel", "i4"), ("time", "i8"), ("quality", "i2"), ("value", "f8")], align=True)
 Rows = NDArray[np.void]
+Number = TypeVar("Number", bound=np.generic)
 
-CHUNK = 7 * 24 * HOUR  # of the readings hypertable; chunks are counted from 1970
+CHUNK = 7 * DAY  # of the readings hypertable; chunks are counted from 1970
 POSTGRES_EPOCH = 946_684_800 * SECOND
+_FIRST, _LAST = -700_000 * DAY, 2_900_000 * DAY  # within the years 1 and 9999
 
 # A transaction holds several locks on each chunk it touches, and the server's lock table is shared and small.
 _CHUNKS_PER_TRANSACTION = 16
 
 COPY_COLUMNS = ("channel", "time", "quality", "value")
+_ARRAY_HEAD_BYTES = 20
 _COPY_HEAD = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _COPY_TAIL = b"\xff\xff"
 _COPY_ROW = np.dtype(
@@ -83,8 +88,14 @@ def copy_buffer(rows: Rows) -> memoryview:
     return memoryview(b"".join((_COPY_HEAD, body.data, _COPY_TAIL)))
 
 
-def unpack(array: bytes | None, kind: str) -> NDArray[np.generic]:
+def unpack(array: bytes | None, kind: type[Number]) -> NDArray[Number]:
     """The elements of `array_send(...)` of a one-dimensional array without nulls."""
     if array is None:
         return np.empty(0, kind)
-    return np.frombuffer(array, [("size", ">i4"), ("element", f">{kind}")], offset=20)["element"].astype(kind)
+    layout = np.dtype([("size", ">i4"), ("element", np.dtype(kind).newbyteorder(">"))])
+    return np.frombuffer(array, layout, offset=_ARRAY_HEAD_BYTES)["element"].astype(kind)
+
+
+def timestamp(instant: int) -> datetime:
+    """An instant as a query's bound; one beyond the calendar, such as NEVER, becomes its end."""
+    return to_datetime(max(_FIRST, min(int(instant), _LAST)))

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from sqlalchemy import BigInteger, Column, DateTime, Index, Table, Text, insert, text
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from firedamp.site.clock import HOUR
+from firedamp.site.clock import DAY
 from firedamp.store.database import driver, metadata, stamp
 from firedamp.store.rows import runs
 
@@ -45,5 +45,5 @@ async def mark_readings(conn: AsyncConnection, channel: NDArray[np.int32], time:
     """These readings, sorted by channel and time, changed. A mark holds the first and last time, both inclusive."""
     if len(channel):
         raw = await driver(conn)
-        await raw.execute(_MARK_RUNS, *runs(channel, time, 24 * HOUR))
+        await raw.execute(_MARK_RUNS, *runs(channel, time, DAY))
         await raw.execute(f"NOTIFY {CHANNEL}")

@@ -1,0 +1,60 @@
+"""Good values that differ from the one standing for their instant. A person's correction settles them."""
+
+from datetime import datetime
+
+from pydantic import BaseModel, Field
+from sqlalchemy import BigInteger, Column, DateTime, Double, ForeignKey, Integer, Table, UniqueConstraint, func, select
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from firedamp.site.clock import NEVER
+from firedamp.store import paging
+from firedamp.store.channels import channels
+from firedamp.store.database import metadata, stamp
+from firedamp.store.rows import timestamp
+
+conflicts = Table(
+    "conflicts",
+    metadata,
+    Column("id", BigInteger, primary_key=True),
+    Column("channel", Integer, ForeignKey("channels.id"), nullable=False),
+    Column("time", DateTime(timezone=True), nullable=False),
+    Column("standing", Double),
+    Column("value", Double, nullable=False),
+    stamp("received"),
+    Column("correction", BigInteger, ForeignKey("corrections.id")),
+    UniqueConstraint("channel", "time", "value"),
+)
+
+
+class Conflict(BaseModel):
+    id: int
+    tag: str
+    time: datetime
+    standing: float | None = Field(description="The value in force when this one came; null if it was struck out.")
+    value: float = Field(description="The value that came later.")
+    received: datetime
+    correction: int | None = Field(description="The correction that settled it; null while it is open.")
+
+
+async def page(
+    conn: AsyncConnection,
+    site: str,
+    start: int = -NEVER,
+    end: int = NEVER,
+    *,
+    settled: bool | None = False,
+    after: int | None = None,
+    limit: int | None = None,
+) -> list[Conflict]:
+    """The open conflicts among readings of `[start, end)`; or the settled ones; or with None both."""
+    query = select(conflicts, channels.c.tag).join(channels).where(channels.c.site == site)
+    query = query.where(conflicts.c.time >= timestamp(start), conflicts.c.time < timestamp(end))
+    if settled is not None:
+        query = query.where(conflicts.c.correction.is_not(None) if settled else conflicts.c.correction.is_(None))
+    return [Conflict(**row) for row in await paging.by_id(conn, query, conflicts.c.id, after, limit)]
+
+
+async def count_open(conn: AsyncConnection, site: str, start: int = -NEVER, end: int = NEVER) -> int:
+    query = select(func.count()).select_from(conflicts.join(channels))
+    query = query.where(channels.c.site == site, conflicts.c.correction.is_(None))
+    return await conn.scalar(query.where(conflicts.c.time >= timestamp(start), conflicts.c.time < timestamp(end))) or 0
