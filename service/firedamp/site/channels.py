@@ -125,7 +125,9 @@ class Channel(InService):
                 (self.scale.basis, self.scale.standard_k),
                 (self.basis, None),
             }:
-                raise ValueError(f"cannot change from {self.unit} to {change.unit}; declare a second channel with dates")
+                raise ValueError(
+                    f"cannot change from {self.unit} to {change.unit}; declare a second channel with dates"
+                )
         return self
 
     def _check_conditions(self) -> None:

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from firedamp.site.base import Day, Fraction, InService, Model, Moment, Name, Number, Text
+from firedamp.site.base import Day, Fraction, InService, Model, Name, Number, Text
 from firedamp.site.channels import AirPressure, Channel, Stamps
 from firedamp.site.clock import HOUR, locate
 from firedamp.site.errors import Problem, suggest
@@ -125,7 +125,9 @@ class Site(Model):
         """Faults that involve more than one table. A protocol's site adds its own to these."""
         for tag, channel in self.channels.items():
             if channel.basis == "gauge" and not self.atmospheric_pressure:
-                yield Problem(f"channels.{tag}", 'a gauge pressure needs the site\'s atmospheric_pressure = "14.2 psia"')
+                yield Problem(
+                    f"channels.{tag}", 'a gauge pressure needs the site\'s atmospheric_pressure = "14.2 psia"'
+                )
         for name, device in self.devices.items():
             yield from self._device_problems(f"devices.{name}", device)
         for name, stream in self.streams.items():
@@ -138,7 +140,9 @@ class Site(Model):
         if name not in known:
             yield Problem(path, f"there is no {noun} {name!r}; {suggest(name, known)}")
 
-    def check_channel(self, path: str, tag: str | None, *measures: Measures, samples: bool = False) -> Iterator[Problem]:
+    def check_channel(
+        self, path: str, tag: str | None, *measures: Measures, samples: bool = False
+    ) -> Iterator[Problem]:
         """Check that `tag`, if given, names a channel that measures one of `measures`."""
         if tag is None:
             return
@@ -190,4 +194,6 @@ class Site(Model):
                 break
             other_start, other_end = other.service(self.zone)
             if other.flow == stream.flow and start < other_end and other_start < end:
-                yield Problem(f"{path}.flow", f"{stream.flow} is also the meter of {name}, so its gas would count twice")
+                yield Problem(
+                    f"{path}.flow", f"{stream.flow} is also the meter of {name}, so its gas would count twice"
+                )

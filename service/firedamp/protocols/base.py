@@ -1,0 +1,119 @@
+"""What a protocol provides. The consumer, the store, the worker and the API know protocols only through this."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from datetime import date
+from typing import Generic, Literal, NamedTuple, TypeVar
+
+from firedamp.protocols.statement import Explanation, Result
+from firedamp.quantify.drift import Correction
+from firedamp.quantify.evidence import Evidence
+from firedamp.quantify.frame import Frame
+from firedamp.quantify.gaps import Tier
+from firedamp.quantify.grid import Period
+from firedamp.site import Site
+from firedamp.site.clock import add_months, local_date, midnight
+
+S = TypeVar("S", bound=Site)
+R = TypeVar("R", bound=Result)
+
+Role = Literal["volume", "gas", "concentration", "temperature", "pressure", "time", "share", "other"]
+
+
+class Figure(NamedTuple):
+    """A figure of a stream's hourly and daily rollups: a ledger column, or the quotient of two, times `scale`."""
+
+    stream: str
+    key: str
+    label: str
+    unit: str
+    role: Role
+    column: str
+    per: str | None = None
+    scale: float = 1.0
+    in_statement: bool = False
+    """Whether the statement's `days` shows it."""
+
+
+class Duty(NamedTuple):
+    """Something that must be done to an instrument by a date, such as a field check or a calibration."""
+
+    tag: str
+    what: str
+    due: int
+    section: str
+
+
+class Protocol(ABC, Generic[S, R]):
+    """A protocol works in two stages.
+
+    `digest` does what can be decided slot by slot, and sums the outcome into the ledger. `calculate` applies what
+    belongs to a period (caps, lesser-of rules, records) to those sums. Both are pure.
+    """
+
+    id: str
+    title: str
+    site_model: type[S]
+    activities: Sequence[str] = ()
+    tiers: Sequence[Tier] = ()
+    """The tiers that `digest` passes to `fill_gaps`. They bound how far a late reading can reach."""
+
+    @abstractmethod
+    def digest(self, site: S, frame: Frame) -> None:
+        """Add the site's quantities and spans to the frame.
+
+        A slot's outcome may depend on its neighbours within `frame.margin` and on `fill_gaps`, and on nothing further
+        away. Of the records it may read only the kinds that say `affects_rollups`.
+        """
+
+    @abstractmethod
+    def calculate(self, site: S, evidence: Evidence, period: Period) -> R:
+        """The period's figures. It runs after every reading and for every point of a series, so it must be quick.
+
+        It never raises for want of readings or records: it resolves the doubt towards fewer credits and says so.
+        """
+
+    @abstractmethod
+    def explain(self, site: S, evidence: Evidence, result: R) -> Explanation:
+        """The gaps, losses, warnings and reported quantities behind a result."""
+
+    @abstractmethod
+    def figures(self, site: S) -> list[Figure]:
+        """What the rollups show."""
+
+    @abstractmethod
+    def starter(self, activity: str | None, site_id: str) -> str:
+        """A commented site document, in TOML, that is valid as it stands."""
+
+    def findings(self, site: S) -> list[str]:
+        """Eligibility warnings that the document alone shows, each citing its section. Statements repeat them."""
+        return []
+
+    def corrections(self, site: S) -> list[Correction]:
+        """The drift corrections among which `calculate` may choose."""
+        return []
+
+    def duties(self, site: S, period: Period) -> list[Duty]:
+        """Each instrument's next check and calibration, given the whole current reporting period."""
+        return []
+
+    def watched(self, site: S) -> dict[str, Sequence[Tier]]:
+        """The channels whose silence costs credit, each with the tiers that may fill its gaps."""
+        tags: dict[str, Sequence[Tier]] = {d.operating: () for d in site.devices.values() if d.operating}
+        for stream in site.streams.values():
+            tags |= {
+                tag: self.tiers for tag in (stream.flow, stream.methane, stream.temperature, stream.pressure) if tag
+            }
+        return {tag: tiers for tag, tiers in tags.items() if site.channels[tag].cadence}
+
+    def reporting_period(self, site: S, now: int, closed_until: int | None) -> Period:
+        """The whole reporting period that holds `now`: a year, counted from the last closed period or the start."""
+        anchor = site.commenced if closed_until is None else local_date(closed_until, site.zone)
+        years = max(0, _whole_years(anchor, local_date(now, site.zone)))
+        start, end = (midnight(add_months(anchor, 12 * n), site.zone) for n in (years, years + 1))
+        return Period(site.zone, max(start, closed_until or start), end)
+
+
+def _whole_years(start: date, end: date) -> int:
+    years = end.year - start.year
+    return years - (add_months(start, 12 * years) > end)

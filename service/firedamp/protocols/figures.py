@@ -1,0 +1,81 @@
+"""The figures that rollups show: weighted averages and shares, worked out from the ledger's sums."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from firedamp.protocols.base import Figure, Role
+from firedamp.quantify.frame import Frame
+from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.readings import Floats, Mask
+from firedamp.quantify.slots import Slots
+from firedamp.site import Site
+
+
+def add_time(
+    frame: Frame, stream: str, slots: Slots, due: Mask, operating: Mask, counted: Mask, measured: Mask
+) -> None:
+    """In a digest: add a stream's hours in service, operating, measured, substituted and excluded."""
+    frame.add(f"{stream}:hours", slots, due * slots.hours)
+    frame.add(f"{stream}:operating_hours", slots, (due & operating) * slots.hours)
+    frame.add(f"{stream}:measured_hours", slots, (due & counted & measured) * slots.hours)
+    frame.add(f"{stream}:substituted_hours", slots, (due & counted & ~measured) * slots.hours)
+    frame.add(f"{stream}:excluded_hours", slots, (due & ~counted) * slots.hours)
+
+
+def time_figures(stream: str) -> list[Figure]:
+    """The figures of the columns that `add_time` writes."""
+    figures = [
+        Figure(stream, "hours", "Time in service", "h", "time", f"{stream}:hours"),
+        Figure(stream, "operating_hours", "Operating time", "h", "time", f"{stream}:operating_hours"),
+    ]
+    for part in ("measured", "substituted", "excluded"):
+        column, whole = f"{stream}:{part}_hours", f"{stream}:hours"
+        figures.append(Figure(stream, f"share_{part}", f"Share {part}", "fraction", "share", column, whole))
+    return figures
+
+
+def condition_figures(site: Site, stream: str, temperature: str | None, pressure: str | None) -> list[Figure]:
+    """The means of a stream's measured temperature and pressure, in their channels' units."""
+    tags: dict[Role, str | None] = {"temperature": temperature, "pressure": pressure}
+    return [
+        Figure(stream, role, f"Mean {role}", site.channels[tag].unit, role, f"{tag}:value_hours", f"{tag}:valid_hours")
+        for role, tag in tags.items()
+        if tag
+    ]
+
+
+def channel_figures(site: Site) -> list[Figure]:
+    """Each channel's mean, and the share of its time in service that has a valid value."""
+    figures = []
+    for tag, channel in site.channels.items():
+        if channel.cadence:
+            valid = f"{tag}:valid_hours"
+            figures.append(Figure(tag, "mean", "Mean", channel.unit, "other", f"{tag}:value_hours", valid))
+            figures.append(
+                Figure(tag, "availability", "Data availability", "fraction", "share", valid, f"{tag}:due_hours")
+            )
+    return figures
+
+
+def figure_values(figure: Figure, ledger: Ledger) -> Floats:
+    """A figure in each row; NaN where it is a quotient of nothing."""
+    values = ledger[figure.column] * figure.scale
+    if figure.per is None:
+        return values
+    whole = ledger[figure.per]
+    return values / np.where(whole > 0, whole, np.nan)
+
+
+def figure_rows(
+    figures: Sequence[Figure], ledger: Ledger, time_key: str, times: Sequence[str], owner_key: str = "stream"
+) -> list[dict[str, Any]]:
+    """One dictionary per ledger row and stream, in order of time."""
+    owners: dict[str, dict[str, Sequence[Any]]] = {}
+    for figure in figures:
+        columns = owners.setdefault(figure.stream, {time_key: times, owner_key: [figure.stream] * len(times)})
+        values = figure_values(figure, ledger)
+        columns[figure.key] = np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
+    tables = [[dict(zip(c, row, strict=True)) for row in zip(*c.values(), strict=True)] for c in owners.values()]
+    return [row for rows in zip(*tables, strict=True) for row in rows]

@@ -1,0 +1,105 @@
+"""The ledger of what was not credited."""
+
+from collections.abc import Callable, Sequence
+from typing import Literal
+
+import numpy as np
+
+from firedamp.protocols.statement import Loss
+from firedamp.quantify.evidence import Evidence
+from firedamp.quantify.frame import Frame
+from firedamp.quantify.grid import Period
+from firedamp.quantify.ledger import Ledger, Span
+from firedamp.quantify.readings import Floats, Mask
+from firedamp.quantify.slots import Slots
+from firedamp.quantify.tracing import TracedGap
+from firedamp.site.clock import HOUR
+
+Cause = Literal["device-off", "signal-missing", "gap", "flow-and-concentration-missing", "not-corroborated"]
+
+_DETAILS = {
+    "device-off": "Gas flowed while the device was not operating",
+    "signal-missing": "The operating signal was missing",
+    "flow-and-concentration-missing": "Flow and concentration were both missing",
+    "not-corroborated": "A substitute could not be corroborated",
+    "gap-too-long": "The gap is too long to fill",
+    "gap-open": "The gap is still open, so it has no substitute yet",
+    "gap-unfilled": "The protocol gives the gap no substitute",
+    "no-readings": "The site has no readings for this time",
+}
+_SILENCE = HOUR  # a running total ends at the present, a little after the latest reading
+
+
+def mark_loss(frame: Frame, stream: str, cause: Cause, slots: Slots, mask: Mask, gas: Floats, tag: str = "") -> None:
+    """In a digest: record the slots of `mask` as lost. `gas` is what flowed in each slot, NaN if not measured.
+
+    `tag` names the channel at fault. The cause `gap` needs it, and `list_losses` tells which kind of gap it was.
+    """
+    if mask.any():
+        unknown = np.isnan(gas)
+        frame.mark("loss", stream, cause, slots, mask & (gas > 0), gas, facts=(tag, "measured"))
+        frame.mark("loss", stream, cause, slots, mask & unknown, facts=(tag, "estimated"))
+
+
+def list_losses(
+    evidence: Evidence,
+    ledger: Ledger,
+    period: Period,
+    gaps: Sequence[TracedGap],
+    worth: Callable[[str], float],
+    gas_per_hour: dict[str, float | None],
+    tiered: bool = True,
+) -> list[Loss]:
+    """The period's losses, from the spans that `mark_loss` left and the time for which the site has no readings.
+
+    `worth` gives the tCO2e that one unit of a stream's gas would have earned. `gas_per_hour` names the streams that
+    earn credit, each with its mean while credited, on which estimates rest. `tiered` is false if no gap is ever filled.
+    """
+    losses = []
+    for span in [*ledger.spans("loss"), *_silences(evidence, period, list(gas_per_hour))]:
+        if span.owner not in gas_per_hour:
+            continue
+        hours, rate = (span.end - span.start) / HOUR, gas_per_hour[span.owner]
+        gas = span.amounts[0] if span.amounts else None if rate is None else rate * hours
+        cause = _kind_of_gap(span, gaps, tiered) if span.label == "gap" else span.label
+        losses.append(
+            Loss(
+                cause=cause,
+                stream=span.owner,
+                start=period.stamp(span.start),
+                end=period.stamp(span.end),
+                hours=hours,
+                tco2e=None if gas is None else gas * worth(span.owner),
+                estimated=not span.amounts,
+                detail=_DETAILS[cause] + (f" ({span.facts[0]})." if span.facts and span.facts[0] else "."),
+            )
+        )
+    return sorted(losses, key=lambda loss: (loss.start, loss.stream or ""))
+
+
+def period_loss(period: Period, cause: str, tco2e: float, detail: str) -> Loss:
+    """A loss that belongs to the period as a whole, such as `drift` or `cap`."""
+    start, end = period.stamp(period.start), period.stamp(period.end)
+    return Loss(cause=cause, start=start, end=end, hours=period.hours, tco2e=tco2e, estimated=False, detail=detail)
+
+
+def _silences(evidence: Evidence, period: Period, streams: list[str]) -> list[Span]:
+    site, (first, last) = evidence.site, evidence.covered
+    end = min(period.end, evidence.now)
+    spans = []
+    for name in streams:
+        stream = site.streams.get(name)
+        installed, removed = stream.service(site.zone) if stream else (period.start, end)
+        patience = _SILENCE + ((site.channels[stream.flow].cadence or 0) if stream else 0)
+        for a, b in ((period.start, min(first, end)), (max(last, period.start), end)):
+            a, b = max(a, installed), min(b, removed)
+            if b - a > patience:
+                spans.append(Span("loss", name, "no-readings", a - a % (HOUR // 60), b))
+    return spans
+
+
+def _kind_of_gap(span: Span, gaps: Sequence[TracedGap], tiered: bool) -> str:
+    states = {gap.state for gap in gaps if gap.tag == span.facts[0] and gap.start < span.end and gap.end > span.start}
+    if tiered and "open" in states:
+        return "gap-open"
+    return "gap-too-long" if tiered and "unfilled" in states else "gap-unfilled"

@@ -1,0 +1,162 @@
+"""The statement: a period's reductions, with every figure behind them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from math import floor
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from firedamp.protocols.terms import Definition, Expr, Ref, Terms
+from firedamp.quantify.drift import AS_METERED, Scenario
+from firedamp.quantify.grid import Period
+
+Cell = str | float | int | None
+
+
+class Term(BaseModel):
+    symbol: str
+    name: str
+    value: float
+    unit: str
+    equation: str = Field(description="The protocol's equation, table or section.")
+    formula: str | None = Field(description="How the value follows from its inputs; null for a given value.")
+    inputs: list[str] = Field(
+        description="Symbols of other terms, or where a value comes from: `rollup:COLUMN`, `channel:TAG`, `site:KEY`, "
+        "`record:KIND`, `table:NAME`, `protocol:WHERE` or `period`."
+    )
+
+
+class Gap(BaseModel):
+    """A run of missing slots of one channel, at its whole length."""
+
+    tag: str
+    start: str
+    hours: float
+    rule: str
+    value: float | None = Field(None, description="The substitute, in the channel's unit.")
+    low: float | None = Field(None, description="Where a protocol fills a gap twice: the lower value.")
+    high: float | None = None
+
+
+class Loss(BaseModel):
+    """Something that was not credited."""
+
+    cause: str
+    stream: str | None = None
+    start: str
+    end: str
+    hours: float
+    tco2e: float | None = Field(description="The reductions forgone; null if nothing measured gives a basis.")
+    estimated: bool = Field(description="True if the gas was not measured. An estimate never enters the reductions.")
+    detail: str
+
+
+class Table(BaseModel):
+    """Figures that the protocol asks to be reported."""
+
+    title: str
+    columns: list[str]
+    rows: list[list[Cell]]
+
+
+class Statement(BaseModel):
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
+    site: str
+    protocol: str
+    start: str = Field(alias="from", description="A date (local midnight) or a time.")
+    end: str = Field(alias="to", description="Excluded.")
+    baseline_tco2e: float
+    project_tco2e: float
+    reductions_tco2e: float
+    creditable_tonnes: int = Field(description="The reductions rounded down, and never below zero.")
+    provisional: list[str] = Field(description="Why the figure must still change, such as a missing monthly record.")
+    terms: list[Term] = Field(description="The tree of terms, each listed once. The first is its root, the reductions.")
+    gaps: list[Gap]
+    losses: list[Loss]
+    warnings: list[str]
+    vintages: dict[str, float] = Field(description="The reductions by calendar year.")
+    days: list[dict[str, Cell]] = Field(description="Credited quantities per local day and stream.")
+    tables: list[Table]
+    balances: list[dict[str, Any]] = Field(description="Records that open the next period with this one's balances.")
+    details: dict[str, Any] = Field(description="What else the protocol states; see its page.")
+
+
+@dataclass
+class Result:
+    """A protocol's figures for a period, without the explanations. A running total needs no more than this."""
+
+    period: Period
+    terms: Terms
+    baseline: Expr
+    project: Expr
+    reductions: Expr
+    """Each of the three is a term."""
+    scenario: Scenario = AS_METERED
+    """The drift corrections that are applied."""
+    provisional: list[str] = field(default_factory=list)
+
+    @property
+    def creditable_tonnes(self) -> int:
+        return max(0, floor(self.reductions.value))
+
+    @property
+    def root(self) -> str:
+        reference = self.reductions.formula[0]
+        if not isinstance(reference, Ref):
+            raise TypeError("the reductions must be a term")
+        return reference.name
+
+
+@dataclass
+class Explanation:
+    """What a protocol adds to a result to make it a statement."""
+
+    gaps: list[Gap] = field(default_factory=list)
+    losses: list[Loss] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    vintages: dict[int, float] = field(default_factory=dict)
+    tables: list[Table] = field(default_factory=list)
+    balances: list[dict[str, Any]] = field(default_factory=list)
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+def list_terms(result: Result) -> list[Term]:
+    """The terms from the root downwards, then those that only inform."""
+    terms = {symbol: _term(definition) for symbol, definition in result.terms.definitions.items()}
+    order = [result.root]
+    seen = set(order)
+    for symbol in order:
+        fresh = [name for name in terms[symbol].inputs if name in terms and name not in seen]
+        order += fresh
+        seen.update(fresh)
+    return [terms[symbol] for symbol in order] + [term for symbol, term in terms.items() if symbol not in seen]
+
+
+def _term(definition: Definition) -> Term:
+    references = [part for part in definition.formula if isinstance(part, Ref) and part.kind != "month"]
+    names = [ref.name if ref.kind == "term" else f"rollup:{ref.name}" for ref in references]
+    text = "".join(part if isinstance(part, str) else part.name for part in definition.formula)
+    return Term(
+        symbol=definition.symbol,
+        name=definition.name,
+        value=definition.value,
+        unit=definition.unit,
+        equation=definition.equation,
+        formula=text or None,
+        inputs=list(dict.fromkeys([*names, *definition.sources])) or [f"protocol:{definition.equation}"],
+    )
+
+
+def split_by_year(result: Result, columns: Iterable[str]) -> dict[int, float]:
+    """The reductions by calendar year, in proportion to the sum of `columns`, or to days if that is zero."""
+    names, sheet, years = list(columns), result.terms.sheet, result.period.years()
+    weights = {}
+    for year, part in years.items():
+        rows = sheet.between(part.start, part.end)
+        weights[year] = max(0.0, sum(rows.total(name) for name in names))
+    if not sum(weights.values()):
+        weights = {year: part.days for year, part in years.items()}
+    whole = sum(weights.values())
+    return {year: result.reductions.value * weight / whole if whole else 0.0 for year, weight in weights.items()}

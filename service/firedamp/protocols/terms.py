@@ -1,0 +1,180 @@
+"""Arithmetic that remembers how it was done.
+
+A protocol writes each equation once, with these values in place of floats. That gives the figure, the statement's tree
+of terms and the workbook's live formulas, which therefore cannot disagree.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal, NamedTuple
+from zoneinfo import ZoneInfo
+
+from firedamp.quantify.ledger import Ledger
+from firedamp.site.clock import add_months, midnight
+
+_COMPARISON, _SUM, _PRODUCT, _ATOM = range(4)
+
+
+class Ref(NamedTuple):
+    """In a formula: a term's cell, or a column of the daily sheet (`month` is its column of numbers like 202603)."""
+
+    kind: Literal["term", "column", "month"]
+    name: str
+
+
+Formula = tuple[str | Ref, ...]
+"""Spreadsheet syntax, without the leading `=`. The strings are ours; users' text occurs only in references."""
+
+
+@dataclass(frozen=True, slots=True)
+class Expr:
+    value: float
+    formula: Formula
+    binding: int = _ATOM
+
+    def __add__(self, other: "Operand") -> "Expr":
+        return _infix(self, "+", other, _SUM, lambda a, b: a + b)
+
+    def __radd__(self, other: float) -> "Expr":
+        return lift(other) + self
+
+    def __sub__(self, other: "Operand") -> "Expr":
+        return _infix(self, "-", other, _SUM, lambda a, b: a - b)
+
+    def __rsub__(self, other: float) -> "Expr":
+        return lift(other) - self
+
+    def __mul__(self, other: "Operand") -> "Expr":
+        return _infix(self, "*", other, _PRODUCT, lambda a, b: a * b)
+
+    def __rmul__(self, other: float) -> "Expr":
+        return lift(other) * self
+
+    def __truediv__(self, other: "Operand") -> "Expr":
+        return _infix(self, "/", other, _PRODUCT, lambda a, b: a / b)
+
+    def __rtruediv__(self, other: float) -> "Expr":
+        return lift(other) / self
+
+    def __pow__(self, other: "Operand") -> "Expr":
+        return _call("POWER", math.pow(self.value, lift(other).value), self, other)
+
+
+Operand = Expr | float
+
+
+def lift(operand: Operand) -> Expr:
+    """A plain number as a constant that is printed in the formula."""
+    if isinstance(operand, Expr):
+        return operand
+    text = repr(float(operand)).removesuffix(".0").upper()
+    return Expr(float(operand), (f"({text})" if operand < 0 else text,))
+
+
+def _infix(left: Expr, sign: str, operand: Operand, binding: int, apply: Callable[[float, float], float]) -> Expr:
+    right = lift(operand)
+    first = left.formula if left.binding >= binding else ("(", *left.formula, ")")
+    second = right.formula if right.binding > binding else ("(", *right.formula, ")")
+    return Expr(float(apply(left.value, right.value)), (*first, f" {sign} ", *second), binding)
+
+
+def _call(function: str, value: float, *arguments: Operand) -> Expr:
+    parts = [part for argument in arguments for part in (", ", *lift(argument).formula)]
+    return Expr(value, (f"{function}(", *parts[1:], ")"))
+
+
+def total(operands: Iterable[Operand]) -> Expr:
+    """The sum; zero if there is nothing to add."""
+    terms = [lift(operand) for operand in operands]
+    if len(terms) < 2:
+        return terms[0] if terms else lift(0)
+    parts = [part for term in terms for part in (" + ", *term.formula)]
+    return Expr(sum(term.value for term in terms), tuple(parts[1:]), _SUM)
+
+
+def minimum(*operands: Operand) -> Expr:
+    return _call("MIN", min(lift(operand).value for operand in operands), *operands)
+
+
+def maximum(*operands: Operand) -> Expr:
+    return _call("MAX", max(lift(operand).value for operand in operands), *operands)
+
+
+def exp(operand: Operand) -> Expr:
+    return _call("EXP", math.exp(lift(operand).value), operand)
+
+
+def above(left: Operand, right: Operand) -> Expr:
+    """A condition for `choose`: left > right."""
+    return _infix(lift(left), ">", right, _COMPARISON, lambda a, b: a > b)
+
+
+def at_least(left: Operand, right: Operand) -> Expr:
+    """A condition for `choose`: left >= right."""
+    return _infix(lift(left), ">=", right, _COMPARISON, lambda a, b: a >= b)
+
+
+def choose(condition: Expr, if_so: Operand, otherwise: Operand) -> Expr:
+    return _call("IF", lift(if_so if condition.value else otherwise).value, condition, if_so, otherwise)
+
+
+def ratio(numerator: Operand, denominator: Expr) -> Expr:
+    """The quotient, or zero where the denominator is not above zero."""
+    quotient = _infix(lift(numerator), "/", denominator, _PRODUCT, lambda a, b: a / b if b > 0 else 0.0)
+    return choose(above(denominator, 0), quotient, 0)
+
+
+class Definition(NamedTuple):
+    symbol: str
+    name: str
+    value: float
+    unit: str
+    equation: str
+    formula: Formula
+    """Empty for a given value."""
+    sources: tuple[str, ...]
+
+
+class Terms:
+    """The terms of one statement. `sheet` is the period's daily ledger, which the workbook shows and formulas sum."""
+
+    def __init__(self, sheet: Ledger, zone: ZoneInfo) -> None:
+        self.sheet, self._zone = sheet, zone
+        self.definitions: dict[str, Definition] = {}
+
+    def __getitem__(self, symbol: str) -> Expr:
+        return Expr(self.definitions[symbol].value, (Ref("term", symbol),))
+
+    def __contains__(self, symbol: str) -> bool:
+        return symbol in self.definitions
+
+    def given(self, symbol: str, value: float, unit: str, equation: str, name: str, *sources: str) -> Expr:
+        """A value that enters from outside the workbook's formulas.
+
+        Each source reads `site:KEY`, `record:KIND`, `table:NAME`, `channel:TAG`, `protocol:WHERE` or `period`.
+        """
+        if not sources:
+            raise ValueError(f"{symbol} needs a source")
+        return self._add(Definition(symbol, name, float(value), unit, equation, (), sources))
+
+    def define(self, symbol: str, expr: Operand, unit: str, equation: str, name: str, *sources: str) -> Expr:
+        """A computed term. Its inputs are what `expr` refers to, and any further `sources`."""
+        expr = lift(expr)
+        return self._add(Definition(symbol, name, expr.value, unit, equation, expr.formula, sources))
+
+    def column(self, column: str, month: date | None = None) -> Expr:
+        """The sum of a column of the sheet, over the period or over the calendar month that starts on `month`."""
+        if month is None:
+            return Expr(self.sheet.total(column), ("SUM(", Ref("column", column), ")"))
+        first, last = self.sheet.starts.searchsorted(
+            (midnight(month, self._zone), midnight(add_months(month, 1), self._zone))
+        )
+        formula = "SUMIFS(", Ref("column", column), ", ", Ref("month", "month"), f", {month.year * 100 + month.month})"
+        return Expr(float(self.sheet[column][first:last].sum()), formula)
+
+    def _add(self, definition: Definition) -> Expr:
+        if self.definitions.setdefault(definition.symbol, definition) != definition:
+            raise ValueError(f"{definition.symbol} is defined twice, and differently")
+        return Expr(definition.value, (Ref("term", definition.symbol),))

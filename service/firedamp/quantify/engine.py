@@ -1,0 +1,119 @@
+"""Turning readings into ledger rows. `firedamp calc`, the worker and `firedamp verify` all come through here."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from firedamp.quantify import grid
+from firedamp.quantify.drift import AS_METERED, Correction, Scenario
+from firedamp.quantify.frame import Extent, Frame, Reach, margin
+from firedamp.quantify.gaps import Tier
+from firedamp.quantify.grid import STEPS, Step
+from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.readings import Series
+from firedamp.site import Site
+from firedamp.site.clock import DAY, NEVER, ceil_day, floor_day
+
+VERSION = 1
+"""Raise this when the same readings would give other rows; workers then recompute every site."""
+
+_MOST_SCENARIOS = 32
+_VALUES_AT_ONCE = 600_000
+
+Load = Callable[[int, int], Mapping[str, Series]]
+"""Gives every channel's sorted readings in `[start, end)`."""
+
+
+class Digested(NamedTuple):
+    ledger: Ledger
+    fillable: Reach
+    """The range asked for, and the whole of each fillable gap that touches it."""
+
+
+class Engine:
+    """One site's slot-by-slot rules.
+
+    A row depends only on the readings within `reach` of it, so any stretch can be computed alone and gives what a pass
+    over all the readings would.
+    """
+
+    def __init__(
+        self, site: Site, digest: Callable[[Frame], None], tiers: Sequence[Tier], corrections: Sequence[Correction]
+    ) -> None:
+        self.site, self.corrections, self._digest = site, corrections, digest
+        self.margin = margin(site)
+        self.reach = 3 * self.margin + (tiers[-1].longest + tiers[-1].window if tiers else 0)
+        per_day = sum(DAY // channel.cadence for channel in site.channels.values() if channel.cadence)
+        self.stride = min(max(_VALUES_AT_ONCE // max(per_day, 1), 7), 366) * DAY
+        """How much to compute at once, so that memory does not grow with history."""
+
+    @cached_property
+    def columns(self) -> Mapping[str, int]:
+        rows = np.array([0, DAY])
+        return self._run(Frame(self.site, {}, (0, DAY), Extent(0, 0), rows)).columns
+
+    def reach_of(self, scenario: Scenario) -> tuple[int, int]:
+        """The whole local days that every correction of the scenario can affect."""
+        start = max((correction.start for correction in scenario), default=-NEVER)
+        end = min((correction.end for correction in scenario), default=NEVER)
+        zone = self.site.zone
+        return (
+            start if start == -NEVER else floor_day(start - self.reach, zone),
+            end if end == NEVER else ceil_day(end + self.reach, zone),
+        )
+
+    @cached_property
+    def scenarios(self) -> list[Scenario]:
+        """The scenarios worth storing: as metered, each correction, and a bounded number of their combinations."""
+        combined: list[Scenario] = []
+        singles = [frozenset([correction]) for correction in self.corrections]
+        for number, single in enumerate(singles):
+            for earlier in [*singles[:number], *combined]:
+                start, end = self.reach_of(earlier | single)
+                if start < end and len(combined) < _MOST_SCENARIOS:
+                    combined.append(earlier | single)
+        return [AS_METERED, *singles, *combined]
+
+    def digest(
+        self, load: Load, extent: Extent, step: Step, start: int, end: int, scenario: Scenario = AS_METERED
+    ) -> Digested:
+        """The rows of `[start, end)`, loading only as many readings as they depend on."""
+        covered = extent.covered(self.site)
+        start, end = max(start, covered[0]), min(end, covered[1])
+        if start >= end:
+            return Digested(Ledger.empty(self.columns), Reach(NEVER, -NEVER))
+        rows = grid.edges(self.site.zone, STEPS[step], start, end).clip(start, end)
+        # Over a long range some gap is sure to need its window, and loading twice would cost more than loading it now.
+        pad = 2 * self.margin + (min(self.reach, DAY + self.margin) if end - start > 3 * DAY else 0)
+        loaded = Reach(start - pad, end + pad + self.margin)
+        while True:
+            span = max(loaded.start, covered[0] - self.margin), min(loaded.end, covered[1] + self.margin)
+            frame = Frame(self.site, load(*span), span, extent, rows, scenario)
+            ledger = self._run(frame)
+            enough_before = frame.needed.start >= loaded.start or span[0] > loaded.start
+            enough_after = frame.needed.end <= loaded.end or span[1] < loaded.end
+            if enough_before and enough_after:
+                return Digested(ledger, frame.fillable)
+            loaded.include(frame.needed.start, frame.needed.end)
+
+    def strides(self, start: int, end: int) -> list[tuple[int, int]]:
+        """`[start, end)` cut at local midnights into pieces of about `stride`."""
+        pieces = []
+        while start < end:
+            cut = end if end - start <= self.stride else floor_day(start + self.stride, self.site.zone)
+            pieces.append((start, cut))
+            start = cut
+        return pieces
+
+    def _run(self, frame: Frame) -> Ledger:
+        with np.errstate(invalid="ignore"):  # NaN stands for missing, and is masked before it is summed
+            self._digest(frame)
+        for tag, channel in self.site.channels.items():
+            if channel.cadence:
+                slots = frame.slots(tag)
+                frame.add(f"{tag}:due_hours", slots, slots.active * slots.hours)
+                frame.add(f"{tag}:valid_hours", slots, slots.measured * slots.hours)
+                frame.add(f"{tag}:value_hours", slots, np.where(slots.measured, slots.values * slots.hours, 0.0))
+        return frame.ledger()

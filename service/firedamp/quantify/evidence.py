@@ -1,0 +1,140 @@
+"""What a statement may ask about a site, wherever the answers are kept."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+
+import numpy as np
+
+from firedamp.quantify import grid
+from firedamp.quantify.drift import AS_METERED, Scenario
+from firedamp.quantify.engine import Engine
+from firedamp.quantify.frame import Extent
+from firedamp.quantify.grid import STEPS, Step, ceil_slot, floor_slot
+from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.readings import EMPTY, Series
+from firedamp.quantify.slots import Slots, to_slots
+from firedamp.site.clock import DAY
+
+
+class Evidence(ABC):
+    """A fixed view of one site's readings and their ledger.
+
+    Answers are remembered, so a series of statements over growing periods reads each row once. Days are cheapest, then
+    hours; slots and readings cost as much as there are readings.
+    """
+
+    def __init__(self, engine: Engine, extent: Extent | None, now: int) -> None:
+        self.engine, self.site, self.extent, self.now = engine, engine.site, extent, now
+        self.covered = extent.covered(self.site) if extent else (0, 0)
+        """The ledger has the slots that start in this range. Outside it there are no readings at all."""
+        self._rows: dict[tuple[Step, Scenario], list[tuple[int, int, Ledger]]] = {}
+        self._slots: dict[tuple[str, Scenario], Slots] = {}
+
+    @abstractmethod
+    def readings(self, tags: Iterable[str], start: int, end: int) -> Mapping[str, Series]:
+        """The sorted readings in `[start, end)` of each of `tags`, as sent but with people's corrections."""
+
+    def stored(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger | None:
+        """Rows that were computed earlier, if there are any."""
+        return None
+
+    def ledger(self, start: int, end: int, step: Step = "day", scenario: Scenario = AS_METERED) -> Ledger:
+        """One row per local day or hour of `[start, end)`. The first and last hold only their part of it."""
+        start, end = max(start, self.covered[0]), min(end, self.covered[1])
+        if start >= end:
+            return Ledger.empty(self.engine.columns)
+        reaches = {correction: self.engine.reach_of(frozenset([correction])) for correction in scenario}
+        cuts = sorted({start, end, *(cut for reach in reaches.values() for cut in reach if start < cut < end)})
+        pieces = []
+        for first, last in pairwise(cuts):
+            reaching = frozenset(correction for correction, (a, b) in reaches.items() if a <= first < b)
+            pieces.append(self._ragged(step, first, last, reaching))
+        return Ledger.chain(self.engine.columns, pieces)
+
+    def slots(self, tag: str, start: int, end: int, scenario: Scenario = AS_METERED) -> Slots:
+        """A channel's slots that overlap `[start, end)`, for the rules that no sum can serve."""
+        key = tag, frozenset(correction for correction in scenario if correction.tag == tag)
+        known = self._slots.get(key)
+        if known is None or start < known.edges[0] or end > known.edges[-1]:
+            span = (min(start, int(known.edges[0])), max(end, int(known.edges[-1]))) if known else (start, end)
+            first, last = span[0] - self.engine.margin, span[1] + self.engine.margin
+            edges = grid.edges(self.site.zone, self.site.channels[tag].cadence or DAY, first, last)
+            wide = to_slots(self.site, tag, self.readings([tag], first, last)[tag], edges, key[1])
+            known = self._slots[key] = _overlapping(wide, *span)
+        return _overlapping(known, start, end)
+
+    def _ragged(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger:
+        """Whole rows, and at each end that cuts a row, its part: a day's from hours and an hour's from readings."""
+        zone, length = self.site.zone, STEPS[step]
+        first = ceil_slot(zone, length, start)
+        last = ceil_slot(zone, length, end) if end >= self.covered[1] else floor_slot(zone, length, end)
+        if first > last:
+            return self._part(step, start, end, scenario)
+        head = self._part(step, start, min(first, end), scenario)
+        tail = self._part(step, last, end, scenario)
+        return Ledger.chain(self.engine.columns, [head, self._whole(step, first, last, scenario), tail])
+
+    def _part(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger:
+        if start >= end:
+            return Ledger.empty(self.engine.columns)
+        if step == "hour":
+            return self._computed(step, start, end, scenario)
+        return self._ragged("hour", start, end, scenario).fold(np.array([start, end]))
+
+    def _whole(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger:
+        """Whole rows, fetching only the stretches that have not been fetched before."""
+        known = self._rows.setdefault((step, scenario), [])
+        pieces, cursor = [], start
+        for first, last, ledger in [*sorted(known, key=lambda stretch: stretch[0]), (end, end, None)]:
+            if cursor < (upto := min(first, end)):
+                fetched = self.stored(step, cursor, upto, scenario)
+                fetched = self._computed(step, cursor, upto, scenario) if fetched is None else fetched
+                known.append((cursor, upto, fetched))
+                pieces.append(fetched)
+            if ledger is not None and first < end and last > start:
+                pieces.append(ledger.between(start, end))
+            cursor = max(cursor, last)
+        whole = Ledger.chain(self.engine.columns, pieces)
+        if len(pieces) > 1:
+            self._coalesce(known)
+        return whole
+
+    def _coalesce(self, known: list[tuple[int, int, Ledger]]) -> None:
+        stretches = sorted(known, key=lambda stretch: stretch[0])
+        known[:] = stretches[:1]
+        for first, last, ledger in stretches[1:]:
+            if known[-1][1] == first:
+                known[-1] = known[-1][0], last, Ledger.chain(self.engine.columns, [known[-1][2], ledger])
+            else:
+                known.append((first, last, ledger))
+
+    def _computed(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger:
+        extent = self.extent
+        if extent is None:
+            return Ledger.empty(self.engine.columns)
+        pieces = (
+            self.engine.digest(self._all_readings, extent, step, first, last, scenario).ledger
+            for first, last in self.engine.strides(start, end)
+        )
+        return Ledger.chain(self.engine.columns, pieces)
+
+    def _all_readings(self, start: int, end: int) -> Mapping[str, Series]:
+        return self.readings(self.site.channels, start, end)
+
+
+class MemoryEvidence(Evidence):
+    """Evidence from readings that are all at hand, as from files or an audit bundle."""
+
+    def __init__(self, engine: Engine, readings: Mapping[str, Series], now: int, extent: Extent | None = None) -> None:
+        self._readings = {tag: readings.get(tag, EMPTY) for tag in engine.site.channels}
+        super().__init__(engine, extent or Extent.of(self._readings), now)
+
+    def readings(self, tags: Iterable[str], start: int, end: int) -> Mapping[str, Series]:
+        return {tag: self._readings[tag].between(start, end) for tag in tags}
+
+
+def _overlapping(slots: Slots, start: int, end: int) -> Slots:
+    first = int(slots.edges.searchsorted(start, "right")) - 1
+    last = int(slots.edges.searchsorted(end)) if end > start else first
+    return Slots(slots.cadence, slots.edges[first : last + 1], slots.values[first:last], slots.active[first:last])

@@ -1,0 +1,154 @@
+"""The frame: a stretch of readings on which a protocol works slot by slot, and the rows that it writes."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from firedamp.quantify import grid
+from firedamp.quantify.drift import AS_METERED, Scenario
+from firedamp.quantify.ledger import Ledger, Span
+from firedamp.quantify.readings import EMPTY, Floats, Instants, Mask, Series
+from firedamp.quantify.slots import JITTER, Slots, stamp_shift, to_slots
+from firedamp.site import Site
+from firedamp.site.clock import NEVER, floor_day
+
+
+class Extent(NamedTuple):
+    """The times of a site's first and last readings. Its ledger has the slots that start in `covered`."""
+
+    first: int
+    last: int
+
+    @classmethod
+    def of(cls, readings: Mapping[str, Series]) -> "Extent | None":
+        times = [series.time for series in readings.values() if len(series.time)]
+        return cls(min(int(t[0]) for t in times), max(int(t[-1]) for t in times)) if times else None
+
+    def covered(self, site: Site) -> tuple[int, int]:
+        shifts = {stamp_shift(site, channel) for channel in site.channels.values()}
+        return floor_day(self.first + min(shifts), site.zone), self.last + max(shifts) + 1
+
+
+def margin(site: Site) -> int:
+    """How far a slot can depend on readings outside it, gaps apart.
+
+    A slot needs all of a slower slot that holds over it, which needs the faster slots inside that one; a totalizer
+    needs the two readings that follow; a held value comes from earlier.
+    """
+    channels = site.channels.values()
+    slowest = max((channel.cadence or 0) * (2 if channel.totalizer else 1) for channel in channels)
+    return 2 * slowest * 25 // 24 + max(channel.hold_length for channel in channels) + 2 * JITTER
+
+
+@dataclass
+class Reach:
+    """A range that only widens."""
+
+    start: int
+    end: int
+
+    def include(self, start: int, end: int) -> None:
+        self.start, self.end = min(self.start, start), max(self.end, end)
+
+
+class Frame:
+    """Readings over `loaded`, from which a protocol's `digest` fills the rows bounded by `rows`.
+
+    A row gets the slots that start in it. The rows are right only if `needed` ends up inside `loaded`; gaps widen it.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        readings: Mapping[str, Series],
+        loaded: tuple[int, int],
+        extent: Extent,
+        rows: Instants,
+        scenario: Scenario = AS_METERED,
+    ) -> None:
+        self.site, self.scenario, self.margin = site, scenario, margin(site)
+        self.covered = extent.covered(site)
+        self.start, self.end = int(rows[0]), min(int(rows[-1]), self.covered[1])
+        self.needed = Reach(self.start - self.margin, self.end + 2 * self.margin)
+        self.fillable = Reach(self.start, self.end)
+        """The rows, and the whole of each fillable gap that touches them."""
+        self.trusted = (
+            -NEVER if loaded[0] <= extent.first else loaded[0] + self.margin,
+            NEVER if loaded[1] > extent.last else loaded[1] - self.margin,
+        )
+        self._readings, self._loaded, self._rows = readings, loaded, rows
+        self._edges: dict[int, Instants] = {}
+        self._slots: dict[str, Slots] = {}
+        self._cuts: dict[int, Instants] = {}
+        self._columns: dict[str, int] = {}
+        self._sums: dict[int, list[tuple[int, Floats | Mask]]] = defaultdict(list)
+        self._parts: list[list[Span]] = [[] for _ in rows[1:]]
+
+    def slots(self, tag: str) -> Slots:
+        """A channel's slots over all that is loaded, corrected as the scenario says."""
+        if tag not in self._slots:
+            cadence = self.site.channels[tag].cadence or 0
+            if cadence and cadence not in self._edges:
+                self._edges[cadence] = grid.edges(self.site.zone, cadence, *self._loaded)
+            series = self._readings.get(tag, EMPTY)
+            self._slots[tag] = to_slots(self.site, tag, series, self._edges[cadence], self.scenario)
+        return self._slots[tag]
+
+    def add(self, column: str, slots: Slots, values: Floats | Mask) -> None:
+        """Sum `values`, one per slot and none of them NaN, into the column `owner:quantity`.
+
+        A digest must add the same columns, in the same order, whatever the readings are.
+        """
+        self._sums[slots.cadence].append((self._columns.setdefault(column, len(self._columns)), values))
+
+    def mark(
+        self,
+        kind: str,
+        owner: str,
+        label: str,
+        slots: Slots,
+        mask: Mask,
+        *amounts: Floats,
+        facts: tuple[str | float | None, ...] = (),
+    ) -> None:
+        """Record each run of slots in `mask` as a span, with the sum of each of `amounts` over it."""
+        cuts = self._cut(slots.cadence)
+        if mask[cuts[0] : cuts[-1]].any():
+            for first, last in runs(mask):
+                self.mark_run(Span(kind, owner, label, 0, 0, (), facts), slots, first, last, *amounts)
+
+    def mark_run(self, span: Span, slots: Slots, first: int, last: int, *amounts: Floats) -> None:
+        """Record `span` over the slots numbered `[first, last)`."""
+        cuts = self._cut(slots.cadence)
+        row, end = int(cuts.searchsorted(first, "right")) - 1, int(cuts.searchsorted(last))
+        for number in range(max(row, 0), min(end, len(self._parts))):
+            a, b = max(first, int(cuts[number])), min(last, int(cuts[number + 1]))
+            if a < b:
+                sums = tuple(float(amount[a:b].sum()) for amount in amounts)
+                self._parts[number].append(Span(*span[:3], int(slots.edges[a]), int(slots.edges[b]), sums, span.facts))
+
+    def ledger(self) -> Ledger:
+        values = np.zeros((len(self._parts), len(self._columns)))
+        for cadence, sums in self._sums.items():
+            cuts = self._cut(cadence)
+            rows = np.flatnonzero(np.diff(cuts))
+            if len(rows):
+                block = np.array([slotted[cuts[0] : cuts[-1]] for _, slotted in sums], np.float64)
+                columns = np.array([column for column, _ in sums])
+                np.add.at(values, (rows, columns[:, None]), np.add.reduceat(block, cuts[rows] - cuts[0], axis=1))
+        return Ledger(self._columns, self._rows[:-1], values, self._parts)
+
+    def _cut(self, cadence: int) -> Instants:
+        """The number of each row's first slot, and of the slot after the last row."""
+        if cadence not in self._cuts:
+            self._cuts[cadence] = self._edges[cadence][:-1].searchsorted(np.minimum(self._rows, self.end))
+        return self._cuts[cadence]
+
+
+def runs(mask: Mask) -> list[tuple[int, int]]:
+    """The `[first, last)` positions of each run of true values."""
+    turns = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(turns[::2], turns[1::2], strict=True))
