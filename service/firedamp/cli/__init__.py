@@ -13,6 +13,7 @@ from firedamp.cli.errors import explained
 
 COMMANDS: list[tuple[str, str]] = [
     # (name, "module:attribute"), in the order of --help. The attribute is a function, or a Typer for a group.
+    ("up", "up:up"),
     ("api", "serve:api"),
     ("import", "importing:import_files"),
     ("site", "site:app"),

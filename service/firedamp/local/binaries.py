@@ -23,7 +23,11 @@ _POM = """\
   <modelVersion>4.0.0</modelVersion>
   <groupId>firedamp</groupId><artifactId>local-kafka</artifactId><version>1</version>
   <dependencies>
-    <dependency><groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId><version>{}</version></dependency>
+    <dependency><groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId><version>{0}</version></dependency>
+    <dependency>
+      <groupId>org.apache.kafka</groupId><artifactId>kafka-tools</artifactId><version>{0}</version>
+      <exclusions><exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion></exclusions>
+    </dependency>
     <dependency><groupId>org.slf4j</groupId><artifactId>slf4j-api</artifactId><version>2.0.17</version></dependency>
     <dependency><groupId>org.slf4j</groupId><artifactId>slf4j-simple</artifactId><version>2.0.17</version></dependency>
   </dependencies>
@@ -45,7 +49,7 @@ def find_tools(*names: str) -> list[str]:
     if missing := [name for name in names if not found[name]]:
         packages = " ".join(_DEBIAN_PACKAGES[name] for name in missing)
         raise LocalError(
-            f"The private servers need {' and '.join(missing)}. On Debian: sudo apt-get install {packages}\n"
+            f"the private servers need {' and '.join(missing)}. On Debian: sudo apt-get install {packages}\n"
             "Elsewhere, use deploy/compose.yaml, or name your own servers in FIREDAMP_KAFKA_BOOTSTRAP and "
             "FIREDAMP_DATABASE_URL."
         )
@@ -59,12 +63,12 @@ def cached(folder: Path, title: str, fetch: Callable[[Path], None]) -> Path:
             folder.parent.mkdir(parents=True, exist_ok=True)
             folder.parent.chmod(0o755)
         lock = folder.with_name(folder.name + ".lock")
-        with locked(lock, wait_s=1800, busy=f"Another process is still fetching {title} into {folder}."):
+        with locked(lock, wait_s=1800, busy=f"another process is still fetching {title} into {folder}."):
             if not folder.exists():
                 print(f"Fetching {title} into {folder}, once...", file=sys.stderr, flush=True)
                 with staged(folder) as partial:
-                    fetch(partial)
                     partial.chmod(0o755)
+                    fetch(partial)
                     os.sync()  # or a power cut could leave the final name on empty files
     return folder
 

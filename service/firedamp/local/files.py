@@ -40,7 +40,7 @@ def staged(folder: Path) -> Iterator[Path]:
     """Yield an empty folder that becomes `folder` if the block succeeds. What an interrupted try left is dropped."""
     partial = folder.with_name(folder.name + ".partial")
     shutil.rmtree(partial, ignore_errors=True)
-    partial.mkdir()
+    partial.mkdir(mode=0o700)
     yield partial
     partial.rename(folder)
 

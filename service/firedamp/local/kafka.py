@@ -39,6 +39,9 @@ _ONE_NODE = {
     "share.coordinator.state.topic.min.isr": 1,
     "group.initial.rebalance.delay.ms": 0,
     "log.cleaner.dedupe.buffer.size": 16 * 2**20,
+    # After a crash the broker must wait for its own old session to end.
+    "broker.heartbeat.interval.ms": 500,
+    "broker.session.timeout.ms": 4000,
     # With no replica to fall back on, an acknowledged message must be on the disk.
     "log.flush.interval.messages": 1,
     # For topics that gateways create. By the sender's clock, backfilled readings could expire on arrival.

@@ -55,7 +55,7 @@ def run_tool(purpose: str, command: Command, *, stdin: str = "", user: User | No
         finally:
             _kill(child)
     if child.returncode:
-        raise LocalError(f"Could not {purpose}. {Path(command[0]).name} said:\n{_last_lines(output)}")
+        raise LocalError(f"could not {purpose}. {Path(command[0]).name} said:\n{_last_lines(output)}")
     return output.decode(errors="replace")
 
 
@@ -91,7 +91,7 @@ class Process:
         The child and its own children inherit this lock, so it is free only when the last of them has ended.
         """
         (self.folder / "run").mkdir(parents=True, exist_ok=True)
-        busy = f"An earlier {self.name} is still running on {self.folder}. Stop it first."
+        busy = f"an earlier {self.name} is still running on {self.folder}. Stop it first."
         return locked(self.folder / "run" / f"{self.name}.lock", wait_s=_STOP_TIMEOUT_S, busy=busy)
 
     def launch(

@@ -3,9 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import Self
 
-from firedamp.local.ports import remembered_port
+from firedamp.local.ports import HOST, remembered_port
 from firedamp.local.process import Process
 
 
@@ -20,9 +21,17 @@ class Server(ABC):
         self.config = dict(config or {})
         self.data = process.folder / process.name
 
+    def _port_file(self, name: str) -> Path:
+        return self.process.folder / "run" / f"{name}.port"
+
     def _remembered_port(self, name: str) -> int:
         with self.process.vacated():
-            return remembered_port(self.process.folder / "run" / f"{name}.port")
+            return remembered_port(self._port_file(name))
+
+    def was_at(self, address: str) -> bool:
+        """Whether a bootstrap address or a database URL is where this server last listened."""
+        file = self._port_file(self.process.name)
+        return file.exists() and address.rpartition("@")[2].partition("/")[0] == f"{HOST}:{int(file.read_text())}"
 
     @cached_property
     def port(self) -> int:
