@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime, timedelta
 
-NESTING = 16
+MESSAGES_PER_PAYLOAD = 300_000
 TAGS_PER_MESSAGE = 2_000
 NAME_LENGTH = 200
 EARLIEST = datetime(2000, 1, 1, tzinfo=UTC)

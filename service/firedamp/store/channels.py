@@ -68,7 +68,8 @@ async def ids(conn: AsyncConnection, site: str) -> dict[str, int]:
 async def of_sites(conn: AsyncConnection, sites: Collection[str], held: Mapping[str, int]) -> list[SiteChannels]:
     """Those of `sites` that exist, unless the caller already holds their current version."""
     rows = await (await driver(conn)).fetch(
-        """SELECT s.id, s.version, s.timezone, array_agg(c.tag), array_agg(c.id), array_agg(array_to_string(c.aliases, E'\\n'))
+        """SELECT s.id, s.version, s.timezone, array_agg(c.tag), array_agg(c.id),
+                  array_agg(array_to_string(c.aliases, E'\\n'))
            FROM unnest($1::text[], $2::int4[]) AS asked (site, version)
            JOIN sites s ON s.id = asked.site AND s.version <> asked.version
            JOIN channels c ON c.site = s.id AND c.active

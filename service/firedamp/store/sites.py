@@ -1,6 +1,6 @@
 """Site documents and their versions. A site's `revision` rises with each version, record and withdrawal.
 
-Every change is checked together with the records in force, under a lock on the site, so that a stored site always loads.
+Every change is checked together with the records in force, under a lock on the site, so a stored site always loads.
 """
 
 import json

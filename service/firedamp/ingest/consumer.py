@@ -1,0 +1,205 @@
+"""The consumer: Kafka to TimescaleDB, at least once, with repeats made harmless by the store.
+
+One batch is parsed while the one before it is written. An offset is committed only after its batch is, and any trouble
+with Kafka is met in one way: drop the client and whatever it fetched, and resume from what is stored.
+"""
+
+import asyncio
+import logging
+import time
+from contextlib import suppress
+
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.errors import IllegalStateError, KafkaError
+
+from firedamp import health
+from firedamp.ingest import metrics, topics
+from firedamp.ingest.partitions import Partitions, patience, publish_losses
+from firedamp.ingest.sink import Batch, Sink, size_bytes
+from firedamp.settings import Settings
+from firedamp.store.database import Database
+
+log = logging.getLogger(__name__)
+
+_BATCH_BYTES = 1024 * 1024
+_BATCH_RECORDS = 12_000
+_POLL_MS = 200
+_COMMIT_EVERY_S = 0.5
+_GRACE_S = 5
+
+
+class Stalled(Exception):
+    """The broker has records for us, and the client is not delivering them."""
+
+
+async def run(settings: Settings, stop: asyncio.Event) -> None:
+    """Consume until `stop` is set, then finish the batch in hand if the servers allow. Outages never end it."""
+    settings.require("database_url", "kafka_bootstrap")
+    topics.client_options(settings)  # unusable certificates are no outage
+    database = Database(settings)
+    try:
+        async with health.serve(settings, "consumer") as pulse:
+            work = asyncio.create_task(_keep_consuming(settings, Sink(settings, database, pulse), pulse, stop))
+            stopped = asyncio.create_task(stop.wait())
+            try:
+                await asyncio.wait([work, stopped], return_when=asyncio.FIRST_COMPLETED)
+                await asyncio.wait([work], timeout=_GRACE_S)
+            finally:
+                stopped.cancel()
+                work.cancel()
+                with suppress(asyncio.CancelledError):
+                    await work
+    finally:
+        await database.close()
+
+
+async def _keep_consuming(settings: Settings, sink: Sink, pulse: health.Pulse, stop: asyncio.Event) -> None:
+    while not stop.is_set():
+        try:
+            await _Session(settings, sink, pulse).run(stop)
+        except Exception as error:
+            metrics.RETRIES.labels("kafka").inc()
+            pulse.fail("not consuming from Kafka")
+            expected = isinstance(error, KafkaError | OSError | Stalled)
+            log.warning("reconnecting to Kafka", extra={"error": repr(error)}, exc_info=not expected)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(stop.wait(), 1)
+
+
+class _Session:
+    """The life of one Kafka client."""
+
+    def __init__(self, settings: Settings, sink: Sink, pulse: health.Pulse) -> None:
+        self._settings, self._sink, self._pulse = settings, sink, pulse
+        session_ms = round(settings.kafka_session_timeout_s * 1000)
+        self._client = AIOKafkaConsumer(
+            group_id=settings.kafka_group,
+            enable_auto_commit=False,
+            auto_offset_reset="earliest",
+            isolation_level="read_committed",
+            metadata_max_age_ms=round(settings.kafka_discovery_s * 1000),
+            session_timeout_ms=session_ms,
+            heartbeat_interval_ms=min(1000, session_ms // 3),
+            request_timeout_ms=session_ms + round(settings.kafka_timeout_s * 1000),
+            fetch_max_wait_ms=_POLL_MS,
+            fetch_max_bytes=4 * _BATCH_BYTES,
+            **topics.client_options(settings),
+        )
+        self._partitions = Partitions(settings, self._client, sink)
+        self._most_records = 100
+        self._writing: asyncio.Task[None] | None = None
+        self._ran_dry = 0.0
+        self._stored: dict[TopicPartition, int] = {}
+        self._uncommitted: dict[TopicPartition, int] = {}
+        self._awaited: dict[TopicPartition, tuple[int, float]] = {}
+
+    async def run(self, stop: asyncio.Event) -> None:
+        try:
+            async with patience(self._settings):
+                await topics.ensure(self._settings)
+                await self._client.start()
+            self._client.subscribe(pattern=topics.pattern(self._settings), listener=self._partitions)
+            async with asyncio.TaskGroup() as self._tasks:
+                chores = [self._tasks.create_task(chore) for chore in (self._watch(), self._keep_committing())]
+                while not stop.is_set():
+                    await self._step()
+                await self._written()
+                for chore in chores:
+                    chore.cancel()
+            await self._commit()
+        except ExceptionGroup as failures:
+            raise failures.exceptions[0] from None
+        finally:
+            await topics.finish(self._client.stop())
+
+    async def _step(self) -> None:
+        if self._partitions.moved:
+            await self._written()
+            await self._partitions.place()
+            self._stored, self._uncommitted = dict(self._partitions.expected), dict(self._partitions.expected)
+        try:
+            fetched, firsts = await self._fetch()
+        except IllegalStateError:
+            if not self._partitions.moved:
+                raise
+        if self._partitions.moved:
+            return
+        expected = self._partitions.expected
+        if jumps := {tp: first for tp, first in firsts.items() if first != expected[tp]}:
+            await self._written()
+            await self._partitions.explain(jumps)
+        ends = jumps | {tp: records[-1].offset + 1 for tp, records in fetched.items()}
+        if not fetched:
+            self._ran_dry = time.monotonic()
+        if not ends:
+            return
+        expected.update(ends)
+        records = [record for records in fetched.values() for record in records]
+        if records:
+            self._most_records = max(1, min(_BATCH_BYTES * len(records) // size_bytes(records), _BATCH_RECORDS))
+        batch = await self._sink.prepare(records, ends)
+        await self._written()
+        self._writing = self._tasks.create_task(self._store(batch))
+
+    async def _fetch(self) -> tuple[dict[TopicPartition, list[ConsumerRecord]], dict[TopicPartition, int]]:
+        """Records, and the offset from which each partition goes on; it may move without delivering any."""
+        async with patience(self._settings):
+            fetched = await self._client.getmany(timeout_ms=_POLL_MS, max_records=self._most_records)
+            firsts = {tp: records[0].offset for tp, records in fetched.items()}
+            for tp in self._partitions.expected.keys() - fetched.keys():
+                firsts[tp] = await self._client.position(tp)
+        return fetched, firsts
+
+    async def _written(self) -> None:
+        if self._writing is not None:
+            await self._writing
+
+    async def _store(self, batch: Batch) -> None:
+        await self._sink.store(batch)
+        self._stored.update(batch.offsets)
+        self._uncommitted.update(batch.offsets)
+
+    async def _keep_committing(self) -> None:
+        while True:
+            await asyncio.sleep(_COMMIT_EVERY_S)
+            await self._commit()
+
+    async def _commit(self) -> None:
+        """A commit that fails, as in a rebalance, costs nothing: at worst some records are read again."""
+        assigned = self._client.assignment()
+        if offsets := {tp: offset for tp, offset in self._uncommitted.items() if tp in assigned}:
+            try:
+                async with asyncio.timeout(self._settings.kafka_timeout_s):
+                    await self._client.commit(offsets)
+            except (KafkaError, TimeoutError) as error:
+                log.info("offsets not committed", extra={"error": repr(error)})
+            else:
+                self._uncommitted = {tp: at for tp, at in self._uncommitted.items() if offsets.get(tp) != at}
+
+    async def _watch(self) -> None:
+        """While nothing is being stored, be ready only on the word of both servers that there is nothing to store."""
+        while True:
+            await asyncio.sleep(min(1, self._settings.stall_s / 5))
+            partitions = list(self._partitions.expected)
+            async with patience(self._settings):
+                if not partitions:
+                    await self._client.topics()
+                ends = await self._client.end_offsets(partitions) if partitions else {}
+            lag = sum(max(0, end - self._stored.get(tp, 0)) for tp, end in ends.items())
+            metrics.LAG.set(lag)
+            self._check_delivery(ends)
+            if lag == 0 and self._partitions.settled:
+                await self._sink.insist(publish_losses)
+                self._pulse.beat()
+
+    def _check_delivery(self, ends: dict[TopicPartition, int]) -> None:
+        """Give up on a client that keeps running dry while a partition has records that it does not deliver."""
+        now, expected = time.monotonic(), self._partitions.expected
+        self._awaited = {
+            tp: seen if (seen := self._awaited.get(tp)) and seen[0] == expected[tp] else (expected[tp], now)
+            for tp, end in ends.items()
+            if end > expected.get(tp, end)
+        }
+        for tp, (_, since) in self._awaited.items():
+            if self._ran_dry - since > self._settings.stall_s:
+                raise Stalled(f"nothing comes from partition {tp.partition} of {tp.topic}")

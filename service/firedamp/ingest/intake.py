@@ -1,0 +1,234 @@
+"""From decoded messages to rows and rejects. The consumer, a post and a replay all judge by this one class."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from pydantic import ValidationError
+from pydantic_core import to_json
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from firedamp import limits
+from firedamp.ingest.message import Decoded, Message, NotJson, QualifiedValue, Unreadable, split
+from firedamp.ingest.values import quoted, read_quality, read_time, read_value
+from firedamp.site import SITE_ID_PATTERN, clock
+from firedamp.store import channels
+from firedamp.store import rows as bulk
+from firedamp.store.rejected import Reject
+from firedamp.store.rows import BAD, GOOD, Rows
+
+_SITE_ID = re.compile(SITE_ID_PATTERN)
+_EARLIEST = clock.to_instant(limits.EARLIEST)
+_REASONS_KEPT = 10
+_CACHED_SITES = 20_000
+
+# What loggers write when they have no value.
+_SENTINEL, _OVERFLOW = -9999.0, 1e30
+
+
+class Fault(NamedTuple):
+    """Why a reading was not taken; or, without a tag, a whole message. Positions count from 1."""
+
+    position: int
+    site: str | None
+    tag: str | None
+    reason: str
+    readings: int = 1
+
+
+class Target:
+    """A site as ingestion sees it: a time zone, and a channel for each name."""
+
+    def __init__(self, known: channels.SiteChannels) -> None:
+        self.version, self.ids, self._aliases = known.version, known.ids, known.aliases
+        self.zone = ZoneInfo(known.timezone)
+
+    @cached_property
+    def _loosely(self) -> dict[str, set[int]]:
+        names: dict[str, set[int]] = defaultdict(set)
+        for tag, channel in self.ids.items():
+            for name in (tag, *self._aliases.get(tag, ())):
+                names[name.casefold()].add(channel)
+        return dict(names)
+
+    def channel(self, name: str) -> int:
+        """By its tag; failing that by a tag or column name in any case, if only one channel answers to it."""
+        if name in self.ids:
+            return self.ids[name]
+        if len(name) > limits.NAME_LENGTH:
+            raise ValueError(f"a tag may have {limits.NAME_LENGTH} characters at most")
+        matches = self._loosely.get(name.strip().casefold(), set())
+        if len(matches) != 1:
+            raise ValueError("fits several channels" if matches else "not a channel in the site document")
+        return next(iter(matches))
+
+
+class Targets:
+    """A cache of sites that is checked against the database for each batch, so it never causes a reject."""
+
+    def __init__(self) -> None:
+        self._known: dict[str, Target] = {}
+
+    async def current(self, conn: AsyncConnection, named: Collection[str | None]) -> Mapping[str, Target]:
+        if len(self._known) > _CACHED_SITES:
+            self._known = {site: target for site, target in self._known.items() if site in named}
+        sites = [site for site in named if site in self._known or _possible(site)]
+        held = {site: self._known[site].version for site in sites if site in self._known}
+        for changed in await channels.of_sites(conn, [site for site in sites if site], held):
+            self._known[changed.site] = Target(changed)
+        return self._known
+
+
+def _possible(site: str | None) -> bool:
+    return site is not None and _SITE_ID.fullmatch(site) is not None
+
+
+def site_of(message: Decoded, default: str | None) -> str | None:
+    return (message.get("site") if isinstance(message, dict) else message.site) or default
+
+
+class Intake:
+    """Collects the readings of many payloads."""
+
+    def __init__(self, targets: Mapping[str, Target]) -> None:
+        self._targets = targets
+        self._latest = clock.now() + int(limits.FUTURE.total_seconds()) * clock.SECOND
+        self._channels: list[int] = []
+        self._values: list[float | None] = []
+        self._groups: list[int] = []  # time, quality and count, for each run of the readings above
+
+    def add(self, messages: Sequence[Decoded], site: str | None, *, confined: bool) -> list[Fault]:
+        """Take what can be taken, and return what cannot.
+
+        `site` is for messages that name none. If `confined`, as on a site's own topic or route, no other may be named.
+        """
+        faults: list[Fault] = []
+        for position, message in enumerate(messages, start=1):
+            named = site_of(message, site)
+            owner = site if confined else named
+            if isinstance(message, Unreadable):
+                faults.append(Fault(position, owner, None, message.reason, message.readings))
+                continue
+            time, values = (
+                (message["time"], message["values"]) if isinstance(message, dict) else (message.time, message.values)
+            )
+            try:
+                target = self._target(named, owner)
+                instant = self._instant(time, target)
+            except ValueError as error:
+                faults.append(Fault(position, owner, None, str(error), len(values)))
+                continue
+            if isinstance(message, dict):
+                try:
+                    self._channels += list(map(target.ids.__getitem__, values))
+                    self._values += message["values"].values()
+                    self._groups += instant, GOOD, len(values)
+                    continue
+                except KeyError:
+                    pass
+            quality = message.quality if isinstance(message, Message) else None
+            faults += [Fault(position, owner, *why) for why in self._add_each(target, instant, values, quality)]
+        return faults
+
+    def _target(self, named: str | None, owner: str | None) -> Target:
+        if named is None:
+            raise ValueError("site: not given in the message, its key or its topic")
+        if named != owner:
+            raise ValueError(f"site: {quoted(named)} was sent where only {quoted(owner)} may be")
+        if named not in self._targets:
+            raise ValueError(f"site: there is no site {quoted(named)}")
+        return self._targets[named]
+
+    def _instant(self, time: str | float, target: Target) -> int:
+        try:
+            instant = read_time(time, target.zone)
+        except ValueError as error:
+            raise ValueError(f"time: {error}") from None
+        if not _EARLIEST <= instant <= self._latest:
+            fault = f"before {limits.EARLIEST.year}" if instant < _EARLIEST else "more than a day ahead"
+            raise ValueError(f"time: {quoted(time)} is {fault}; check the sender's clock")
+        return instant
+
+    def _add_each(
+        self, target: Target, instant: int, values: Mapping[str, Any], quality: object
+    ) -> list[tuple[str, str]]:
+        refused = []
+        for tag, sent in values.items():
+            try:
+                channel = target.channel(tag)
+                value, stated = _qualified(sent) if isinstance(sent, dict) else (sent, None)
+                stated = quality if stated is None else stated
+                number, code = read_value(value), GOOD if stated is None else read_quality(stated)
+            except ValueError as error:
+                refused.append((tag[: limits.NAME_LENGTH], str(error)))
+                continue
+            self._channels.append(channel)
+            self._values.append(number)
+            self._groups += instant, code, 1
+        return refused
+
+    def rows(self) -> Rows:
+        """The readings taken so far, in order of arrival."""
+        time, quality, count = np.array(self._groups, np.int64).reshape(-1, 3).T
+        rows = bulk.make(self._channels, time.repeat(count), np.array(self._values, np.float64), quality.repeat(count))
+        rows["quality"][(rows["value"] == _SENTINEL) | (np.abs(rows["value"]) >= _OVERFLOW)] = BAD
+        return rows
+
+
+def _qualified(sent: dict[str, Any]) -> tuple[object, object]:
+    try:
+        qualified = QualifiedValue.model_validate(sent)
+    except ValidationError:
+        raise ValueError("an object here should hold `value`, perhaps `quality`, and nothing else") from None
+    return qualified.value, qualified.quality
+
+
+def reason(faults: Iterable[Fault], several: bool) -> str:
+    """The faults in one line. Each is told once, with the first message that has it if there are `several`."""
+    first: dict[str, int] = {}
+    count = 0
+    for fault in faults:
+        count += 1
+        if len(first) < _REASONS_KEPT:
+            first.setdefault(
+                fault.reason if fault.tag is None else f"{quoted(fault.tag)}: {fault.reason}", fault.position
+            )
+    told = [f"message {position}: {text}" if several else text for text, position in first.items()]
+    return "; ".join(told) + (f"; and {count - len(told):,} more" if count > len(told) else "")
+
+
+def rejects(
+    payload: bytes,
+    messages: Sequence[Decoded],
+    faults: Sequence[Fault],
+    origin: str,
+    site: str | None,
+    *,
+    confined: bool,
+) -> list[Reject]:
+    """What to keep of a payload with faults: all of its bytes, which is safe to replay since a repeat is a no-op.
+
+    But one site's keys must not see another's readings, so a payload for several is cut into each one's refused messages.
+    """
+    by_site: dict[str | None, list[Fault]] = defaultdict(list)
+    for fault in faults:
+        by_site[fault.site].append(fault)
+    whole = confined or len({site_of(message, site) for message in messages}) == 1
+    items = [] if whole else split(payload)
+    kept = []
+    for owner, own in by_site.items():
+        positions = dict.fromkeys(fault.position for fault in own)
+        text = payload if whole else b"\n".join(_as_line(items[position - 1]) for position in positions)
+        # A topic's name is always storable, and replay must stay confined to it even if it can be no site's.
+        kept.append(
+            Reject(owner if confined or _possible(owner) else None, origin, text, reason(own, len(messages) > 1))
+        )
+    return kept
+
+
+def _as_line(item: Any) -> bytes:
+    return item.text if isinstance(item, NotJson) else to_json(item)

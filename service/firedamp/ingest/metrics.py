@@ -1,0 +1,12 @@
+"""The consumer's Prometheus metrics."""
+
+from prometheus_client import Counter, Gauge, Histogram
+
+MESSAGES = Counter("firedamp_consumer_messages", "Kafka records stored")
+READINGS = Counter("firedamp_consumer_readings", "Readings, by what became of them", ["outcome"])
+REJECTS = Counter("firedamp_consumer_rejects", "Rejects kept")
+RETRIES = Counter("firedamp_consumer_retries", "Failures that were retried, by the server at fault", ["server"])
+WRITE_SECONDS = Histogram("firedamp_consumer_write_seconds", "Time to store one batch, retries included")
+LAG = Gauge("firedamp_consumer_lag_messages", "Kafka records not yet stored, in this consumer's partitions")
+EXPIRED = Gauge("firedamp_kafka_expired_messages", "Kafka records ever deleted before they were stored")
+EXPIRED_AT = Gauge("firedamp_kafka_expired_timestamp_seconds", "When the last such loss was noticed; 0 if never")

@@ -1,0 +1,102 @@
+"""Where the consumer stands in each of its partitions, and noticing when Kafka has moved it."""
+
+import asyncio
+import logging
+from collections.abc import Collection, Mapping
+from functools import partial
+
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from firedamp.ingest import metrics, topics
+from firedamp.ingest.sink import Sink
+from firedamp.settings import Settings
+from firedamp.store import offsets
+
+log = logging.getLogger(__name__)
+
+
+class Partitions(ConsumerRebalanceListener):  # type: ignore[misc]
+    """A rebalance only raises a flag. aiokafka swallows a listener's errors, and the group must not wait on a database."""
+
+    def __init__(self, settings: Settings, client: AIOKafkaConsumer, sink: Sink) -> None:
+        self._settings, self._client, self._sink = settings, client, sink
+        self.expected: dict[TopicPartition, int] = {}
+        """The offset that should come next from each partition."""
+        self.joined = False
+        self.moved = False
+        """The assignment has changed since `place`, so whatever was fetched must be dropped and read again."""
+
+    def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
+        self.joined, self.moved = False, True
+
+    def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
+        self.joined, self.moved = True, True
+
+    @property
+    def settled(self) -> bool:
+        """In the group, and placed in every partition that it gave us, which may be none."""
+        return self.joined and not self.moved and len(self.expected) == len(self._client.assignment())
+
+    async def place(self) -> None:
+        """Resume from the lower of the offsets in the database and in Kafka, since reading twice is harmless.
+
+        The database's is lower after a restore. Kafka has none after a topic was made anew or the group expired.
+        """
+        self.moved, self.expected = False, {}
+        assigned = list(self._client.assignment()) if self.joined else []
+        if not assigned:
+            return
+        stored = await self._sink.insist(partial(offsets.stored, group=self._settings.kafka_group))
+        async with patience(self._settings):
+            committed = dict(zip(assigned, await asyncio.gather(*map(self._client.committed, assigned)), strict=True))
+            earliest = await self._client.beginning_offsets(assigned)
+        starts = {tp: max(earliest[tp], min(stored.get(tp, 0), committed[tp] or 0)) for tp in assigned}
+        lost = {tp: (stored.get(tp, 0), earliest[tp]) for tp in assigned}
+        if not self.moved:
+            await self._sink.insist(partial(self._restart, starts=starts, lost=lost))
+        if not self.moved:
+            for tp, start in starts.items():
+                self._client.seek(tp, start)
+            self.expected = starts
+            log.info("consuming", extra={"partitions": len(starts)})
+
+    async def explain(self, jumps: Mapping[TopicPartition, int]) -> None:
+        """Account for partitions that went on from another offset than expected.
+
+        Transactions leave harmless gaps. It is a loss only if the partition now begins after the expected offset.
+        """
+        async with patience(self._settings):
+            earliest = await self._client.beginning_offsets(list(jumps))
+        lost = {tp: (self.expected[tp], min(earliest[tp], offset)) for tp, offset in jumps.items()}
+        starts = {tp: offset for tp, offset in jumps.items() if offset < self.expected[tp] or lost[tp][0] < lost[tp][1]}
+        if starts:
+            await self._sink.insist(partial(self._restart, starts=starts, lost=lost))
+
+    async def _restart(
+        self,
+        conn: AsyncConnection,
+        starts: Mapping[TopicPartition, int],
+        lost: Mapping[TopicPartition, tuple[int, int]],
+    ) -> None:
+        for tp, (first, following) in lost.items():
+            if first < following:
+                await offsets.note_expired(conn, tp, topics.owner(self._settings, tp.topic), first, following)
+                log.error(
+                    "Kafka deleted messages before they were stored",
+                    extra={**tp._asdict(), "messages": following - first},
+                )
+        await offsets.advance(conn, self._settings.kafka_group, starts, rewind=True)
+        await publish_losses(conn)
+
+
+def patience(settings: Settings) -> asyncio.Timeout:
+    """Longer than a rebalance takes. aiokafka retries some requests for ever, and a stuck client must be replaced."""
+    return asyncio.timeout(2 * settings.kafka_session_timeout_s + settings.kafka_timeout_s)
+
+
+async def publish_losses(conn: AsyncConnection) -> None:
+    """The metrics come from the table, so they outlive the process that noticed."""
+    count, last = await offsets.expired_totals(conn)
+    metrics.EXPIRED.set(count)
+    metrics.EXPIRED_AT.set(last.timestamp() if last else 0)

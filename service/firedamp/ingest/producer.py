@@ -1,0 +1,91 @@
+"""Sending to Kafka. A call returns only once every in-sync replica has the messages."""
+
+import asyncio
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import orjson
+from aiokafka import AIOKafkaProducer
+
+from firedamp.ingest import topics
+from firedamp.ingest.message import encode
+from firedamp.ingest.topics import KafkaUnavailable
+from firedamp.quantify.readings import Series
+from firedamp.settings import Settings
+from firedamp.store import rows as bulk
+from firedamp.store.rows import BAD, GOOD, Rows
+
+__all__ = ["KafkaUnavailable", "Producer"]
+
+# Each window is confirmed within the timeout, so a long upload fails as promptly as a short one.
+_WINDOW_BYTES = 1024 * 1024
+_WINDOW_MESSAGES = 1_000
+
+
+class Producer:
+    """Connects when first used. Every method but `close` raises KafkaUnavailable within `kafka_timeout_s`."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._topic = settings.kafka_topic
+        options = topics.client_options(settings)
+        # Not idempotent: such a producer retries for ever, and a repeat does no harm here.
+        self._link = topics.Link(
+            settings,
+            lambda: AIOKafkaProducer(
+                acks="all",
+                compression_type="lz4",
+                max_batch_size=256 * 1024,
+                request_timeout_ms=round(settings.kafka_timeout_s * 1000),
+                **options,
+            ),
+        )
+
+    async def send(self, site: str, messages: Iterable[Mapping[str, Any] | bytes]) -> None:
+        """Send each message as it is, as a Kafka record keyed by the site."""
+        window: list[bytes] = []
+        size = 0
+        for message in messages:
+            window.append(message if isinstance(message, bytes) else orjson.dumps(message))
+            size += len(window[-1])
+            if size >= _WINDOW_BYTES or len(window) >= _WINDOW_MESSAGES:
+                await self._confirm(site, window)
+                window, size = [], 0
+        if window:
+            await self._confirm(site, window)
+
+    async def send_rows(self, site: str, tags: dict[int, str], rows: Rows) -> None:
+        await self.send(site, encode(site, tags, rows))
+
+    async def send_batch(self, site: str, batch: Mapping[str, Series]) -> int:
+        """Send a batch from a file; returns how many readings it held."""
+        if not batch:
+            return 0
+        rows = np.concatenate(
+            [
+                bulk.make(number, series.time, series.value, np.where(series.good, GOOD, BAD))
+                for number, series in enumerate(batch.values())
+            ]
+        )
+        await self.send_rows(site, dict(enumerate(batch)), rows)
+        return len(rows)
+
+    async def _confirm(self, site: str, payloads: list[bytes]) -> None:
+        async with self._link.use() as client:
+            sent = []
+            try:
+                for payload in payloads:
+                    sent.append(await client.send(self._topic, payload, site.encode()))
+            finally:
+                confirmed = asyncio.gather(*sent, return_exceptions=True)  # so that no failure goes unretrieved
+            for outcome in await asyncio.shield(confirmed):
+                if isinstance(outcome, BaseException):
+                    raise outcome
+
+    async def check(self) -> None:
+        """Return only if a broker answers."""
+        async with self._link.use() as client:
+            await client.client.fetch_all_metadata()
+
+    async def close(self) -> None:
+        await self._link.close()

@@ -1,0 +1,61 @@
+"""Judging rejects again, against the site documents as they now are."""
+
+import asyncio
+from collections.abc import Collection, Mapping, Sequence
+
+from pydantic import BaseModel, Field
+
+from firedamp.ingest.intake import Intake, Target, Targets, reason, site_of
+from firedamp.ingest.message import Decoded, decode
+from firedamp.store import audit, rejected, writing
+from firedamp.store.database import Database
+from firedamp.store.rejected import Reject
+from firedamp.store.rows import Rows, by_chunks
+
+_BATCH_BYTES = 1024 * 1024
+
+
+class Replay(BaseModel):
+    replayed: int = Field(0, description="Rejects that are now wholly stored, and closed.")
+    remaining: int = Field(0, description="Rejects that were tried and stay open, with their present reason.")
+    readings: int = Field(0, description="Readings stored that were not there before.")
+
+
+async def replay(database: Database, site: str | None, actor: str, ids: Collection[int] | None = None) -> Replay:
+    """Replay a site's open rejects, or with None everyone's; or only those in `ids`. Safe to interrupt and repeat."""
+    outcome, targets, after = Replay(), Targets(), 0
+    while True:
+        async with database.transaction() as conn:
+            batch = await rejected.replayable(conn, site, ids, after, _BATCH_BYTES)
+        if not batch:
+            return outcome
+        after = max(batch)
+        decoded = await asyncio.to_thread(list, map(decode, [reject.payload for reject in batch.values()]))
+        named = {reject.site for reject in batch.values()} | {site_of(m, None) for each in decoded for m in each}
+        async with database.transaction() as conn:
+            known = await targets.current(conn, named)
+        rows, reasons = await asyncio.to_thread(_judge, known, batch, decoded)
+        stored = 0
+        for part in by_chunks(rows):
+            async with database.transaction() as conn:
+                written = await writing.write(conn, part, expect_repeats=True)
+            stored += written.new + written.corrected
+        closed = [reject_id for reject_id, why in reasons.items() if why is None]
+        async with database.transaction() as conn:
+            await rejected.note_replay(conn, reasons, actor)
+            if closed or stored:
+                await audit.log(conn, actor, "rejected.replay", site, {"closed": closed, "readings": stored})
+        outcome.replayed += len(closed)
+        outcome.remaining += len(reasons) - len(closed)
+        outcome.readings += stored
+
+
+def _judge(
+    targets: Mapping[str, Target], batch: dict[int, Reject], decoded: list[Sequence[Decoded]]
+) -> tuple[Rows, dict[int, str | None]]:
+    intake, reasons = Intake(targets), {}
+    for (reject_id, reject), messages in zip(batch.items(), decoded, strict=True):
+        # Confined to the site it is filed under, or a replay would let through what a site's topic may not say.
+        faults = intake.add(messages, reject.site, confined=reject.site is not None)
+        reasons[reject_id] = reason(faults, len(messages) > 1) if faults else None
+    return intake.rows(), reasons
