@@ -14,7 +14,11 @@ from firedamp.cli.errors import explained
 COMMANDS: list[tuple[str, str]] = [
     # (name, "module:attribute"), in the order of --help. The attribute is a function, or a Typer for a group.
     ("up", "up:up"),
+    ("calc", "calc:calc"),
     ("api", "serve:api"),
+    ("consumer", "roles:consumer"),
+    ("worker", "roles:worker"),
+    ("migrate", "roles:migrate"),
     ("import", "importing:import_files"),
     ("site", "site:app"),
     ("records", "records:app"),
