@@ -1,15 +1,17 @@
 """Puts the API together."""
 
+import asyncio
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from firedamp.api import problems
-from firedamp.api.limits import RateLimiter
+from firedamp.api import limits, openapi, problems
 from firedamp.api.middleware import Envelope, EventStreams
 from firedamp.api.routes import routers
+from firedamp.ingest.lag import Lag
+from firedamp.ingest.producer import Producer
 from firedamp.settings import Settings
 from firedamp.store.database import Database
 
@@ -17,11 +19,14 @@ from firedamp.store.database import Database
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     """Connects to nothing, so the API starts while a server is down. A router's own lifespan runs inside this one."""
-    app.state.db = Database(app.state.settings)
-    try:
+    state = app.state
+    async with AsyncExitStack() as closing:
+        state.db = Database(state.settings)
+        state.producer = Producer(state.settings)
+        state.lag = Lag(state.settings, state.db)
+        for client in (state.db, state.producer, state.lag):
+            closing.push_async_callback(client.close)
         yield
-    finally:
-        await app.state.db.close()
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -32,12 +37,15 @@ def create_app(settings: Settings) -> FastAPI:
         lifespan=_lifespan,
         docs_url=None,
         redoc_url=None,
+        generate_unique_id_function=openapi.operation_id,
     )
     app.state.settings = settings
-    app.state.rate_limiter = RateLimiter(settings.rate_limit)
+    app.state.rate_limiter = limits.RateLimiter(settings.rate_limit)
+    app.state.file_readers = asyncio.Semaphore(limits.FILES_AT_ONCE)
     app.state.streams = EventStreams()
     app.add_middleware(Envelope, streams=app.state.streams)
     problems.install(app)
     for router in routers():
         app.include_router(router)
+    openapi.install(app)
     return app

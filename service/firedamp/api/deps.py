@@ -15,8 +15,10 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from firedamp.api import limits
 from firedamp.api.problems import Problem, invalid
+from firedamp.ingest.lag import Lag
+from firedamp.ingest.producer import Producer
 from firedamp.settings import Settings
-from firedamp.site.clock import DAY, parse_instant
+from firedamp.site.clock import DAY, NEVER, parse_instant
 from firedamp.store import keys, sites
 from firedamp.store.database import Database
 from firedamp.store.keys import Key, Scope
@@ -37,16 +39,30 @@ async def _database(request: Request) -> Database:
     return cast(Database, request.app.state.db)
 
 
+async def _producer(request: Request) -> Producer:
+    return cast(Producer, request.app.state.producer)
+
+
+async def _lag(request: Request) -> Lag:
+    return cast(Lag, request.app.state.lag)
+
+
+ProducerDep = Annotated[Producer, Depends(_producer)]
+LagDep = Annotated[Lag, Depends(_lag)]
 SettingsDep = Annotated[Settings, Depends(_settings)]
 Db = Annotated[Database, Depends(_database)]
+
+
+async def find_key(db: Database, secret: str) -> Key | None:
+    """Never cached: a revoked key stops at once, and every request finds out here whether the database is up."""
+    async with asyncio.timeout(PROMPT_S), db.transaction() as conn:
+        return await keys.find(conn, secret)
 
 
 async def _caller(request: Request, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]) -> Key:
     if bearer is None:
         raise Problem(401, "send a key, as the header `Authorization: Bearer KEY`", headers=_CHALLENGE)
-    # Never cached: a revoked key stops at once, and every request finds out here whether the database is up.
-    async with asyncio.timeout(PROMPT_S), request.app.state.db.transaction() as conn:
-        key = await keys.find(conn, bearer.credentials)
+    key = await find_key(request.app.state.db, bearer.credentials)
     if key is None:
         raise Problem(401, "the key is not known, or has been revoked", headers=_CHALLENGE)
     request.state.key_name = key.actor
@@ -78,6 +94,15 @@ ReadKey = Annotated[Key, Depends(require("read"))]
 OperateKey = Annotated[Key, Depends(require("operate"))]
 AdminKey = Annotated[Key, Depends(require("admin"))]
 
+
+async def _everywhere(key: AdminKey) -> Key:
+    if key.sites is not None:
+        raise Problem(403, "this needs an admin key that covers every site")
+    return key
+
+
+AdminOfAllKey = Annotated[Key, Depends(_everywhere)]
+
 SiteId = Annotated[str, Path(description="The site's id.")]
 RowId = Annotated[int, Path(ge=1, lt=2**63)]
 
@@ -107,6 +132,10 @@ class TimeRange(NamedTuple):
 
     start: int | None
     end: int | None
+
+    def bounds(self) -> tuple[int, int]:
+        """With an open end beyond every reading."""
+        return -NEVER if self.start is None else self.start, NEVER if self.end is None else self.end
 
 
 def time_range(start: str | None, end: str | None, zone: ZoneInfo) -> TimeRange:

@@ -1,6 +1,7 @@
 """Long lists, a page at a time. A cursor holds the sort key of the last item, so a page is as quick as the first."""
 
 import base64
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
@@ -13,6 +14,7 @@ from firedamp.api.limits import PAGE_ITEMS
 from firedamp.api.problems import Problem, invalid
 
 Item = TypeVar("Item")
+Position = int | str | tuple[int, ...]
 
 
 class Page(BaseModel, Generic[Item]):
@@ -22,31 +24,33 @@ class Page(BaseModel, Generic[Item]):
 
 @dataclass(frozen=True)
 class Paging:
-    """Fetch `fetch` rows that follow `after`, then hand them to `page`."""
+    """Fetch `fetch` items that follow `after`, then hand them to `page`."""
 
     limit: int
-    position: tuple[int, ...] | None
+    after_text: str | None
+    """The sort key of the last item seen, in a list sorted by a name."""
 
     @property
     def fetch(self) -> int:
-        """One row more than is shown, which tells whether a further page exists."""
+        """One item more than is shown, which tells whether a further page exists."""
         return self.limit + 1
 
     @property
     def after(self) -> int | None:
-        """The id of the last item seen, in a list sorted by one number."""
+        """The same, in a list sorted by one number."""
         position = self.after_all(1)
         return position[0] if position else None
 
     def after_all(self, length: int) -> tuple[int, ...] | None:
-        """The sort key of the last item seen, in a list sorted by `length` numbers."""
-        if self.position is not None and len(self.position) != length:
+        """The same, in a list sorted by `length` numbers."""
+        if self.after_text is None:
+            return None
+        parts = self.after_text.split(",")
+        if len(parts) != length or not all(re.fullmatch(r"-?[0-9]{1,18}", part) for part in parts):
             raise bad_cursor()
-        return self.position
+        return tuple(map(int, parts))
 
-    def page(
-        self, items: Sequence[Item], position: Callable[[Item], int | tuple[int, ...]] = attrgetter("id")
-    ) -> Page[Item]:
+    def page(self, items: Sequence[Item], position: Callable[[Item], Position] = attrgetter("id")) -> Page[Item]:
         shown = list(items[: self.limit])
         return Page(items=shown, next=_encode(position(shown[-1])) if len(items) > self.limit else None)
 
@@ -55,9 +59,9 @@ def bad_cursor() -> Problem:
     return invalid([("cursor", "not a cursor of this list; send the `next` of the page before")])
 
 
-def _encode(position: int | tuple[int, ...]) -> str:
-    numbers = (position,) if isinstance(position, int) else position
-    return base64.urlsafe_b64encode(",".join(map(str, numbers)).encode()).decode().rstrip("=")
+def _encode(position: Position) -> str:
+    text = ",".join(map(str, position)) if isinstance(position, tuple) else str(position)
+    return base64.urlsafe_b64encode(text.encode()).decode().rstrip("=")
 
 
 async def _paging(
@@ -67,10 +71,10 @@ async def _paging(
     if not cursor:
         return Paging(limit, None)
     try:
-        position = tuple(int(part) for part in base64.urlsafe_b64decode(cursor + "==").split(b","))
+        position = base64.urlsafe_b64decode(cursor + "==").decode()
     except ValueError:
         raise bad_cursor() from None
-    if any(abs(number) >= 2**63 for number in position):
+    if _encode(position) != cursor or not position.isprintable():
         raise bad_cursor()
     return Paging(limit, position)
 

@@ -11,6 +11,8 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from firedamp.ingest.files import FileError, FileTooLarge
+from firedamp.ingest.producer import KafkaUnavailable
 from firedamp.site import SiteError
 from firedamp.store.database import is_outage
 
@@ -83,11 +85,19 @@ def as_problem(exc: Exception) -> Problem:
             return invalid(_fault(error) for error in exc.errors())
         case SiteError():
             return invalid(exc.problems)
+        case FileError():
+            errors = [FieldError(field=exc.setting, message=_encodable(str(exc)))] if exc.setting else []
+            return Problem(413 if isinstance(exc, FileTooLarge) else 422, str(exc), errors=errors)
+        case KafkaUnavailable():
+            log.warning("Kafka is unavailable", extra={"error": str(exc)})
+            return unavailable("Kafka")
         case ClientDisconnect():
             return Problem(400, "the connection closed before the whole body had arrived")
     if is_outage(exc):
-        log.warning("database unavailable: %r", exc)
+        log.warning("the database is unavailable", extra={"error": repr(exc)})
         return unavailable("the database")
+    if getattr(getattr(exc, "orig", exc), "sqlstate", None) == "42P01":  # undefined table
+        return unavailable("the database, which awaits `firedamp migrate`,")
     log.error("request failed", exc_info=exc)
     return Problem(500, "an unexpected error; the server's log has the cause under this reply's X-Request-Id")
 
@@ -106,6 +116,10 @@ def _fault(error: Mapping[str, Any]) -> tuple[str, str]:
     where, *path = error["loc"]
     if error["type"] == "json_invalid":
         return where, f"not valid JSON: {error.get('ctx', {}).get('error', error['msg'])}"
+    if not path and isinstance(error.get("input"), bytes):
+        return where, "send JSON, with the header `Content-Type: application/json`"
+    if error["type"] == "extra_forbidden":
+        return ".".join(map(str, path)), "is not known here; /docs lists what is"
     return ".".join(map(str, path)) or where, error["msg"].removeprefix("Value error, ")
 
 

@@ -1,5 +1,6 @@
 """Tables as streamed CSV."""
 
+import asyncio
 import csv
 import io
 import math
@@ -40,10 +41,10 @@ def csv_response(
         yield _lines([header])
         if isinstance(batches, AsyncIterable):
             async for rows in batches:
-                yield _lines(rows)
+                yield await asyncio.to_thread(_lines, rows)
         else:
             for rows in batches:
-                yield _lines(rows)
+                yield await asyncio.to_thread(_lines, rows)
 
     return StreamingResponse(chunks(), media_type="text/csv", headers=attachment(filename))
 

@@ -55,13 +55,12 @@ def _explain_input(exc: BaseException) -> str | None:
 
 
 def _explain_server(exc: BaseException) -> str | None:
-    from aiokafka.errors import KafkaError
-
+    from firedamp.ingest.producer import KafkaUnavailable
     from firedamp.store.database import is_outage
 
     cause = getattr(exc, "orig", None) or exc
     sqlstate = getattr(cause, "sqlstate", None) or ""
-    if isinstance(exc, KafkaError):
+    if isinstance(exc, KafkaUnavailable):
         return f"cannot use Kafka (FIREDAMP_KAFKA_BOOTSTRAP): {exc}"
     if sqlstate == "42P01":  # undefined table
         return "the database lacks Firedamp's tables; run `firedamp migrate`"

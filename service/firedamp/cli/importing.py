@@ -28,7 +28,7 @@ Step = Callable[[str, float | None], None]
 @with_file_settings
 def import_files(
     site: Annotated[str, typer.Argument(help="The site's id. With --dry-run it may be a local site document.")],
-    files: Annotated[list[Path], typer.Argument(help="CSV, TSV, TOA5 or xlsx, gzipped or not.")],
+    files: Annotated[list[Path], typer.Argument(help="CSV, TSV, TOA5, xlsx or JSON messages, gzipped or not.")],
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show how each file is understood; store nothing.")
     ] = False,
@@ -70,7 +70,10 @@ def _one_file(handle: Callable[[Path, Step], dict[str, Any]], file: Path, dry_ru
             raise
         warn(str(error), label="Error")
         return False
-    say("\n".join(describe(FileReport.model_validate(receipt["file"]))))
+    say("\n".join(describe(FileReport.model_validate(receipt["file"]))) if receipt["file"] else str(file))
+    for refusal in receipt.get("problems", ()):  # of a file of JSON messages
+        tag = f", {refusal['tag']}" if refusal["tag"] else ""
+        say(f"  message {refusal['message']}{tag}: {refusal['reason']}")
     if dry_run:
         say("Dry run: nothing was stored.")
         return True

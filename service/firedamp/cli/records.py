@@ -29,5 +29,6 @@ def import_records(
             api.site_path(site, "records"),
             params=file_settings.model_dump(exclude_none=True),
             files={"file": (file.name, source)},
+            repeatable=True,
         ).json()
-    say(f"{file}: records added: {len(added['items']):,}")
+    say(f"{file}: records added: {added['added']:,}; already there: {added['repeated']:,}.")

@@ -1,8 +1,9 @@
 """`firedamp site`."""
 
 import re
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -17,13 +18,13 @@ app = typer.Typer(help="Write, check and apply site documents.", no_args_is_help
 Document = Annotated[Path, typer.Argument(metavar="FILE", help="A site document, in TOML or JSON.")]
 
 
-def read_site(path: Path) -> "Site":
+def read_site(path: Path, records: Iterable[Mapping[str, Any]] = ()) -> "Site":
     """The site of a local document; what is wrong with it is reported under the file's name."""
     from firedamp.protocols import load_site
     from firedamp.site import SiteError, parse_document
 
     try:
-        return load_site(parse_document(path.read_bytes()))
+        return load_site(parse_document(path.read_bytes()), records)
     except SiteError as error:
         raise CommandError(listed(f"{path} is not a valid site document", error.problems)) from None
 
@@ -39,7 +40,7 @@ def init(
     from firedamp import protocols
     from firedamp.site import SITE_ID_PATTERN
 
-    chosen = protocols.get(_choose("--protocol", protocol, list(protocols.PROTOCOLS)))
+    chosen = protocols.get(_choose("--protocol", protocol, protocols.names()))
     if activity and not chosen.activities:
         raise CommandError(f"{protocol} has only one kind of project; leave out --activity")
     if chosen.activities:
@@ -71,7 +72,7 @@ def check(file: Document) -> None:
 
     site = read_site(file)
     for finding in protocols.get(site.protocol).findings(site):
-        warn(str(finding))
+        warn(finding)
     parts = {"channels": site.channels, "devices": site.devices, "streams": site.streams, "records": site.records}
     counts = ", ".join(f"{noun}: {len(items)}" for noun, items in parts.items())
     say(f"{file} is a valid document for {site.id} under {site.protocol} ({counts}).")

@@ -5,6 +5,16 @@ from importlib import import_module
 from fastapi import APIRouter
 
 MODULES = [
+    "firedamp.api.routes.reductions",
+    "firedamp.api.routes.rollups",
+    "firedamp.api.routes.protocols",
+    "firedamp.api.routes.sites",
+    "firedamp.api.routes.records",
+    "firedamp.api.routes.readings",
+    "firedamp.api.routes.rejected",
+    "firedamp.api.routes.corrections",
+    "firedamp.api.routes.access",
+    "firedamp.api.routes.operations",
     "firedamp.api.routes.docs",
 ]
 

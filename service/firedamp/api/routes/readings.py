@@ -1,0 +1,142 @@
+"""Readings in, and raw readings back."""
+
+import asyncio
+from collections.abc import AsyncIterator, Mapping
+from datetime import datetime
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel, Field
+
+from firedamp.api import bodies, limits, openapi, uploads
+from firedamp.api.deps import Db, IngestKey, ProducerDep, RangeDep, ReadKey, StoredSiteDep
+from firedamp.api.middleware import allow_body
+from firedamp.api.paging import Page, PagingDep
+from firedamp.api.problems import Problem, invalid
+from firedamp.api.tables import CSV_REPLY, Rows, WantsCsv, csv_response
+from firedamp.api.uploads import PostReceipt
+from firedamp.ingest import message, post
+from firedamp.site.clock import DAY, SECOND, to_datetime
+from firedamp.site.errors import suggest
+from firedamp.store import readings
+from firedamp.store.database import Database
+from firedamp.store.sites import StoredSite
+
+router = APIRouter(tags=["readings"])
+
+_CSV_ROWS_AT_ONCE = 5_000
+
+
+class PostOptions(bodies.FileOptions):
+    dry_run: bool = Field(False, description="Say what would be accepted, and store nothing.")
+
+
+class StoredReading(BaseModel):
+    time: datetime
+    tag: str
+    value: float | None = Field(description="As it was first sent, in the channel's unit.")
+    quality: readings.Quality
+    received: datetime
+    corrected: bool = Field(description="Whether `corrected_value` counts in place of `value`.")
+    corrected_value: float | None
+
+
+@router.post(
+    "/v1/sites/{site}/readings",
+    status_code=202,
+    responses={200: {"model": PostReceipt, "description": "A dry run."}},
+    openapi_extra=openapi.request_body(
+        {
+            "application/json": {"anyOf": [openapi.MESSAGE, {"type": "array", "items": openapi.MESSAGE}]},
+            "application/x-ndjson": {"type": "string"},
+            **openapi.FILE_BODIES,
+        }
+    ),
+)
+async def post_readings(
+    key: IngestKey,
+    stored: StoredSiteDep,
+    db: Db,
+    producer: ProducerDep,
+    options: Annotated[PostOptions, Query()],
+    request: Request,
+    response: Response,
+) -> PostReceipt:
+    """Send messages (one, an array, JSON Lines or Telegraf's JSON) or a file, gzipped or not.
+
+    A 202 means that each reading is either in Kafka or kept as a reject. Sending the same again is harmless.
+    """
+    allow_body(request, limits.MESSAGES_BYTES if bodies.declares_json(request) else limits.FILE_BYTES)
+    if options.dry_run:
+        response.status_code = 200
+    async with bodies.received(request, options.name) as upload:
+        if not upload.is_json:
+            async with request.app.state.file_readers:
+                if options.dry_run:
+                    return await uploads.check_file(upload, stored.site, options.settings())
+                return await uploads.accept_file(db, producer, upload, stored.site, options.settings(), key.actor)
+        body = await upload.read(limits.MESSAGES_BYTES)
+    origin = f"post by {key.actor}"
+    if options.dry_run:
+        *_, receipt = await asyncio.to_thread(post.judge, stored, body, origin)
+    else:
+        receipt = await post.accept(db, producer, stored, body, origin)
+    # Any message at all earns a 202, because a gateway would send a refused batch again for ever.
+    if not receipt.accepted and receipt.rejected == 1:
+        whole, *_ = await asyncio.to_thread(message.split, body)
+        if isinstance(whole, message.NotJson):
+            raise Problem(422, f"body: {whole.reason}")
+    return PostReceipt(**dict(receipt))
+
+
+@router.get("/v1/sites/{site}/readings", response_model=Page[StoredReading], responses=CSV_REPLY)
+async def list_readings(
+    _: ReadKey,
+    stored: StoredSiteDep,
+    db: Db,
+    span: RangeDep,
+    paging: PagingDep,
+    csv: WantsCsv,
+    tag: Annotated[list[str] | None, Query(description="Only this channel. May be repeated.")] = None,
+) -> Page[StoredReading] | Response:
+    """Readings as they were sent, oldest first, each with its correction if it has one."""
+    channel_ids = _channels(stored, tag)
+    if csv:
+        rows = _all_rows(db, channel_ids, *span.bounds())
+        return csv_response(f"{stored.site.id}-readings.csv", list(StoredReading.model_fields), rows)
+    async with db.transaction() as conn:
+        found = await readings.page(conn, channel_ids, *span.bounds(), after=paging.after_all(2), limit=paging.fetch)
+    page = paging.page(found, lambda reading: (reading.time, reading.channel))
+    return Page(items=[StoredReading(**_fields(reading)) for reading in page.items], next=page.next)
+
+
+def _channels(stored: StoredSite, tags: list[str] | None) -> Mapping[str, int]:
+    for tag in tags or ():
+        if tag not in stored.channel_ids:
+            raise invalid([("tag", f"there is no channel {tag[:60]!r}; {suggest(tag, stored.channel_ids)}")])
+    return {tag: stored.channel_ids[tag] for tag in tags} if tags else stored.channel_ids
+
+
+def _fields(reading: readings.Reading) -> dict[str, Any]:
+    return {name: getattr(reading, name) for name in StoredReading.model_fields} | {"time": to_datetime(reading.time)}
+
+
+async def _all_rows(db: Database, channel_ids: Mapping[str, int], start: int, end: int) -> AsyncIterator[Rows]:
+    """A short transaction for each batch, so that a slow client holds no connection."""
+    async with db.transaction() as conn:
+        extent = await readings.extent(conn, channel_ids)
+    if extent is None:
+        return
+    start, end = max(start, extent[0]), min(end, extent[1] + 1)
+    # A page reads up to its limit from every channel; a window of time about one page wide spares most of that.
+    width, after = DAY, None
+    while start < end:
+        stop = min(end, start + width)
+        async with db.transaction() as conn:
+            found = await readings.page(conn, channel_ids, start, stop, after=after, limit=_CSV_ROWS_AT_ONCE)
+        yield (list(_fields(reading).values()) for reading in found)
+        if len(found) < _CSV_ROWS_AT_ONCE:
+            start, width = stop, 2 * width
+        else:
+            start, width = found[-1].time, max(SECOND, found[-1].time - found[0].time)
+            after = (found[-1].time, found[-1].channel)

@@ -1,0 +1,124 @@
+"""Records posted after the site document."""
+
+import asyncio
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel, Field
+
+from firedamp.api import bodies, limits, openapi
+from firedamp.api.deps import Db, OperateKey, ReadKey, RowId, StoredSiteDep
+from firedamp.api.paging import Page, PagingDep
+from firedamp.api.problems import Problem, invalid
+from firedamp.ingest import files
+from firedamp.site import SiteError
+from firedamp.site.document import plain
+from firedamp.store import records, sites
+from firedamp.store.records import PostedRecord
+from firedamp.store.sites import StoredSite
+
+router = APIRouter(tags=["records"])
+
+_NUMBERED = re.compile(r"records\[([0-9]{1,9})\]")
+_RECORD = {
+    "type": "object",
+    "properties": {"kind": {"type": "string"}},
+    "required": ["kind"],
+    "description": "As in the `records` of a site document; the kinds depend on the site's protocol.",
+    "examples": [{"kind": "field-check", "channel": "FT-101", "time": "2026-03-01T09:00", "drift": "1.2%"}],
+}
+
+
+class AddedRecords(BaseModel):
+    ids: list[int] = Field(description="Of each record sent, in order.")
+    added: int
+    repeated: int = Field(description="Records equal to one already in force, which are not added again.")
+
+
+class Withdrawal(bodies.Body):
+    reason: bodies.Reason
+
+
+@router.post(
+    "/v1/sites/{site}/records",
+    status_code=201,
+    responses={200: {"model": AddedRecords, "description": "Every record was there already."}},
+    openapi_extra=openapi.request_body(
+        {"application/json": {"anyOf": [_RECORD, {"type": "array", "items": _RECORD}]}, **openapi.FILE_BODIES}
+    ),
+)
+async def add_records(
+    key: OperateKey,
+    stored: StoredSiteDep,
+    db: Db,
+    options: Annotated[bodies.FileOptions, Query()],
+    request: Request,
+    response: Response,
+) -> AddedRecords:
+    """Add a record, an array of them, or a spreadsheet or CSV file of them: all or, if one is wrong, none."""
+    async with bodies.received(request, options.name) as upload:
+        if upload.is_json:
+            given = _from_json(await upload.read(limits.DOCUMENT_BYTES))
+        else:
+            settings = options.settings()
+            given = await asyncio.to_thread(files.read_records, upload.file, name=upload.name, settings=settings)
+    if len(given) > limits.RECORDS_AT_ONCE:
+        raise Problem(413, f"there are more than {limits.RECORDS_AT_ONCE:,} records; send them in parts")
+    given = plain(given, "records")
+    try:
+        async with db.transaction() as conn:
+            outcome = await sites.add_records(conn, stored.site.id, given, key.actor)
+    except SiteError as error:
+        raise invalid(_renumbered(error, stored, given)) from None
+    added = sum(record.new for record in outcome)
+    if not added:
+        response.status_code = 200
+    return AddedRecords(ids=[record.id for record in outcome], added=added, repeated=len(outcome) - added)
+
+
+def _renumbered(error: SiteError, stored: StoredSite, given: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
+    """The site counts its own records first and the repeats not at all; the sender counts only what it sent."""
+    standing = Counter(json.dumps(record, sort_keys=True) for record in stored.records)
+    sent_as: dict[int, int] = {}
+    for number, record in enumerate(given, start=1):
+        standing[text := json.dumps(record, sort_keys=True)] -= 1
+        if standing[text] < 0:
+            sent_as[len(stored.site.records) + len(sent_as) + 1] = number
+
+    def name(match: re.Match[str]) -> str:
+        number = int(match[1])
+        return f"records[{sent_as[number]}]" if number in sent_as else f"stored records[{number}]"
+
+    for path, message in error.problems:
+        yield _NUMBERED.sub(name, path), _NUMBERED.sub(name, message)
+
+
+def _from_json(body: bytes) -> list[dict[str, Any]]:
+    try:
+        parsed = json.loads(body)
+    except (ValueError, RecursionError) as error:
+        raise invalid([("body", f"not valid JSON: {error}")]) from None
+    given = parsed if isinstance(parsed, list) else [parsed]
+    for number, record in enumerate(given, start=1):
+        if not isinstance(record, dict):
+            raise invalid([(f"records[{number}]", "should be an object with a `kind`")])
+    return given
+
+
+@router.get("/v1/sites/{site}/records")
+async def list_records(_: ReadKey, stored: StoredSiteDep, db: Db, paging: PagingDep) -> Page[PostedRecord]:
+    """The posted records, withdrawn ones included. Those that stand in the site document are not among them."""
+    async with db.transaction() as conn:
+        return paging.page(await records.page(conn, stored.site.id, after=paging.after, limit=paging.fetch))
+
+
+@router.post("/v1/sites/{site}/records/{record}/withdraw", status_code=204)
+async def withdraw_record(key: OperateKey, stored: StoredSiteDep, db: Db, record: RowId, body: Withdrawal) -> None:
+    """Take a record out of force. It stays in the list, with the reason."""
+    async with db.transaction() as conn:
+        if not await sites.withdraw_record(conn, stored.site.id, record, body.reason, key.actor):
+            raise Problem(404, f"the site has no record {record} in force")
