@@ -42,6 +42,7 @@ class Settings(BaseSettings):
     port: int = Field(8000, ge=0, le=65535)
     rate_limit: float = Field(200, ge=0)
     health_port: int | None = Field(None, ge=0, le=65535)
+    worker_clock_s: float = Field(300, gt=0)
     stall_s: float = Field(30, gt=0)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 

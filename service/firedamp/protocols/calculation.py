@@ -71,7 +71,7 @@ def explain(evidence: Evidence, result: Result) -> Statement:
         losses=explanation.losses,
         warnings=list(dict.fromkeys([*simulated, *protocol.findings(site), *explanation.warnings])),
         vintages={str(year): tonnes for year, tonnes in explanation.vintages.items()},
-        days=figure_rows(daily, sheet, "date", dates),
+        days=figure_rows(daily, sheet, {"date": dates}),
         tables=explanation.tables,
         balances=explanation.balances,
         details=explanation.details,

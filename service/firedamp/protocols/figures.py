@@ -1,6 +1,6 @@
 """The figures that rollups show: weighted averages and shares, worked out from the ledger's sums."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -69,12 +69,12 @@ def figure_values(figure: Figure, ledger: Ledger) -> Floats:
 
 
 def figure_rows(
-    figures: Sequence[Figure], ledger: Ledger, time_key: str, times: Sequence[str], owner_key: str = "stream"
+    figures: Sequence[Figure], ledger: Ledger, labels: Mapping[str, Sequence[str]], owner_key: str = "stream"
 ) -> list[dict[str, Any]]:
-    """One dictionary per ledger row and stream, in order of time."""
+    """One dictionary per ledger row and stream, in order of time. `labels` name the rows."""
     owners: dict[str, dict[str, Sequence[Any]]] = {}
     for figure in figures:
-        columns = owners.setdefault(figure.stream, {time_key: times, owner_key: [figure.stream] * len(times)})
+        columns = owners.setdefault(figure.stream, {**labels, owner_key: [figure.stream] * len(ledger)})
         values = figure_values(figure, ledger)
         columns[figure.key] = np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
     tables = [[dict(zip(c, row, strict=True)) for row in zip(*c.values(), strict=True)] for c in owners.values()]

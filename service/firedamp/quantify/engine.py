@@ -42,7 +42,7 @@ class Engine:
     def __init__(
         self, site: Site, digest: Callable[[Frame], None], tiers: Sequence[Tier], corrections: Sequence[Correction]
     ) -> None:
-        self.site, self.corrections, self._digest = site, corrections, digest
+        self.site, self.tiers, self.corrections, self._digest = site, tiers, corrections, digest
         self.margin = margin(site)
         self.reach = 3 * self.margin + (tiers[-1].longest + tiers[-1].window if tiers else 0)
         per_day = sum(DAY // channel.cadence for channel in site.channels.values() if channel.cadence)

@@ -35,6 +35,9 @@ class Evidence(ABC):
     def readings(self, tags: Iterable[str], start: int, end: int) -> Mapping[str, Series]:
         """The sorted readings in `[start, end)` of each of `tags`, as sent but with people's corrections."""
 
+    def all_readings(self, start: int, end: int) -> Mapping[str, Series]:
+        return self.readings(self.site.channels, start, end)
+
     def stored(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger | None:
         """Rows that were computed earlier, if there are any."""
         return None
@@ -114,13 +117,10 @@ class Evidence(ABC):
         if extent is None:
             return Ledger.empty(self.engine.columns)
         pieces = (
-            self.engine.digest(self._all_readings, extent, step, first, last, scenario).ledger
+            self.engine.digest(self.all_readings, extent, step, first, last, scenario).ledger
             for first, last in self.engine.strides(start, end)
         )
         return Ledger.chain(self.engine.columns, pieces)
-
-    def _all_readings(self, start: int, end: int) -> Mapping[str, Series]:
-        return self.readings(self.site.channels, start, end)
 
 
 class MemoryEvidence(Evidence):

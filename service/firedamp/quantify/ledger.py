@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -95,8 +96,8 @@ class Ledger:
             return self
         index = edges.searchsorted(self.starts, "right") - 1
         firsts = np.flatnonzero(np.diff(index, prepend=-1))
-        lasts = [*firsts[1:], len(self)]
-        parts = [join(span for row in self.parts[a:b] for span in row) for a, b in zip(firsts, lasts, strict=True)]
+        groups = pairwise([*firsts.tolist(), len(self)])
+        parts = [join(span for row in self.parts[first:last] for span in row) for first, last in groups]
         return Ledger(self.columns, edges[index[firsts]], np.add.reduceat(self.values, firsts), parts)
 
     def adding(self, columns: Mapping[str, Floats]) -> "Ledger":

@@ -61,8 +61,10 @@ LATERAL (SELECT * FROM readings WHERE channel = asked.channel AND time < $2 ORDE
 """)
 
 _EXTENT = """
-SELECT min((SELECT time FROM readings WHERE channel = asked.channel ORDER BY time LIMIT 1)),
-       max((SELECT time FROM readings WHERE channel = asked.channel ORDER BY time DESC LIMIT 1))
+SELECT min((SELECT time FROM readings WHERE channel = asked.channel AND time >= $2 AND time < $3
+            ORDER BY time LIMIT 1)),
+       max((SELECT time FROM readings WHERE channel = asked.channel AND time >= $2 AND time < $3
+            ORDER BY time DESC LIMIT 1))
 FROM unnest($1::int4[]) AS asked (channel)
 """
 
@@ -111,9 +113,12 @@ def _series(
     return Series(time + POSTGRES_EPOCH, value, good)
 
 
-async def extent(conn: AsyncConnection, channel_ids: Mapping[str, int]) -> tuple[int, int] | None:
-    """The times of the first and the last reading of these channels."""
-    ((first, last),) = await (await driver(conn)).fetch(_EXTENT, list(channel_ids.values()))
+async def extent(
+    conn: AsyncConnection, channel_ids: Mapping[str, int], start: int = -NEVER, end: int = NEVER
+) -> tuple[int, int] | None:
+    """The times of the first and the last reading of these channels in `[start, end)`."""
+    raw = await driver(conn)
+    ((first, last),) = await raw.fetch(_EXTENT, list(channel_ids.values()), timestamp(start), timestamp(end))
     return None if first is None else (to_instant(first), to_instant(last))
 
 

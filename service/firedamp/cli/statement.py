@@ -1,0 +1,94 @@
+"""A statement for a person at a terminal."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from firedamp import protocols
+from firedamp.cli.terminal import printable
+from firedamp.protocols.statement import Loss, Statement, Term
+from firedamp.site import Site
+
+_LEVELS = 3
+_BRANCHES = 12
+_GAPS = 20
+_PIPE_WIDTH = 140
+
+
+def print_statement(statement: Statement, site: Site, *, full: bool = False) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = _PIPE_WIDTH
+
+    def section(title: str, header: Sequence[str], rows: Sequence[Sequence[str]], numbers: Sequence[int]) -> None:
+        if not rows:
+            return
+        table = Table(box=box.SIMPLE_HEAD, show_header=any(header), show_edge=False, pad_edge=False)
+        for number, name in enumerate(header):
+            aligned = number in numbers
+            table.add_column(name, justify="right" if aligned else "left", no_wrap=aligned, overflow="fold")
+        for row in rows:
+            table.add_row(*(Text(printable(cell)) for cell in row))
+        console.print(Text(f"\n{title}", "bold"), table, sep="\n")
+
+    console.print(Text(printable(f"{site.name} ({site.id})" if site.name else site.id), "bold"))
+    console.print(protocols.get(site.protocol).title)
+    console.print(f"From {statement.start} up to {statement.end}, {site.timezone}")
+    totals = [
+        ["Baseline emissions", f"{statement.baseline_tco2e:,.3f}", "t CO2e"],
+        ["Project emissions", f"{statement.project_tco2e:,.3f}", "t CO2e"],
+        ["Emission reductions", f"{statement.reductions_tco2e:,.3f}", "t CO2e"],
+        ["Creditable", f"{statement.creditable_tonnes:,}", "whole tonnes"],
+    ]
+    section("Result (provisional)" if statement.provisional else "Result", ["", "", ""], totals, [1])
+    section("Terms", ["Symbol", "Value", "Unit", "Equation", "Meaning"], _term_rows(statement.terms, full), [1])
+    gaps = [[g.tag, g.start, _number(g.hours), g.rule, _number(g.value)] for g in statement.gaps]
+    title = f"Gaps (the first {_GAPS} of {len(gaps):,})" if len(gaps) > _GAPS and not full else "Gaps"
+    section(title, ["Channel", "Start", "Hours", "Rule", "Value"], gaps if full else gaps[:_GAPS], [2, 4])
+    header = ["Cause", "Stream", "Start" if full else "Times", "Hours", "t CO2e", ""]
+    section("Not credited", header, _loss_rows(statement.losses, full), [3, 4])
+    section("Why it is provisional", ["", ""], [["-", reason] for reason in statement.provisional], [])
+    section("Warnings", ["", ""], [["-", warning] for warning in statement.warnings], [])
+    if not full:
+        console.print("\n--full prints every term, gap and loss; --json prints the whole statement.", style="dim")
+
+
+def _number(value: float | None) -> str:
+    if value is None:
+        return ""
+    return f"{value:,.3f}".removesuffix(".000") if abs(value) >= 1 or value == 0 else f"{value:.4g}"
+
+
+def _term_rows(terms: list[Term], full: bool) -> list[list[str]]:
+    """The tree from its root, each term once."""
+    unseen = {term.symbol: term for term in terms}
+    rows = []
+
+    def walk(term: Term, level: int) -> None:
+        indent = "  " * min(level, 8)
+        rows.append([indent + term.symbol, _number(term.value), term.unit, term.equation, term.name])
+        inputs = [symbol for symbol in term.inputs if symbol in unseen]
+        if full or (level < _LEVELS and len(inputs) <= _BRANCHES):
+            for branch in [unseen.pop(symbol) for symbol in inputs]:
+                walk(branch, level + 1)
+
+    for symbol in list(unseen) if full else [terms[0].symbol]:
+        if symbol in unseen:
+            walk(unseen.pop(symbol), 0)
+    return rows
+
+
+def _loss_rows(losses: list[Loss], full: bool) -> list[list[str]]:
+    groups: dict[tuple[str, str, bool, str], list[Loss]] = defaultdict(list)
+    for loss in losses:
+        groups[loss.cause, loss.stream or "", loss.estimated, loss.start if full else ""].append(loss)
+    rows = []
+    for (cause, stream, estimated, start), group in groups.items():
+        tonnes = [loss.tco2e for loss in group if loss.tco2e is not None]
+        hours, worth = sum(loss.hours for loss in group), _number(sum(tonnes)) if tonnes else "unknown"
+        rows.append([cause, stream, start or str(len(group)), _number(hours), worth, "estimate" * estimated])
+    return rows

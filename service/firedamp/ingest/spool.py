@@ -1,0 +1,93 @@
+"""Readings set aside on disk, so that a calculation from files needs no more memory for ten years than for one."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from firedamp.quantify.engine import Engine
+from firedamp.quantify.evidence import Evidence
+from firedamp.quantify.frame import Extent
+from firedamp.quantify.readings import EMPTY, Series, merge
+from firedamp.site.clock import DAY
+
+_WEEK = 7 * DAY
+_READING = np.dtype([("time", "i8"), ("value", "f8"), ("good", "?")])
+_BUFFERED_READINGS = 1_000_000
+
+
+class Spool:
+    """Takes batches in any order, and gives them back sorted, with repeats and conflicts settled as the store would."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / "readings"
+        self._path.touch()
+        self._places: dict[str, dict[int, list[tuple[int, int]]]] = defaultdict(lambda: defaultdict(list))
+        """Per tag and week, the offset and count of each block in the file, in order of arrival."""
+        self._buffer: dict[str, list[Series]] = defaultdict(list)
+        self._buffered = 0
+        self.extent: Extent | None = None
+
+    def add(self, batch: Mapping[str, Series]) -> None:
+        for tag, series in batch.items():
+            if len(series.time):
+                self._buffer[tag].append(series)
+                self._buffered += len(series.time)
+                ends = int(series.time.min()), int(series.time.max()), *(self.extent or ())
+                self.extent = Extent(min(ends), max(ends))
+        if self._buffered > _BUFFERED_READINGS:
+            self._flush()
+
+    def read(self, tag: str, start: int, end: int) -> Series:
+        self._flush()
+        weeks = [week for week in self._places[tag] if start // _WEEK <= week <= (end - 1) // _WEEK]
+        return merge(self._blocks(tag, weeks))[0].get(tag, EMPTY).between(start, end)
+
+    def conflicts(self) -> Counter[str]:
+        """Per tag, how many good values differ from an earlier one for the same instant."""
+        self._flush()
+        counts: Counter[str] = Counter()
+        for tag, weeks in self._places.items():
+            for week in weeks:
+                counts.update(merge(self._blocks(tag, [week]))[1])
+        return counts
+
+    def _flush(self) -> None:
+        if not self._buffered:
+            return
+        with self._path.open("ab") as file:
+            for tag, parts in self._buffer.items():
+                rows = np.empty(sum(len(part.time) for part in parts), _READING)
+                rows["time"], rows["value"], rows["good"] = map(np.concatenate, zip(*parts, strict=True))
+                rows = rows[(rows["time"] // _WEEK).argsort(kind="stable")]
+                for block in np.split(rows, np.flatnonzero(np.diff(rows["time"] // _WEEK)) + 1):
+                    self._places[tag][int(block["time"][0]) // _WEEK].append((file.tell(), len(block)))
+                    file.write(block.tobytes())
+        self._buffer.clear()
+        self._buffered = 0
+
+    def _blocks(self, tag: str, weeks: Iterable[int]) -> Iterator[dict[str, Series]]:
+        with self._path.open("rb") as file:
+            for week in weeks:
+                for offset, count in self._places[tag][week]:
+                    file.seek(offset)
+                    rows = np.frombuffer(file.read(count * _READING.itemsize), _READING)
+                    yield {tag: Series(rows["time"], rows["value"], rows["good"])}
+
+
+@contextmanager
+def temporary_spool() -> Iterator[Spool]:
+    with TemporaryDirectory(prefix="firedamp-") as folder:
+        yield Spool(Path(folder))
+
+
+class SpooledEvidence(Evidence):
+    def __init__(self, engine: Engine, spool: Spool, now: int, extent: Extent | None = None) -> None:
+        super().__init__(engine, extent or spool.extent, now)
+        self._spool = spool
+
+    def readings(self, tags: Iterable[str], start: int, end: int) -> Mapping[str, Series]:
+        return {tag: self._spool.read(tag, start, end) for tag in tags}

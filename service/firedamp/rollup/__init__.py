@@ -1,0 +1,1 @@
+"""The worker that keeps rollups and running totals, and reading what it keeps."""

@@ -1,0 +1,109 @@
+"""Evidence from the database.
+
+The calculation is plain synchronous code, so it runs in a thread and hands each query back to the event loop.
+"""
+
+import asyncio
+from collections.abc import Callable, Coroutine, Iterable, Mapping
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from firedamp import protocols
+from firedamp.quantify import engine as engines
+from firedamp.quantify.drift import Scenario, scenario_key
+from firedamp.quantify.evidence import Evidence
+from firedamp.quantify.frame import Extent
+from firedamp.quantify.grid import Step
+from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.readings import Series
+from firedamp.site import clock
+from firedamp.store import readings, rollup_state, rollups, sites
+from firedamp.store.database import Database
+from firedamp.store.rollup_state import Basis
+from firedamp.store.sites import StoredSite
+
+T = TypeVar("T")
+
+
+class StoredEvidence(Evidence):
+    """Make it on the event loop and use it in a thread. With `raw`, rollups are ignored and readings digested anew."""
+
+    def __init__(
+        self, conn: AsyncConnection, stored: StoredSite, extent: Extent | None, now: int, *, raw: bool = False
+    ) -> None:
+        super().__init__(protocols.build_engine(stored.site), extent, now)
+        self.conn, self.stored_site, self._raw = conn, stored, raw
+        self._loop = asyncio.get_running_loop()
+        self._window: tuple[int, int, Mapping[str, Series]] = 0, 0, {}
+
+    def wait(self, query: Coroutine[Any, Any, T]) -> T:
+        """From the thread: run a coroutine on the event loop and return its result."""
+        return asyncio.run_coroutine_threadsafe(query, self._loop).result()
+
+    def adopt(self, basis: Basis) -> None:
+        """Take the ledger's columns from current rollups, which saves working them out."""
+        self.engine.columns = {name: number for number, name in enumerate(basis.columns)}
+
+    def stored(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger | None:
+        if self._raw or scenario not in self.engine.scenarios:
+            return None
+        key = scenario_key(scenario)
+        return self.wait(rollups.read(self.conn, self.site.id, self.engine.columns, step, key, start, end))
+
+    def readings(self, tags: Iterable[str], start: int, end: int) -> Mapping[str, Series]:
+        """Remembers the last stretch read, as the next request is mostly the same one, a wider one or its neighbour."""
+        tags = list(tags)
+        first, last, known = self._window
+        if end <= first or start >= last or any(tag not in known for tag in tags):
+            self._window = start, end, self._load(tags, start, end)
+            return self._window[2]
+        pieces: list[Mapping[str, Series]] = [{tag: known[tag].between(start, end) for tag in tags}]
+        if first <= start and end <= last:
+            return pieces[0]
+        if start < first:
+            pieces.insert(0, self._load(tags, start, first))
+        if end > last:
+            pieces.append(self._load(tags, last, end))
+        joined = {tag: Series(*map(np.concatenate, zip(*(p[tag] for p in pieces), strict=True))) for tag in tags}
+        self._window = start, end, joined
+        return joined
+
+    def _load(self, tags: list[str], start: int, end: int) -> Mapping[str, Series]:
+        ids = {tag: self.stored_site.channel_ids[tag] for tag in tags}
+        return self.wait(readings.series(self.conn, ids, start, end))
+
+
+class Answer(NamedTuple, Generic[T]):
+    value: T
+    pending: bool
+    """Whether stored changes still await the worker."""
+
+
+def is_current(basis: Basis, stored: StoredSite) -> bool:
+    """Whether rollups were computed under the site's present rules by this software."""
+    return (basis.fingerprint, basis.engine) == (stored.site.fingerprint, engines.VERSION)
+
+
+async def open_evidence(conn: AsyncConnection, stored: StoredSite, *, raw: bool = False) -> Answer[StoredEvidence]:
+    """A site's evidence on a snapshot. Rollups that a new document has outdated are passed over, never shown."""
+    basis, pending = await rollup_state.basis(conn, stored.site.id)
+    current = basis is not None and is_current(basis, stored)
+    if basis is not None and current and not raw:
+        evidence = StoredEvidence(conn, stored, basis.extent, clock.now())
+        evidence.adopt(basis)
+    else:
+        extent = await readings.extent(conn, stored.channel_ids)
+        evidence = StoredEvidence(conn, stored, extent and Extent(*extent), clock.now(), raw=True)
+    return Answer(evidence, pending or not current)
+
+
+async def ask(db: Database, site_id: str, question: Callable[[StoredEvidence], T], *, raw: bool = False) -> Answer[T]:
+    """Put a question to one snapshot of a site, which must exist."""
+    async with db.snapshot() as conn:
+        stored = await sites.load(conn, site_id)
+        if stored is None:
+            raise LookupError(f"there is no site {site_id!r}")
+        evidence, pending = await open_evidence(conn, stored, raw=raw)
+        return Answer(await asyncio.to_thread(question, evidence), pending)

@@ -1,0 +1,32 @@
+"""The running total and its period."""
+
+from firedamp import protocols
+from firedamp.quantify.grid import Period
+from firedamp.rollup.evidence import StoredEvidence
+from firedamp.site.clock import MINUTE
+from firedamp.store import periods
+from firedamp.store.rollup_state import RunningTotal
+
+
+def reporting_period(evidence: StoredEvidence, at: int | None = None) -> Period:
+    """The whole of the site's current reporting period, or of the one that holds `at`."""
+    site = evidence.site
+    closed_until = evidence.wait(periods.closed_until(evidence.conn, site.id))
+    if at is not None and closed_until is not None and at < closed_until:
+        closed_until = None
+    return protocols.get(site.protocol).reporting_period(site, evidence.now if at is None else at, closed_until)
+
+
+def present(evidence: StoredEvidence) -> int:
+    """The end of this minute, or of the latest reading's if a gateway's clock runs ahead."""
+    return -(-max(evidence.now, evidence.covered[1]) // MINUTE) * MINUTE
+
+
+def so_far(evidence: StoredEvidence, period: Period) -> tuple[int, int]:
+    """The part of `period` that has passed."""
+    return period.start, max(period.start, min(period.end, present(evidence)))
+
+
+def total(result: protocols.Result) -> RunningTotal:
+    figures = result.baseline.value, result.project.value, result.reductions.value
+    return RunningTotal(result.period.start, result.period.end, *figures, result.provisional)
