@@ -2,6 +2,17 @@
 
 from firedamp.ingest.files.errors import FileError, FileTooLarge
 from firedamp.ingest.files.reader import FileReader, read_file
+from firedamp.ingest.files.records import read_records, read_rows
 from firedamp.ingest.files.report import FileReport, Unreadable, describe
 
-__all__ = ["FileError", "FileReader", "FileReport", "FileTooLarge", "Unreadable", "describe", "read_file"]
+__all__ = [
+    "FileError",
+    "FileReader",
+    "FileReport",
+    "FileTooLarge",
+    "Unreadable",
+    "describe",
+    "read_file",
+    "read_records",
+    "read_rows",
+]

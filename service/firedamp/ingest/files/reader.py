@@ -1,47 +1,150 @@
-"""Reads a file of readings for a site."""
+"""Reads a file of readings for a site.
 
-import csv
-import gzip
-import io
-from collections.abc import Callable, Iterator
-from itertools import islice
+The whole file is read, and its readings set aside in a temporary file, before the first batch is given out. The last
+line can change the meaning of the first (a 13 in the month's place, an hour that spring omits), and readings, once
+stored, cannot be taken back.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import combinations
 from pathlib import Path
 from typing import BinaryIO
 
-import numpy as np
-
-from firedamp.ingest.files.errors import FileError
+from firedamp.ingest.files.errors import FileError, quoted
+from firedamp.ingest.files.findings import Findings
+from firedamp.ingest.files.formats import grids_of
+from firedamp.ingest.files.grid import Grid
+from firedamp.ingest.files.layout import Layout, NoTable, find_layout
+from firedamp.ingest.files.names import Names
 from firedamp.ingest.files.report import FileReport, Unreadable
+from firedamp.ingest.files.scan import Scan
+from firedamp.ingest.files.source import name_of, opened
+from firedamp.ingest.files.summary import summarise
+from firedamp.ingest.files.text import TextGrid
 from firedamp.quantify.readings import Series
 from firedamp.site import Site
-from firedamp.site.clock import parse_instant
+from firedamp.site.clock import to_datetime
 from firedamp.site.files import FileSettings
+
+_READING_SHARE = 0.8  # of the progress; the rest is handing out the batches
 
 
 class FileReader:
-    def __init__(self, source: Path | BinaryIO, site: Site, name: str) -> None:
-        self._source, self._site = source, site
+    """Blocks while it reads; in a server, use it from a thread."""
+
+    def __init__(
+        self,
+        origin: Path | BinaryIO,
+        name: str,
+        site: Site,
+        settings: FileSettings,
+        on_unreadable: Callable[[Unreadable], None] | None,
+        on_progress: Callable[[float], None] | None,
+    ) -> None:
+        self._origin, self._site, self._settings = origin, site, settings
+        self._on_unreadable, self._on_progress = on_unreadable, on_progress
+        self._names = Names(site)
+        self._findings: Findings | None = None
         self.report = FileReport(name=name)
         self.progress = 0.0
 
+    def check(self) -> FileReport:
+        """Reads the whole file without giving out anything, and completes the report; raises FileError."""
+        self._read()
+        return self.report
+
     def batches(self) -> Iterator[dict[str, Series]]:
-        data = self._source.read_bytes() if isinstance(self._source, Path) else self._source.read()
-        rows = csv.reader(io.StringIO((gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data).decode()))
-        header = next(rows)
-        while block := list(islice(rows, 20_000)):
-            try:
-                time = np.array([parse_instant(row[0], self._site.zone) for row in block], dtype=np.int64)
-                batch = {}
-                for tag, cells in zip(header, zip(*block, strict=True), strict=True):
-                    if tag in self._site.channels:
-                        value = np.array([float(cell) for cell in cells if cell])
-                        batch[tag] = Series(time[[bool(cell) for cell in cells]], value, np.ones(len(value), bool))
-                        self.report.readings += len(value)
-            except ValueError as error:
-                raise FileError(str(error)) from error
-            self.report.rows += len(block)
+        """The readings in file order. Any FileError comes before the first batch and the first `on_unreadable`."""
+        findings = self._read()
+        if self._on_unreadable:
+            for item in findings.unreadable:
+                self._on_unreadable(item)
+        for count, batch in enumerate(findings.batches()):
+            self._advance(_READING_SHARE + (1 - _READING_SHARE) * count / len(findings.blocks))
             yield batch
-        self.progress = 1.0
+        self._advance(1.0)
+
+    def _advance(self, progress: float) -> None:
+        self.progress = progress
+        if self._on_progress:
+            self._on_progress(progress)
+
+    def _read(self) -> Findings:
+        if self._findings is None:
+            findings = Findings(FileReport(name=self.report.name))
+            with opened(self._origin, self.report.name) as source, grids_of(source, self._settings) as grids:
+                findings.report.gzipped = source.gzipped
+                tables = self._layouts(grids, findings)
+                scans = [self._scan(tables, index, findings) for index in range(len(tables))]
+                _refuse_overlaps([grid for grid, _ in tables], scans)
+                self._total(scans, findings)
+            self._findings, self.report = findings, findings.report
+        return self._findings
+
+    def _layouts(self, grids: Sequence[Grid], findings: Findings) -> list[tuple[Grid, Layout]]:
+        """Every sheet that has readings, or the first way of splitting a text that has."""
+        found, failures = [], []
+        for grid in grids:
+            try:
+                found.append((grid, find_layout(grid, self._names, self._settings)))
+            except FileError as error:
+                error.sheet = grid.sheet
+                if not isinstance(error, NoTable) and (grid.sheet or not failures):
+                    raise
+                failures.append(error)
+                if grid.sheet and grid.head:
+                    findings.note(f"the sheet {quoted(grid.sheet)} was not read: {error.cause.partition('. ')[0]}")
+            if found and grid.sheet is None:
+                break
+        if not found:
+            raise next((error for error in failures if error.line), failures[0])
+        return found
+
+    def _scan(self, tables: list[tuple[Grid, Layout]], index: int, findings: Findings) -> Scan:
+        grid, layout = tables[index]
+        report = findings.report
+        try:
+            scan = Scan(grid, layout, self._names, self._settings, findings)
+            scan.run(lambda share: self._advance(_READING_SHARE * (index + share) / len(tables)))
+            if isinstance(grid, TextGrid):
+                report.format = "tsv" if grid.delimiter == "\t" else "csv"
+                report.encoding, report.delimiter = grid.text.encoding, grid.delimiter
+            else:
+                report.format = "xlsx"
+                report.sheets.append(str(grid.sheet))
+            summarise(scan, layout, self._site, findings)
+        except FileError as error:
+            error.sheet = grid.sheet
+            raise
+        return scan
+
+    def _total(self, scans: list[Scan], findings: Findings) -> None:
+        report = findings.report
+        for count in ("readings", "no_value", "bad_quality", "empty"):
+            setattr(report, count, sum(getattr(column, count) for column in report.matched))
+        if not report.rows or (not report.readings and report.unreadable):
+            raise findings.refusal("no row can be read" if report.unreadable else "there are no rows under the header")
+        if not report.matched:
+            found, tags = (", ".join(map(quoted, list(names)[:12])) for names in (report.ignored, self._site.channels))
+            raise FileError(
+                f"no tag is a channel of this site. The file has {found}; the site has {tags}. "
+                "Give a channel's other names in its `columns`"
+            )
+        present = {column.tag for column in report.matched}
+        report.absent = [tag for tag in self._site.channels if tag not in present]
+        if times := [time for scan in scans for span in scan.spans.values() for time in span]:
+            report.first, report.last = (to_datetime(end(times), self._site.zone) for end in (min, max))
+
+
+def _refuse_overlaps(grids: list[Grid], scans: list[Scan]) -> None:
+    """A sheet for each month is fine, but a sheet of daily averages beside the readings is not more readings."""
+    for (grid, scan), (other_grid, other) in combinations(zip(grids, scans, strict=True), 2):
+        for tag, (first, last) in scan.spans.items():
+            if tag in other.spans and first < other.spans[tag][1] and other.spans[tag][0] < last:
+                cause = (
+                    f"the sheets {quoted(grid.sheet)} and {quoted(other_grid.sheet)} both have {tag} for the same time"
+                )
+                raise FileError(cause, setting="sheet", to="the one to read")
 
 
 def read_file(
@@ -53,4 +156,10 @@ def read_file(
     on_unreadable: Callable[[Unreadable], None] | None = None,
     on_progress: Callable[[float], None] | None = None,
 ) -> FileReader:
-    return FileReader(source, site, name or (source.name if isinstance(source, Path) else "file"))
+    """A reader for a path or a seekable stream; nothing is read yet.
+
+    `settings` override the site's `[files]` key by key. `batches()` passes every unreadable row and cell, with its
+    full text, to `on_unreadable`; the report lists only the first.
+    """
+    merged = site.files.overridden_by(settings)
+    return FileReader(source, name_of(source, name), site, merged, on_unreadable, on_progress)

@@ -1,0 +1,145 @@
+"""Spreadsheets that hold no readings: plain rows, and records with one to a row."""
+
+import re
+from collections.abc import Iterator
+from datetime import datetime, time, timedelta, timezone
+from functools import cached_property
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from firedamp.ingest.files import limits
+from firedamp.ingest.files.dates import DATE, settle_order
+from firedamp.ingest.files.errors import FileError, FileTooLarge, quoted
+from firedamp.ingest.files.formats import grids_of
+from firedamp.ingest.files.grid import Cell, Grid, Percent, Row, text_of
+from firedamp.ingest.files.names import normal
+from firedamp.ingest.files.numbers import Numbers
+from firedamp.ingest.files.source import name_of, opened
+from firedamp.ingest.files.stamps import LOCAL, Stamps
+from firedamp.site.clock import to_datetime
+from firedamp.site.files import FileSettings
+
+_TEXT_KEYS = {"kind", "note", "channel", "device", "stream", "well", "source", "name"}
+"""A well may be called 101, and that is no number."""
+_MOST_LEVELS = 5
+
+
+def read_rows(
+    source: Path | BinaryIO, name: str | None = None, *, settings: FileSettings | None = None
+) -> Iterator[list[Cell]]:
+    """The rows of a text file or of a workbook's first sheet, but for the empty ones; raises FileError."""
+    with opened(source, name_of(source, name)) as file, grids_of(file, settings or FileSettings()) as grids:
+        for row in grids[0].rows():
+            yield [cell.strip() if isinstance(cell, str) else cell for cell in row.cells]
+
+
+def read_records(
+    source: Path | BinaryIO, name: str | None = None, *, settings: FileSettings | None = None
+) -> list[dict[str, Any]]:
+    """One record for each row under a header that has `kind`, from every sheet that has one; raises FileError.
+
+    A heading such as `head.dairy cows` nests, an empty cell leaves its key out, and dates come as ISO 8601.
+    The records are not validated.
+    """
+    settings = settings or FileSettings()
+    records: list[dict[str, Any]] = []
+    with opened(source, name_of(source, name)) as file, grids_of(file, settings) as grids:
+        for grid in grids:
+            header = next((row for row in grid.head if "kind" in map(normal, row.texts())), None)
+            try:
+                records += _Records(grid, header, settings).read(limits.RECORDS - len(records)) if header else []
+            except FileError as error:
+                error.sheet = grid.sheet
+                raise
+            if header and grid.sheet is None:
+                break
+        if not records:
+            raise FileError("found no records: they need a header with a column `kind`, and one row each under it")
+    return records
+
+
+class _Records:
+    def __init__(self, grid: Grid, header: Row, settings: FileSettings) -> None:
+        self._grid, self._header, self._settings = grid, header, settings
+        self._keys = [_path(text) for text in header.texts()]
+        self._rows: list[Row] = []
+        self._numbers = Numbers(grid, settings.decimal, self._columns)
+        self._stamps = Stamps(settings, timezone(timedelta(), "?"), lambda: self._date_order, "stamp", 0)
+
+    def read(self, most: int) -> list[dict[str, Any]]:
+        self._check_keys()
+        for row in self._grid.rows():
+            if row.line > self._header.line and not row.text(0).startswith("#") and row.cells != self._header.cells:
+                self._rows.append(row)
+            if len(self._rows) > most or len(self._rows) * len(self._keys) > limits.RECORD_CELLS:
+                raise FileTooLarge(f"over {limits.RECORDS:,} records or {limits.RECORD_CELLS:,} cells; split the file")
+        return [self._record(row) for row in self._rows]
+
+    def _check_keys(self) -> None:
+        paths = sorted(filter(None, self._keys))
+        for path, following in zip(paths, [*paths[1:], ()], strict=True):
+            if len(path) > _MOST_LEVELS or not all(path):
+                raise FileError(f"{quoted('.'.join(path))} is not a key", line=self._header.line)
+            if following[: len(path)] == path:
+                one, other = (quoted(".".join(keys)) for keys in (path, following))
+                raise FileError(f"the columns {one} and {other} give the same key", line=self._header.line)
+
+    def _record(self, row: Row) -> dict[str, Any]:
+        record: dict[str, Any] = {}
+        for column, text in enumerate(row.texts()):
+            if not text:
+                continue
+            if column >= len(self._keys) or not self._keys[column]:
+                raise FileError(f"{quoted(text)} stands in column {column + 1}, which has no heading", line=row.line)
+            *parents, key = self._keys[column]
+            table = record
+            for parent in parents:
+                table = table.setdefault(parent, {})
+            try:
+                table[key] = text if key in _TEXT_KEYS else self._value(row.cells[column], key)
+            except ValueError as error:
+                raise FileError(f"{quoted(self._header.text(column))}: {error}", line=row.line) from None
+        return record
+
+    def _value(self, cell: Cell, key: str) -> Any:
+        if isinstance(cell, Percent):
+            return f"{cell * 100:.15g}%"
+        text = text_of(cell)
+        number = cell if isinstance(cell, float) else None if re.match(r"0\d", text) else self._numbers.read(text)
+        if number is not None:
+            if not abs(number) < 1e30:
+                raise ValueError(f"{quoted(text)} is too large")
+            return int(number) if number.is_integer() and abs(number) < 2**53 else number
+        if text.startswith("="):
+            raise ValueError(f"the formula {quoted(text)} has no stored result; open the file and save it again")
+        if text.endswith("%") and (share := self._numbers.read(text[:-1].strip())) is not None:
+            return f"{share:.15g}%"
+        if DATE.match(text):
+            moment = self._moment(text)
+            return moment[:7] if key == "month" and len(moment) == len("2026-03-01") else moment
+        return {"true": True, "false": False}.get(text.casefold(), text)
+
+    def _moment(self, text: str) -> str:
+        wall, offset = self._stamps.read(text)
+        moment: datetime = to_datetime(wall).replace(tzinfo=None)
+        if offset != LOCAL:
+            return moment.replace(tzinfo=timezone(timedelta(microseconds=offset))).isoformat()
+        return moment.date().isoformat() if moment.time() == time() else moment.isoformat()
+
+    @cached_property
+    def _date_order(self) -> str:
+        columns = [column for column, path in enumerate(self._keys) if path and path[-1] not in _TEXT_KEYS]
+        cells = ((row.line, row.text(column)) for row in self._rows for column in columns)
+        return settle_order(cells, self._settings.date_order)
+
+    def _columns(self) -> Iterator[tuple[list[int], list[Cell], bool]]:
+        for column, path in enumerate(self._keys):
+            if path and path[-1] not in _TEXT_KEYS:
+                rows = [row for row in self._rows if column < len(row.cells)]
+                yield [row.line for row in rows], [row.cells[column] for row in rows], True
+
+
+def _path(heading: str) -> tuple[str, ...]:
+    """A record's own keys are lower case; those nested under them are the user's names and stay as written."""
+    first, *rest = (part.strip() for part in heading.split("."))
+    return (first.lower(), *rest) if heading else ()

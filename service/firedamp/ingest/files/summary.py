@@ -1,0 +1,71 @@
+"""Completes the report after a grid has been read, and refuses what only the whole of it shows to be wrong."""
+
+from firedamp.ingest.files.errors import FileError, advice, quoted
+from firedamp.ingest.files.findings import Findings
+from firedamp.ingest.files.layout import Layout
+from firedamp.ingest.files.names import check_unit
+from firedamp.ingest.files.scan import Scan, Track
+from firedamp.site import Site
+
+_PROCESSING = {"avg", "smp", "tot", "min", "max", "std", "wvc", "-", "value", "average", "sample"}
+
+
+def summarise(scan: Scan, layout: Layout, site: Site, findings: Findings) -> None:
+    report = findings.report
+    report.header_line = report.header_line or layout.header.line or None
+    if layout.preamble and layout.preamble[0].text(0) == "TOA5" and report.format != "xlsx":
+        report.format = "toa5"
+    if scan.numbers.saw_comma:
+        report.decimal = "comma"
+    used = {column for table in layout.tables for column in table.columns}
+    for column, name in enumerate(layout.header.texts()):
+        if column not in used:
+            findings.ignore(name)
+    for track in scan.tracks:
+        _times(track, findings)
+    _units(scan, site, findings)
+    _quality(scan, findings)
+
+
+def _times(track: Track, findings: Findings) -> None:
+    report, table, timeline = findings.report, track.table, track.timeline
+    if table.long:
+        report.shape = "long"
+    if table.time.name[:200] not in report.time_columns:
+        report.time_columns.append(table.time.name[:200])
+    report.time_format = report.time_format or " and ".join(track.stamps.forms)
+    zone = f"{timeline.zone.zone} ({timeline.zone.origin})" if timeline.used_zone else "given by each time"
+    report.timezone = report.timezone or zone
+    courses = [course for tag, course in timeline.courses.items() if (tag is None) == (table.long is None)]
+    forward, backward = sum(course.forward for course in courses), sum(course.backward for course in courses)
+    repeated = sum(course.repeated for course in courses)
+    report.newest_first |= backward > forward
+    if table.time.shape == "date" and repeated > forward + backward and not table.time.chosen:
+        cause = f"{quoted(table.time.name)} holds the same dates many times over, but no time of day was found"
+        raise FileError(cause, setting="time_column", to="the columns that make up the time, as in Date+Hour")
+    if moved := len(findings.second_pass[track.number]):
+        findings.note(f"rows put in the second pass of the hour that the clocks repeat: {moved:,}")
+    elif repeated:
+        findings.note(f"rows with the time of the row before: {repeated:,}; where values differ, the first stands")
+
+
+def _units(scan: Scan, site: Site, findings: Findings) -> None:
+    known = set()
+    for (tag, name, unit), line in scan.units.items():
+        if check_unit(site, tag, unit, line, scan.spans.get(tag)):
+            findings.column(name, tag).unit = unit
+            known.add((tag, name))
+    for tag, name, unit in scan.units:
+        channel = site.channels[tag]
+        if (tag, name) not in known and unit.casefold() not in _PROCESSING and channel.measures != "status":
+            findings.note(f"{tag} is read in {channel.unit or 'no unit'}; the file's {quoted(unit)} is no known unit")
+
+
+def _quality(scan: Scan, findings: Findings) -> None:
+    unknown = scan.quality.unknown
+    marks = ", ".join(map(quoted, unknown))
+    if unknown and not scan.quality.saw_good:
+        cause = f"the quality is {marks}, which is good in some systems and bad in others"
+        raise FileError(cause, line=min(unknown.values()), setting="good_quality", to="what means good here")
+    if unknown.keys() - {"0"}:
+        findings.note(f"the quality {marks} was taken as bad. {advice('good_quality', 'all that mean good')}")

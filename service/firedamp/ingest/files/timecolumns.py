@@ -1,0 +1,238 @@
+"""Which columns hold the time, and which of several belongs to a column of values."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import UTC
+from typing import cast
+
+from firedamp.ingest.files.errors import FileError, quoted
+from firedamp.ingest.files.grid import Cell, Grid, Row, text_of
+from firedamp.ingest.files.names import normal, split_unit
+from firedamp.ingest.files.stamps import LOCAL, Shape, Stamps, shape_of
+from firedamp.ingest.files.zones import zone_in_name
+from firedamp.site.clock import HOUR, MINUTE, SECOND
+from firedamp.site.files import FileSettings
+
+_TIME_WORD = re.compile(
+    "times?|(?:date|unix)time|(?:time|tm)?stamp|date|dt|ts?|epoch|unix|seconds|utc|gmt"
+    "|datum|(?:uhr)?zeit|zeitstempel|zeitpunkt|fecha|hora|heure|horodatage|tijd"
+)
+_ENDS = dict.fromkeys(["start", "begin", "beginning", "starting", "from"], "start")
+_ENDS |= dict.fromkeys(["end", "ending", "stop", "to", "until"], "end")
+_PARTS = ("year", "month", "day", "hour", "minute", "second")
+_DAY_FRACTION = re.compile(r"0(?:[.,]\d+)?|\d(?:\.\d+)?e-\d+")
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", normal(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200])))
+
+
+def names_time(name: str) -> bool:
+    return any(map(_TIME_WORD.fullmatch, _words(name)))
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    columns: tuple[int, ...]
+    name: str
+    heading: str
+    """The name with what the rows below the header add, such as a zone."""
+    shape: Shape
+    by_parts: bool = False
+    chosen: bool = False
+    """Named by the time_column setting."""
+
+    @property
+    def end(self) -> str | None:
+        """Which end of an interval the name says that it marks."""
+        ends = {_ENDS[word] for word in _words(self.name) if word in _ENDS}
+        return ends.pop() if len(ends) == 1 and not self.chosen else None
+
+    def texts(self, columns: Sequence[Sequence[Cell]]) -> Sequence[str]:
+        """The time of each row, as one text."""
+        if len(self.columns) > 1:
+            return [self._joined(cells) for cells in zip(*(columns[index] for index in self.columns), strict=True)]
+        cells = columns[self.columns[0]]
+        return cast(Sequence[str], cells) if set(map(type, cells)) == {str} else [text_of(cell) for cell in cells]
+
+    def text(self, row: Row) -> str:
+        return self._joined([row.text(index) for index in self.columns])
+
+    def _joined(self, cells: Sequence[Cell]) -> str:
+        texts = [text_of(cell) for cell in cells]
+        if len(texts) == 1 or not any(texts):
+            return texts[0]
+        if self.by_parts:
+            return "-".join(texts[:3]) + " " + ":".join(text.zfill(2) for text in [*texts[3:], "0", "0"][:3])
+        if self.shape == "stamp" and len(texts[0]) > 10:
+            texts[0] = re.sub(r"[ T]0?0:00(?::00)?$| 12:00(?::00)? AM$", "", texts[0]) if ":" in texts[1] else texts[0]
+        if not isinstance(cells[1], str) and _DAY_FRACTION.fullmatch(texts[1]) and self.shape == "stamp":
+            seconds = round(cells[1] * 86400)
+            texts[:2] = texts[0][:10], f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+        return " ".join(text or "?" for text in texts)  # half a time must not pass for midnight
+
+
+class TimeFinder:
+    """Finds the times by what the first rows hold; the names only help to choose."""
+
+    def __init__(self, grid: Grid, settings: FileSettings, header: Row, below: list[Row], taken: Collection[int]):
+        self._grid, self._settings, self._header = grid, settings, header
+        rows = below[:60] + below[60:][-40:]
+        width = max(map(len, (row.cells for row in [header, *rows])))
+        self._free = [column for column in range(width) if column not in taken or names_time(header.text(column))]
+        shapes = [{column: shape_of(row.text(column)) for column in range(width)} for row in rows]
+        timed = [any(shape not in (None, "suffix", "serial") for shape in found.values()) for found in shapes]
+        start = timed.index(True) if True in timed else 0
+        self._extra = [row for row in rows[: min(start, 5)] if not any(map(_is_number, row.texts()))]
+        self._rows = rows[start:]
+        self.shapes: dict[int, Shape] = {}
+        for column in range(width):
+            counts = Counter(found[column] for found in shapes[start:])
+            filled = sum(bool(row.text(column)) for row in self._rows)
+            del counts[None]
+            if counts and (counts.total() * 2 > filled or names_time(self._heading(column))):
+                self.shapes[column] = _commonest(counts)
+
+    def _heading(self, column: int) -> str:
+        return " ".join(filter(None, (row.text(column) for row in [self._header, *self._extra])))
+
+    def _group(self, *columns: int, shape: Shape = "stamp", **flags: bool) -> TimeColumns:
+        name = "+".join(self._header.text(column) or f"column {column + 1}" for column in columns)
+        return TimeColumns(columns, name, " ".join(map(self._heading, columns)), shape, **flags)
+
+    def find(self, *, wide: bool) -> list[TimeColumns]:
+        """Every column, or set of columns, that may be the time of a table; from left to right."""
+        if self._settings.time_column:
+            return self._chosen(self._settings.time_column)
+        groups = self._by_parts() or self._by_content()
+        if self._settings.time_format and not groups:
+            named = [column for column in self._free if names_time(self._heading(column))]
+            groups = [self._group(*(named or self._free[:1]))] if self._free else []
+        named_groups = [group for group in groups if names_time(group.heading) or group.end or not group.heading]
+        groups = named_groups or [group for group in groups if self._stands_unnamed(group)]
+        if any(group.shape != "serial" for group in groups):  # "Run time" may well be 45000 hours
+            groups = [group for group in groups if group.shape != "serial"]
+        varying = [group for group in groups if len({group.text(row) for row in self._rows} - {""}) > 1]
+        if wide and varying:  # "Last calibrated" is no time of a table; a short table's one time is
+            groups = [group for group in groups if group in varying or group.name == varying[0].name]
+        return groups
+
+    def _stands_unnamed(self, group: TimeColumns) -> bool:
+        if group.shape == "serial":
+            return group.columns == (0,) and not all(row.text(0).isdigit() for row in self._rows)
+        return group.shape in ("stamp", "date") or group.columns == (0,)
+
+    def _chosen(self, setting: str) -> list[TimeColumns]:
+        for names in ([setting], setting.split("+")):
+            columns = [column_named(self._header, name) for name in names]
+            if None not in columns:
+                found = cast(list[int], columns)
+                shape = self.shapes.get(found[0], "stamp") if len(found) == 1 else "stamp"
+                return [self._group(*found, shape=shape, chosen=True)]
+        raise no_such_column(self._header, setting, "time_column")
+
+    def _by_parts(self) -> list[TimeColumns]:
+        columns = [column_named(self._header, part) for part in _PARTS]
+        found = cast(list[int], columns[: [*columns, None].index(None)])
+        return [self._group(*found, by_parts=True)] if len(found) >= 4 and "stamp" not in self.shapes.values() else []
+
+    def _by_content(self) -> list[TimeColumns]:
+        clocks = [column for column, shape in self.shapes.items() if shape == "clock" or self._holds_clock(column)]
+        clocks += [column for column in self._free if column not in self.shapes and self._holds_clock(column)]
+        groups = []
+        for column, shape in self.shapes.items():
+            if shape in ("clock", "suffix") or (column not in self._free and shape not in ("stamp", "date")):
+                continue
+            columns = [column]
+            if shape == "date" or (shape == "compact" and self._longest(column) == 8):
+                named = [clock for clock in clocks if names_time(self._heading(clock))]
+                beside = [clock for clock in (column + 1, column - 1) if clock in clocks]
+                if clock := beside[:1] or (named if len(named) == 1 else []):
+                    columns, shape = [column, *clock], "stamp"
+                    clocks.remove(clock[0])
+            while self._is_suffix(max(columns) + 1):
+                columns.append(max(columns) + 1)
+            groups.append(self._group(*columns, shape=shape))
+        return groups
+
+    def _longest(self, column: int) -> int:
+        return max(len(row.text(column)) for row in self._rows)
+
+    def _holds_clock(self, column: int) -> bool:
+        """A column called Time whose cells have no colons: 0915, 091500, or a workbook's 0.385."""
+        if normal(self._header.text(column)) not in ("time", "uhrzeit", "zeit", "hhmm", "hhmmss"):
+            return False
+        return self.shapes.get(column) in (None, "serial") and any(row.text(column) for row in self._rows)
+
+    def _is_suffix(self, column: int) -> bool:
+        if self.shapes.get(column) not in ("suffix", "clock"):
+            return False
+        meridiem = {row.text(column).upper() for row in self._rows} <= {"AM", "PM", ""}
+        return meridiem or not {"zone", "timezone", "tz", "offset"}.isdisjoint(_words(self._header.text(column)))
+
+    def choose(self, groups: list[TimeColumns]) -> list[TimeColumns]:
+        """Of time columns that stand together, the one to use; or two, for the start and the end of an interval."""
+        groups = [group for group in groups if group.shape != "date"] or groups
+        by_end = {end: [group for group in groups if group.end == end] for end in ("start", "end")}
+        if all(by_end.values()):
+            return [self._agreed(by_end["start"]), self._agreed(by_end["end"])]
+        return [self._agreed(groups)]
+
+    def _agreed(self, groups: list[TimeColumns]) -> TimeColumns:
+        samples = {group: self._sample(group) for group in groups}
+        best = max(groups, key=lambda group: any(zoned for _, zoned in samples[group].values()))
+        for other in groups:
+            for line in sorted(samples[best].keys() & samples[other].keys()):
+                (time, zoned), (other_time, other_zoned) = samples[best][line], samples[other][line]
+                apart = abs(time - other_time)
+                if zoned != other_zoned and apart < 15 * HOUR:
+                    apart = min(apart % (15 * MINUTE), -apart % (15 * MINUTE))
+                if apart <= SECOND:
+                    continue
+                if max(groups[-2].columns) + 1 < min(groups[-1].columns) and groups[-1].name == groups[-2].name:
+                    return groups[-1]  # the others belong to a table of no interest
+                cause = f"{quoted(best.name)} and {quoted(other.name)} both hold times, and they differ"
+                raise FileError(cause, line=line, setting="time_column", to="the one that the readings belong to")
+        return best
+
+    def _sample(self, group: TimeColumns) -> dict[int, tuple[int, bool]]:
+        """By line, the time and whether its zone is known."""
+        order = self._settings.date_order
+        stamps = Stamps(self._settings, UTC, lambda: order, group.shape, self._grid.serial_epoch)
+        walls, offsets, faults = stamps.read_all([group.text(row) for row in self._rows])
+        in_heading = zone_in_name(group.heading) is not None
+        return {
+            row.line: (wall, in_heading) if offset == LOCAL else (wall - offset, True)
+            for index, (row, wall, offset) in enumerate(zip(self._rows, walls.tolist(), offsets.tolist(), strict=True))
+            if index not in faults
+        }
+
+
+def _commonest(counts: Counter[Shape | None]) -> Shape:
+    if counts["stamp"] and counts["stamp"] + counts["date"] >= max(counts.values()):
+        return "stamp"
+    if counts["epoch"] and counts["compact"] < 10 * counts["epoch"]:  # from 2033 some epochs look like dates
+        return "epoch"
+    return cast(Shape, counts.most_common(1)[0][0])
+
+
+def _is_number(text: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?[\d.,]*\d", text))
+
+
+def column_named(header: Row, name: str) -> int | None:
+    """The column that a setting names. `Time#2` is the second of that name."""
+    picked = re.fullmatch(r"(.*?) ?#([1-9]\d{0,3})", name)
+    for wanted, number in [(name, 1), *([(picked[1], int(picked[2]))] if picked else [])]:
+        key = normal(wanted)
+        found = [i for i, text in enumerate(header.texts()) if key in (normal(text), normal(split_unit(text)[0]))]
+        if len(found) >= number:
+            return found[number - 1]
+    return None
+
+
+def no_such_column(header: Row, name: str, setting: str) -> FileError:
+    names = ", ".join(quoted(text, 30) for text in header.texts()[:20])
+    return FileError(f"there is no column {quoted(name)}", line=header.line, setting=setting, to=f"one of {names}")

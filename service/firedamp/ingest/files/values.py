@@ -1,0 +1,164 @@
+"""What a cell says: a number, a status word, no value, or nothing; and what a quality column says of it."""
+
+import re
+from collections.abc import Sequence
+from math import nan
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from firedamp.ingest.files.errors import advice, quoted
+from firedamp.ingest.files.grid import Cell, Percent, text_of
+from firedamp.ingest.files.names import normal
+from firedamp.ingest.files.numbers import Numbers
+from firedamp.quantify.readings import Floats, Mask
+from firedamp.site import Channel
+from firedamp.site.files import FileSettings
+from firedamp.site.units import same_unit
+
+_NO_VALUE = re.compile(
+    r"""[-+]?(?:nan|inf|infinity|1\.\#\w+) | n/?a | n\.a\.? | null | none | nil | missing | invalid | err(?:or)?
+    | bad(?:[ _]?(?:input|data|value|quality|total))? | i/o[ ]timeout | timeout | calc[ ](?:failed|off)
+    | no[ ](?:data|value|sample|result|good[ ]data.*) | comm[ ]fail(?:ure)? | scan[ ](?:off|timeout) | shutdown
+    | pt[ ]created | configure | intf[ ]shut | arc[ ]off-line | out[ ]of[ ]serv(?:ice)? | not[ ]connect(?:ed)?
+    | (?:over|under)[ ]?range | \[-\d+\].* | \#.* | [-–—?*]+""",
+    re.VERBOSE,
+)
+_SENTINELS = [-9999.0, -9999.9, -9999.99, -99999.0, -999999.0]
+_HUGE = 1e30  # loggers mark a failed reading with 2.38572E+30, 9.9E+37 or the largest float
+_ON = ["true", "on", "running", "run", "yes"]
+_OFF = ["false", "off", "stopped", "stop", "no"]
+_GOOD = re.compile(r"good.*|ok|valid|normal")
+_BAD = re.compile(r"bad.*|uncertain.*|questionable|suspect|invalid|stale|error|fault|fail(?:ed)?|substituted")
+
+
+class Cells(NamedTuple):
+    present: Mask
+    """Which cells give a reading."""
+    values: Floats
+    """One for each of those."""
+    faults: dict[int, str]
+
+
+class Values:
+    def __init__(self, settings: FileSettings, numbers: Numbers) -> None:
+        self._numbers = numbers
+        self._markers = {normal(marker) for marker in settings.no_value or ()}
+        numeric = [marker for marker in self._markers if re.fullmatch(r"[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?", marker)]
+        self._sentinels = _SENTINELS + [float(marker.replace(",", ".")) for marker in numeric]
+        self._status = dict.fromkeys(_ON, 1.0) | dict.fromkeys(_OFF, 0.0)
+        self._status |= dict.fromkeys(map(normal, settings.status_on or ()), 1.0)
+        self._status |= dict.fromkeys(map(normal, settings.status_off or ()), 0.0)
+        self._own_status = bool(settings.status_on or settings.status_off)
+
+    def read(self, cells: Sequence[Cell], channel: Channel) -> Cells:
+        plain = None if self._own_status and channel.measures == "status" else self._plain(cells)
+        read = plain or self._one_by_one(cells, channel)
+        read.values[(np.abs(read.values) >= _HUGE) | np.isin(read.values, self._sentinels)] = nan
+        return read
+
+    def _plain(self, cells: Sequence[Cell]) -> Cells | None:
+        """The quick way, for a column of nothing but numbers and empty cells."""
+        texts = cast(Sequence[str], cells)
+        try:
+            joined = "\n".join(texts)
+        except TypeError:
+            return None
+        rewritten = self._numbers.plain(joined)
+        if rewritten is None:
+            return None
+        if rewritten != joined:
+            texts = rewritten.split("\n")
+        try:
+            values = np.fromiter(map(float, filter(None, texts)), np.float64)
+        except ValueError:
+            return None
+        if len(texts) != len(cells):
+            return None
+        whole = len(values) == len(cells)
+        return Cells(np.ones(len(cells), np.bool_) if whole else np.fromiter(map(bool, texts), np.bool_), values, {})
+
+    def _one_by_one(self, cells: Sequence[Cell], channel: Channel) -> Cells:
+        meanings = {
+            cell: self._meaning(cell.strip(), channel) for cell in dict.fromkeys(cells) if isinstance(cell, str)
+        }
+        read = [meanings[cell] if isinstance(cell, str) else self._number_cell(cell, channel) for cell in cells]
+        return Cells(
+            np.array([isinstance(item, float) for item in read], np.bool_),
+            np.array([item for item in read if isinstance(item, float)], np.float64),
+            {index: item for index, item in enumerate(read) if isinstance(item, str)},
+        )
+
+    def _number_cell(self, cell: float, channel: Channel) -> float | str:
+        if channel.measures == "status":
+            return self._status.get(text_of(cell), cell)
+        if not isinstance(cell, Percent) or same_unit(channel, "fraction"):
+            return cell
+        if same_unit(channel, "%"):
+            return float(f"{cell * 100:.15g}")
+        return f"the cell is a percentage, but the channel is in {channel.unit or 'no unit'}"
+
+    def _meaning(self, text: str, channel: Channel) -> float | str | None:
+        """A value, or why the text is none, or None for an empty cell."""
+        if not text:
+            return None
+        status = channel.measures == "status"
+        if not status and (number := self._numbers.read(text)) is not None:
+            return number
+        word = normal(text)
+        if word in self._markers:
+            return nan
+        if status and word in self._status:
+            return self._status[word]
+        if status and (number := self._numbers.read(text)) is not None:
+            return number
+        if _NO_VALUE.fullmatch(word):
+            return nan
+        if text.startswith("="):
+            return f"the formula {quoted(text)} has no stored result; open the file in a spreadsheet and save it"
+        if (suffixed := re.fullmatch(r"([^a-zA-Z%°]*\d) ?([^\d\s.,].{0,20})", text[:80])) and (
+            agrees := same_unit(channel, suffixed[2])
+        ) is not None:
+            if not agrees:
+                return f"{quoted(text)} is not in the channel's unit, {channel.unit}"
+            if (number := self._numbers.read(suffixed[1])) is not None:
+                return number
+        if status:
+            return f"{quoted(text)} is not a status. {advice('status_on', 'it if it means 1')} Likewise status_off."
+        return f"{quoted(text)} is not a number. {advice('no_value', 'it if it marks a missing value')}"
+
+
+def is_quality_word(text: str) -> bool:
+    return bool(_GOOD.fullmatch(word := normal(text)) or _BAD.fullmatch(word) or word == "192")
+
+
+class Quality:
+    """Reads quality cells: words, or the codes of classic OPC. What is not known to be good is bad."""
+
+    def __init__(self, settings: FileSettings) -> None:
+        self._good = {normal(word) for word in settings.good_quality} if settings.good_quality else None
+        self.saw_good = False
+        self.unknown: dict[str, int] = {}
+        """Marks that mean different things in different systems, each with the first line that has it."""
+
+    def read(self, cells: Sequence[Cell], lines: Sequence[int]) -> Mask:
+        verdicts = {}
+        for cell in dict.fromkeys(cells):
+            verdicts[cell] = self._verdict(normal(text_of(cell)))
+            if verdicts[cell] is None and len(self.unknown) < 10:
+                self.unknown.setdefault(text_of(cell), lines[cells.index(cell)])
+        return np.array([bool(verdicts[cell]) for cell in cells], np.bool_)
+
+    def _verdict(self, word: str) -> bool | None:
+        if not word:
+            return True
+        if self._good is not None:
+            return word in self._good
+        code = None
+        if number := re.fullmatch(r"0x([0-9a-f]{1,8})|(\d{1,10})(?:\.0+)?", word, re.ASCII):
+            code = int(number[1], 16) if number[1] else int(number[2])
+        if _GOOD.fullmatch(word) or (code is not None and 192 <= code <= 219):
+            self.saw_good = True
+            return True
+        # 0 is bad in classic OPC but good in OPC UA, and 1 is good in many a hand-made export.
+        return False if _BAD.fullmatch(word) or _NO_VALUE.fullmatch(word) or (code and 4 <= code < 100) else None

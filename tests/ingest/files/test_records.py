@@ -1,0 +1,61 @@
+import io
+from datetime import date
+
+import pytest
+
+from firedamp.ingest.files import FileError, read_records, read_rows
+from firedamp.site.files import FileSettings
+from tests.ingest.files.support import workbook
+
+HERD = {"kind": "month", "month": "2026-03", "temperature_c": 12.5, "head": {"dairy cows": 1200}}
+
+
+def records(data, **settings):
+    stream = io.BytesIO(data.encode() if isinstance(data, str) else data)
+    return read_records(stream, "herd.csv", settings=FileSettings(**settings))
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "kind,month,temperature_c,head.dairy cows,head.heifers\nmonth,2026-03,12.5,1200,\n",
+        "Herd counts\n\n Kind ;Month;temperature_c;head.dairy cows\nmonth;2026-03;12,5;1.200\n;;;\n".encode("utf-16"),
+        workbook(
+            cover=[["Herd"]],
+            herd=[["kind", "month", "temperature_c", "head.dairy cows"], ["month", date(2026, 3, 1), 12.5, 1200]],
+        ),
+    ],
+    ids=["csv", "european", "xlsx"],
+)
+def test_each_row_is_a_record(data):
+    assert records(data) == [HERD]
+
+
+def test_cells_become_what_a_site_document_would_hold():
+    text = "kind;channel;time;drift;passed\nfield-check;101;27.03.2026 14:30;7,4 %;TRUE\n"
+    assert records(text) == [
+        {"kind": "field-check", "channel": "101", "time": "2026-03-27T14:30:00", "drift": "7.4%", "passed": True}
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("month,head\n2026-03,1\n", "a column `kind`"),
+        ("kind,head,head.cows\nmonth,1,2\n", "line 1: the columns 'head' and 'head.cows'"),
+        ("kind,head\nmonth,1,200\n", "line 2: '200' stands in column 3"),
+        ('kind,head\nmonth,"1,200"\n', "--decimal"),
+        ("kind,time\ncalibration,01/02/2026\n", "--date-order"),
+        ("kind,time\ncalibration,2026-02-30\n", "line 2: 'time': '2026-02-30' is not a time"),
+        ("kind,head\nmonth,=A1\n", "no stored result"),
+    ],
+)
+def test_what_is_unclear_is_refused(text, words):
+    with pytest.raises(FileError) as caught:
+        records(text)
+    assert str(caught.value).startswith("herd.csv") and words in str(caught.value)
+
+
+def test_plain_rows():
+    assert list(read_rows(io.BytesIO(b'a; b\n\n"1;2";3\n'))) == [["a", "b"], ["1;2", "3"]]
+    assert list(read_rows(io.BytesIO(workbook(s=[["a", 1.5]])))) == [["a", 1.5]]
