@@ -33,9 +33,11 @@ spec:
             requests: { cpu: 500m, memory: 384Mi }
             limits: { memory: 1Gi }
           ports: [{ name: http, containerPort: 8000 }]
-          startupProbe: { httpGet: { path: /healthz, port: http }, periodSeconds: 2, failureThreshold: 60 }
+          # A new pod must reach both servers. After that it stays in service: an outage of Kafka would take every pod
+          # out at once, though they can still serve statements and tell senders when to try again.
+          startupProbe: { httpGet: { path: /readyz, port: http }, periodSeconds: 5, timeoutSeconds: 8, failureThreshold: 120 }
           livenessProbe: { httpGet: { path: /healthz, port: http }, timeoutSeconds: 10, failureThreshold: 6 }
-          readinessProbe: { httpGet: { path: /readyz, port: http }, timeoutSeconds: 8 }
+          readinessProbe: { httpGet: { path: /healthz, port: http }, timeoutSeconds: 8 }
           # Keep serving until the Service has stopped sending requests here.
           lifecycle: { preStop: { exec: { command: [sleep, "5"] } } }
 ---

@@ -95,7 +95,10 @@ def test_a_role_is_probed_where_it_listens_and_has_time_to_stop(role, monkeypatc
         {"name": "http", "containerPort": settings.port if role == "api" else settings.health_port}
     ]
     assert container["livenessProbe"]["httpGet"] == {"path": "/healthz", "port": "http"}
-    assert container["readinessProbe"]["httpGet"] == {"path": "/readyz", "port": "http"}
+    assert container["startupProbe" if role == "api" else "readinessProbe"]["httpGet"] == {
+        "path": "/readyz",
+        "port": "http",
+    }
     assert pod["terminationGracePeriodSeconds"] > GRACE_S + 5
 
 
