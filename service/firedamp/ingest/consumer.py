@@ -189,8 +189,9 @@ class _Session:
             metrics.LAG.set(lag)
             self._check_delivery(ends)
             if lag == 0 and self._partitions.settled:
-                await self._sink.insist(publish_losses)
-                self._pulse.beat()
+                with suppress(Exception):
+                    await self._sink.attempt(publish_losses)
+                    self._pulse.beat()
 
     def _check_delivery(self, ends: dict[TopicPartition, int]) -> None:
         """Give up on a client that keeps running dry while a partition has records that it does not deliver."""

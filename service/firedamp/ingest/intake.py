@@ -212,7 +212,7 @@ def rejects(
 ) -> list[Reject]:
     """What to keep of a payload with faults: all of its bytes, which is safe to replay since a repeat is a no-op.
 
-    But one site's keys must not see another's readings, so a payload for several is cut into each one's refused messages.
+    But one site's keys must not see another's readings, so of a payload for several, each keeps its refused messages.
     """
     by_site: dict[str | None, list[Fault]] = defaultdict(list)
     for fault in faults:

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 class Partitions(ConsumerRebalanceListener):  # type: ignore[misc]
-    """A rebalance only raises a flag. aiokafka swallows a listener's errors, and the group must not wait on a database."""
+    """A rebalance only raises a flag: aiokafka hides a listener's errors, and a group must not wait on the database."""
 
     def __init__(self, settings: Settings, client: AIOKafkaConsumer, sink: Sink) -> None:
         self._settings, self._client, self._sink = settings, client, sink

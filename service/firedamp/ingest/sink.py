@@ -4,6 +4,7 @@ import asyncio
 import logging
 import random
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple, TypeVar
 
@@ -45,17 +46,23 @@ class Sink:
         self._targets = Targets()
         self._wary = 0
 
+    async def attempt(self, work: Callable[[AsyncConnection], Awaitable[T]]) -> T:
+        """Run `work` in a transaction. A failure is logged and counted before it is raised."""
+        try:
+            async with self._database.transaction() as conn:
+                return await work(conn)
+        except Exception as error:
+            metrics.RETRIES.labels("database").inc()
+            self._pulse.fail("the database is not taking writes")
+            log.warning("retrying the database", extra={"error": repr(error)}, exc_info=not is_outage(error))
+            raise
+
     async def insist(self, work: Callable[[AsyncConnection], Awaitable[T]]) -> T:
         """Run `work` in a transaction until it commits. No failure here is the data's fault, so none rejects it."""
         pause_s = 0.05
         while True:
-            try:
-                async with self._database.transaction() as conn:
-                    return await work(conn)
-            except Exception as error:
-                metrics.RETRIES.labels("database").inc()
-                self._pulse.fail("the database is not taking writes")
-                log.warning("retrying the database", extra={"error": repr(error)}, exc_info=not is_outage(error))
+            with suppress(Exception):
+                return await self.attempt(work)
             await asyncio.sleep(pause_s * random.uniform(0.5, 1))
             pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
 

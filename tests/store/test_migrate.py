@@ -1,0 +1,33 @@
+import asyncio
+import pkgutil
+from importlib import import_module
+
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+import firedamp.store
+from firedamp.settings import Settings
+from firedamp.store.database import metadata
+from firedamp.store.migrate import upgrade
+from tests.pipeline import opened
+
+
+def differences(conn):
+    def ours(item, name, kind, reflected, other):
+        return not (kind == "index" and reflected and name.endswith("_idx"))  # a hypertable's own
+
+    return compare_metadata(MigrationContext.configure(conn, opts={"include_object": ours}), metadata)
+
+
+async def test_racing_migrations_leave_the_tables_that_the_code_declares(servers):
+    for module in pkgutil.iter_modules(firedamp.store.__path__):
+        import_module(f"firedamp.store.{module.name}")
+    with servers.database() as url:
+        settings = Settings(database_url=url)
+        await asyncio.gather(upgrade(settings), upgrade(settings))
+        async with opened(settings) as store:
+            assert await store(lambda conn: conn.run_sync(differences)) == []
+            assert await store.sql(
+                """SELECT compression_enabled = (current_setting('timescaledb.license') = 'timescale')
+                   FROM timescaledb_information.hypertables WHERE hypertable_name = 'readings'"""
+            ) == [(True,)]
