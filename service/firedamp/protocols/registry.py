@@ -10,6 +10,8 @@ from firedamp.site.errors import suggest
 
 _PROTOCOLS: dict[str, str] = {
     # id: "module:attribute"
+    "carb-mmc-2014": "mine:CARB",
+    "acr-mmc-1.0": "mine:ACR",
 }
 
 

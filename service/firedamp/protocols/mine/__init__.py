@@ -1,0 +1,57 @@
+"""Mine methane under CARB and ACR. `rules` has their differences; `digest` and `reductions` lead to the rest."""
+
+from collections.abc import Sequence
+
+from firedamp.protocols.base import Figure, Protocol
+from firedamp.protocols.mine import digest, explanation, figures, reductions
+from firedamp.protocols.mine.reductions import MineResult
+from firedamp.protocols.mine.rules import ACTIVITIES, COMBINED
+from firedamp.protocols.mine.site import AcrSite, CarbSite, MineSite
+from firedamp.protocols.statement import Explanation, split_by_year
+from firedamp.quantify.drift import Correction
+from firedamp.quantify.evidence import Evidence
+from firedamp.quantify.frame import Frame
+from firedamp.quantify.gaps import TIERS, Tier
+from firedamp.quantify.grid import Period
+
+
+class MineMethane(Protocol[MineSite, MineResult]):
+    activities = (*ACTIVITIES, COMBINED)
+    tiers = TIERS
+
+    def __init__(self, site_model: type[MineSite]) -> None:
+        self.site_model, self.id, self.title = site_model, site_model.rules.id, site_model.rules.title
+
+    def digest(self, site: MineSite, frame: Frame) -> None:
+        digest.digest(site, frame)
+
+    def calculate(self, site: MineSite, evidence: Evidence, period: Period) -> MineResult:
+        return reductions.calculate(site, evidence, period)
+
+    def explain(self, site: MineSite, evidence: Evidence, result: MineResult) -> Explanation:
+        traced = explanation.trace(result)
+        gaps = explanation.list_gaps(result, traced)
+        return Explanation(
+            gaps=gaps,
+            losses=explanation.losses(result, traced),
+            warnings=[*result.provisional, *result.sheet.notes],
+            vintages=split_by_year(
+                result, (line.eligible(line.ch4) for line in site.lines.values() if line.qualifying)
+            ),
+            balances=explanation.balances(result),
+        )
+
+    def figures(self, site: MineSite) -> list[Figure]:
+        return figures.figures(site)
+
+    def starter(self, activity: str | None, site_id: str) -> str:
+        raise NotImplementedError
+
+    def corrections(self, site: MineSite) -> list[Correction]:
+        return reductions.corrections(site)
+
+    def watched(self, site: MineSite) -> dict[str, Sequence[Tier]]:
+        return {tag: () if role == "signal" else TIERS for tag, role in site.roles.items() if role != "cooling"}
+
+
+CARB, ACR = MineMethane(CarbSite), MineMethane(AcrSite)
