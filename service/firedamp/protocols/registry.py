@@ -12,6 +12,7 @@ _PROTOCOLS: dict[str, str] = {
     # id: "module:attribute"
     "carb-mmc-2014": "mine:CARB",
     "acr-mmc-1.0": "mine:ACR",
+    "car-nitric-acid-2.1": "nitric.protocol:PROTOCOL",
 }
 
 

@@ -1,0 +1,1 @@
+"""The Climate Action Reserve's Nitric Acid Production Project Protocol, version 2.1."""

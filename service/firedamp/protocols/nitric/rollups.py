@@ -1,0 +1,109 @@
+"""The sums that each hour and day keep, and the figures shown from them.
+
+A substitute rests on up to a year of earlier hours, so no row can hold it. Rows keep what it will be multiplied by.
+"""
+
+import numpy as np
+
+from firedamp.protocols.base import Figure, Role
+from firedamp.protocols.figures import add_time, condition_figures, time_figures
+from firedamp.protocols.losses import mark_loss
+from firedamp.protocols.nitric.factors import T_PER_MG
+from firedamp.protocols.nitric.plant import Plant
+from firedamp.protocols.nitric.site import STREAM, NitricSite, Quantity
+from firedamp.quantify.frame import Frame
+from firedamp.quantify.gaps import fill_gaps
+from firedamp.quantify.readings import Floats, Mask
+
+
+def column(name: str) -> str:
+    return f"{STREAM}:{name}"
+
+
+def digest(site: NitricSite, frame: Frame) -> None:
+    plant = Plant(site, frame)
+    slots, operating = plant.slots, plant.operating
+    for tag in dict.fromkeys([*(monitor.channel for monitor in site.monitors.values()), *site.signals]):
+        fill_gaps(frame, tag, frame.slots(tag))
+    counted = plant.has_acid & plant.nscr[0] if site.activity == "tertiary" else operating
+    complete = ~np.isnan(list(plant.measured.values())).any(axis=0)
+    add_time(frame, STREAM, slots, np.ones_like(operating), operating, counted, complete)
+    _add(plant, "operating_slots", operating)
+    _add(plant, "outside_slots", plant.outside)
+    _add(plant, "acid_slots", plant.has_acid)
+    _add(plant, "acid_t", plant.acid_t)
+    for name, values in [*plant.measured.items(), *plant.conditions.items()]:
+        valid = operating & ~np.isnan(values)
+        _add(plant, f"{name}_slots", valid)
+        _add(plant, f"{name}_sum", np.where(valid, values, 0.0))
+    for quantity, monitor in site.monitors.items():
+        frame.mark("substituted", monitor.channel, "", slots, operating & np.isnan(plant.measured[quantity]))
+    volume = plant.measured["flow"] * slots.hours
+    n2o = volume * plant.measured["inlet" if site.activity == "tertiary" else "outlet"] * T_PER_MG
+    for name, amount in (("volume_m3", volume), ("n2o_t", n2o)):
+        _add(plant, name, np.where(counted, np.nan_to_num(amount), 0.0))
+        _add(plant, f"excluded_{name}", np.where(counted, 0.0, np.nan_to_num(amount)))
+    _add(plant, "analysed_m3", np.where(counted & ~np.isnan(n2o), volume, 0.0))
+    if site.activity == "tertiary":
+        _add_tertiary(plant, n2o)
+    else:
+        unknown = np.full(len(operating), np.nan)
+        mark_loss(frame, STREAM, "gap", slots, operating & ~plant.has_acid, unknown, site.production.acid)
+
+
+def _add_tertiary(plant: Plant, inlet_t: Floats) -> None:
+    site, frame, slots, operating = plant.site, plant.frame, plant.slots, plant.operating
+    running, known = plant.nscr
+    no_acid = operating & running & ~plant.has_acid
+    _add(plant, "earning_acid_t", np.where(running, plant.acid_t, 0.0))
+    _add_products(plant, "earning", "inlet", running & plant.has_acid)
+    _add_products(plant, "no_acid", "inlet", no_acid)
+    _add_products(plant, "emitted", "outlet", operating)
+    destroyed_t = inlet_t - plant.measured["flow"] * plant.measured["outlet"] * slots.hours * T_PER_MG
+    mark_loss(frame, STREAM, "signal-missing", slots, plant.status[1], destroyed_t, site.devices[site.plant].operating)
+    mark_loss(frame, STREAM, "gap", slots, no_acid, inlet_t, site.production.acid)
+    if site.nscr:
+        signal = site.devices[site.nscr].operating
+        mark_loss(frame, STREAM, "device-off", slots, operating & known & ~running, inlet_t, signal)
+        mark_loss(frame, STREAM, "signal-missing", slots, operating & ~known, inlet_t, signal)
+
+
+def _add_products(plant: Plant, name: str, quantity: Quantity, mask: Mask) -> None:
+    """Flow × concentration × hours over `mask`, in four sums by which of the two is missing and so left out."""
+    flow, n2o = plant.measured["flow"], plant.measured[quantity]
+    no_flow, no_n2o = np.isnan(flow), np.isnan(n2o)
+    product = np.where(no_flow, 1.0, flow) * np.where(no_n2o, 1.0, n2o) * plant.slots.hours * mask
+    _add(plant, f"{name}_measured_mg", product * (~no_flow & ~no_n2o))
+    _add(plant, f"{name}_lacking_n2o_m3", product * (~no_flow & no_n2o))
+    _add(plant, f"{name}_lacking_flow_mg_h_per_m3", product * (no_flow & ~no_n2o))
+    _add(plant, f"{name}_lacking_both_h", product * (no_flow & no_n2o))
+
+
+def _add(plant: Plant, name: str, values: Floats | Mask) -> None:
+    plant.frame.add(column(name), plant.slots, values)
+
+
+def figures(site: NitricSite) -> list[Figure]:
+    def amount(key: str, label: str, unit: str, role: Role, in_statement: bool = True) -> Figure:
+        return Figure(STREAM, key, label, unit, role, column(key), in_statement=in_statement)
+
+    def quotient(key: str, label: str, unit: str, role: Role, top: str, per: str, scale: float = 1.0) -> Figure:
+        return Figure(STREAM, key, label, unit, role, column(top), column(per), scale)
+
+    where = "at the inlet" if site.activity == "tertiary" else "in the stack"
+    shown = [
+        amount("volume_m3", "Measured tail gas", "Nm³", "volume"),
+        amount("n2o_t", f"Measured N2O {where}", "t", "gas"),
+        quotient("n2o_mg_per_m3", f"N2O {where}", "mg/m³", "concentration", "n2o_t", "analysed_m3", 1 / T_PER_MG),
+        amount("acid_t", "Acid produced", "t", "other"),
+        amount("excluded_volume_m3", "Excluded tail gas", "Nm³", "other", in_statement=False),
+        amount("excluded_n2o_t", "Excluded N2O", "t", "other", in_statement=False),
+        *condition_figures(site, STREAM, site.burner.temperature, site.burner.pressure),
+        quotient("ratio_pct", "Mean ammonia-to-air ratio", "%", "other", "ratio_sum", "ratio_slots"),
+        quotient("share_outside_aoc", "Share outside the AOC", "fraction", "other", "outside_slots", "operating_slots"),
+        *time_figures(STREAM),
+    ]
+    if site.activity == "tertiary":
+        label, source = "Measured N2O at the outlet", column("emitted_measured_mg")
+        shown.append(Figure(STREAM, "outlet_n2o_t", label, "t", "other", source, None, T_PER_MG, in_statement=True))
+    return shown
