@@ -22,6 +22,8 @@ COMMANDS: list[tuple[str, str]] = [
     ("import", "importing:import_files"),
     ("site", "site:app"),
     ("records", "records:app"),
+    ("period", "periods:app"),
+    ("verify", "verify:verify"),
     ("keys", "keys:app"),
 ]
 

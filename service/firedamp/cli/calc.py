@@ -53,7 +53,8 @@ def calc(
             result = protocols.calculate(evidence, *period)
             statement = protocols.explain(evidence, result)
         if workbook or report:
-            from firedamp.reports import write_report, write_workbook
+            from firedamp.reports.pdf import write_report
+            from firedamp.reports.workbook import write_workbook
 
             for path, write in ((workbook, write_workbook), (report, write_report)):
                 if path:

@@ -7,6 +7,7 @@ from fastapi import APIRouter
 MODULES = [
     "firedamp.api.routes.reductions",
     "firedamp.api.routes.rollups",
+    "firedamp.api.routes.periods",
     "firedamp.api.routes.protocols",
     "firedamp.api.routes.sites",
     "firedamp.api.routes.records",

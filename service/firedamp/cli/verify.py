@@ -1,0 +1,67 @@
+"""`firedamp verify`."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from firedamp.cli.errors import CommandError
+from firedamp.cli.terminal import progress, say
+
+_MOST_SHOWN = 15
+
+
+def verify(
+    bundle: Annotated[Path, typer.Argument(help="An audit bundle, as `firedamp period close` saves it.")],
+    digest: Annotated[
+        str | None, typer.Option(metavar="SHA256", help="The manifest's digest, from the period's report.")
+    ] = None,
+) -> None:
+    """Check an audit bundle's digests and work its statement out again from its readings. Needs no server."""
+    from firedamp.reports.bundle import verify as checking
+    from firedamp.reports.bundle.manifest import BundleError
+    from firedamp.reports.software import software
+    from firedamp.reports.wording import counted
+
+    if digest is not None and not re.fullmatch(r"[0-9a-f]{64}", digest := "".join(digest.lower().split())):
+        raise CommandError("--digest should be the 64 hexadecimal digits that the report prints")
+    with bundle.open("rb") as source, progress() as bars:
+        bars.add_task("Verifying", total=None)
+        try:
+            verdict = checking.verify(source, digest)
+        except BundleError as error:
+            raise CommandError(f"{bundle}: {error}") from None
+    (manifest, sha256), statement = verdict.seal, verdict.statement
+    dates = f"{manifest.start:%Y-%m-%d} to {manifest.end:%Y-%m-%d}"
+    say(f"Period:           {_line(manifest.site)}, {dates}, revision {manifest.revision}")
+    say(f"Manifest SHA-256: {sha256}")
+    say(f"Closed with:      Firedamp {_line(manifest.software)}; this is {software()}")
+    if statement:
+        say(f"Read:             {counted(verdict.readings, 'reading')}, {verdict.corrected:,} corrected")
+        say(f"Recomputed:       {statement.reductions_tco2e:,.3f} tCO2e ({statement.creditable_tonnes:,} creditable)")
+    _list("Warnings recorded at closing", manifest.warnings)
+    _list("Other software wrote the statement, and these parts of it differ", verdict.notes)
+    _list("Files that fail", verdict.files)
+    _list("Figures that do not follow from the readings", verdict.figures)
+    if not verdict.verified:
+        raise CommandError(f"{bundle} does not verify: {_line([*verdict.files, *verdict.figures][0])}")
+    say(f"\nVerified: all {len(manifest.files)} files match the manifest, and the figures follow from the readings.")
+    if digest:
+        say("The manifest has the digest given.")
+    else:
+        say("To know that this is the bundle that was closed, give the digest in the period's report as --digest.")
+
+
+def _list(heading: str, lines: list[str]) -> None:
+    if lines:
+        say(f"\n{heading}:")
+        for line in lines[:_MOST_SHOWN]:
+            say(f"  - {_line(line)}")
+        if len(lines) > _MOST_SHOWN:
+            say(f"  and {len(lines) - _MOST_SHOWN:,} more")
+
+
+def _line(text: str) -> str:
+    """The bundle's text must not be able to pose as a line of ours."""
+    return " ".join(text.split())[:500]

@@ -1,0 +1,1 @@
+"""The audit bundle. Nothing in this package needs a server."""

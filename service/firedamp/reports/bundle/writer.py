@@ -1,0 +1,117 @@
+"""Writing a bundle, member by member, so that memory does not grow with the period."""
+
+import csv
+import hashlib
+import io
+import json
+import re
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import chain
+from typing import Any, BinaryIO
+
+from pydantic_core import to_jsonable_python
+
+from firedamp.protocols import Statement
+from firedamp.reports.bundle import manifest as names
+from firedamp.reports.bundle import rows
+from firedamp.reports.bundle.manifest import Heading, Manifest, Seal, inert
+
+_GUIDE = """\
+This is a Firedamp audit bundle, format version 1. It holds one reporting period's statement and all that it rests on.
+
+    firedamp verify BUNDLE.zip --digest DIGEST
+
+checks every file and works the statement out again from the readings. It needs no server. DIGEST is the SHA-256 of
+manifest.json, as printed in the period's report.
+
+manifest.json     the period, the software, the warnings at closing and the SHA-256 of every other file
+statement.json    the reductions, with each term, gap and loss
+site.json         the site document: channels and their units, devices, streams, settings
+records.json      the records posted beside the document, and those withdrawn
+readings/         one file per channel: times in UTC, values as sent, in the channel's unit
+corrections.csv   values that count in place of readings; of two for one reading, the later line stands
+conflicts.csv     differing values that came for a time already filled; they do not count
+daily-totals.csv  the number and the sum of each channel's readings, by UTC day
+"""
+
+
+@dataclass(frozen=True)
+class Contents:
+    document: dict[str, Any]
+    records: Sequence[dict[str, Any]]
+    """Those in force, each under the key `record` beside who posted it."""
+    withdrawn: Sequence[dict[str, Any]]
+    statement: Statement
+    tags: Sequence[str]
+    readings: Callable[[str], Iterable[rows.Sent]]
+    corrections: Iterable[dict[str, Any]]
+    conflicts: Iterable[dict[str, Any]]
+
+
+def write_bundle(target: BinaryIO, heading: Heading, contents: Contents) -> Seal:
+    files = {tag: _file_name(number, tag) for number, tag in enumerate(contents.tags, start=1)}
+    totals: dict[str, rows.Totals] = {tag: {} for tag in files}
+    members: dict[str, Iterable[bytes]] = {
+        names.GUIDE: [_GUIDE.encode()],
+        names.STATEMENT: [_json(contents.statement)],
+        names.SITE: [_json(contents.document)],
+        names.RECORDS: [_json({"records": contents.records, "withdrawn": contents.withdrawn})],
+        **{name: _readings(contents.readings(tag), totals[tag]) for tag, name in files.items()},
+        names.CORRECTIONS: _table(names.CORRECTION_COLUMNS, contents.corrections),
+        names.CONFLICTS: _table(names.CONFLICT_COLUMNS, contents.conflicts),
+        names.TOTALS: _table(names.TOTAL_COLUMNS, _total_rows(totals)),  # lazy, so it follows the readings
+    }
+    with zipfile.ZipFile(target, "w") as archive:
+        digests = {name: _add(archive, name, heading.now, chunks) for name, chunks in members.items()}
+        manifest = Manifest(**dict(heading), readings=files, files=digests)
+        return Seal(manifest, _add(archive, names.MANIFEST, heading.now, [_json(manifest)]))
+
+
+def _file_name(number: int, tag: str) -> str:
+    """The number keeps apart tags that differ only in case or in characters that a file name cannot have."""
+    plain = re.sub(r"[^A-Za-z0-9_-]+", "_", tag).strip("_")[:60]
+    return f"readings/{number:02}-{plain or 'channel'}.csv"
+
+
+def _add(archive: zipfile.ZipFile, name: str, time: datetime, chunks: Iterable[bytes]) -> str:
+    info = zipfile.ZipInfo(name, time.astimezone(UTC).timetuple()[:6])
+    info.compress_type, info.external_attr = zipfile.ZIP_DEFLATED, 0o100644 << 16
+    digest = hashlib.sha256()
+    with archive.open(info, "w", force_zip64=name.startswith("readings/")) as member:
+        for chunk in chunks:
+            digest.update(chunk)
+            member.write(chunk)
+    return digest.hexdigest()
+
+
+def _json(value: object) -> bytes:
+    return json.dumps(to_jsonable_python(value), indent=1, ensure_ascii=False, allow_nan=False).encode() + b"\n"
+
+
+def _readings(batches: Iterable[rows.Sent], totals: rows.Totals) -> Iterator[bytes]:
+    yield rows.HEADER
+    for sent in batches:
+        if len(sent.time):
+            rows.tally(totals, sent.time, sent.value)
+            yield rows.encode(sent)
+
+
+def _total_rows(totals: dict[str, rows.Totals]) -> Iterator[dict[str, Any]]:
+    for tag, days in totals.items():
+        yield from ({"tag": tag, "date": day, **total._asdict()} for day, total in days.items())
+
+
+def _table(columns: Sequence[str], items: Iterable[dict[str, Any]]) -> Iterator[bytes]:
+    for cells in chain([columns], ([_cell(item[column]) for column in columns] for item in items)):
+        line = io.StringIO()
+        csv.writer(line).writerow(cells)
+        yield line.getvalue().removesuffix("\r\n").encode() + b"\n"
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return inert(value)
+    return str(value).lower() if isinstance(value, bool) else to_jsonable_python(value)

@@ -1,0 +1,108 @@
+"""The report's charts."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any
+
+from reportlab.graphics.charts.legends import Legend
+from reportlab.graphics.charts.lineplots import LinePlot
+from reportlab.graphics.shapes import Drawing
+from reportlab.lib.colors import HexColor
+
+from firedamp import protocols
+from firedamp.protocols import Result
+from firedamp.protocols.figures import figure_values
+from firedamp.quantify import grid
+from firedamp.quantify.evidence import Evidence
+from firedamp.quantify.grid import Period, calendar_days
+from firedamp.reports.typeset import FONT, MUTED, RULE, WIDTH, label
+from firedamp.reports.wording import number
+from firedamp.site.clock import DAY
+
+Points = Sequence[tuple[float, float]]
+"""Days since the period's start, and a value."""
+
+_COLOURS = [HexColor(code) for code in ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")]
+_MOST_TOTALS = 62
+_HEIGHT = 118
+_LEGEND_ROW = 11
+
+
+def running_total(evidence: Evidence, result: Result) -> Drawing:
+    """Each point is the protocol applied to all that precedes it, since reductions cannot be summed day by day."""
+    period = result.period
+    ends = grid.edges(period.zone, DAY, period.start, period.end)[1:-1].tolist()
+    step = len(ends) // _MOST_TOTALS + 1
+    points = [
+        (_day(period, end), protocols.calculate(evidence, period.start, end).reductions.value)
+        for end in ends[step - 1 :: step]
+    ]
+    return _chart(period, {"": [(0, 0), *points, (period.days, result.reductions.value)]})
+
+
+def daily_gas(evidence: Evidence, result: Result) -> dict[str, Drawing]:
+    """A chart of the streams' gas for each unit that it is counted in, by title."""
+    site, period, sheet = evidence.site, result.period, result.terms.sheet
+    figures = [
+        figure for figure in protocols.get(site.protocol).figures(site) if figure.role == "gas" and not figure.per
+    ]
+    starts = [_day(period, start) for start in sheet.starts.tolist()]
+    charts = {}
+    for unit in dict.fromkeys(figure.unit for figure in figures if starts):
+        alike = [figure for figure in figures if figure.unit == unit]
+        shown = sorted(alike, key=lambda figure: -sheet.total(figure.column))[: len(_COLOURS)]
+        labels = {figure.label for figure in shown}
+        lines = {}
+        for figure in shown:
+            days = zip(starts, figure_values(figure, sheet).tolist(), strict=True)
+            name = figure.stream if len(labels) == 1 else f"{figure.stream}: {figure.label}"
+            lines[name] = [(min(start + side, period.days), value) for start, value in days for side in (0, 1)]
+        some = f", the largest {len(shown)} of {len(alike)}" * (len(shown) < len(alike))
+        charts[f"{labels.pop() if len(labels) == 1 else 'Gas'} each day ({unit}){some}"] = _chart(period, lines)
+    return charts
+
+
+def _day(period: Period, instant: int) -> float:
+    return calendar_days(period.zone, period.start, instant)
+
+
+def _chart(period: Period, lines: Mapping[str, Points]) -> Drawing:
+    legend_rows = -(-len(lines) // 3) if any(lines) else 0
+    drawing = Drawing(WIDTH, _HEIGHT + 26 + _LEGEND_ROW * legend_rows)
+    plot: Any = LinePlot()
+    plot.x, plot.y, plot.width, plot.height = 50, 20 + _LEGEND_ROW * legend_rows, WIDTH - 74, _HEIGHT
+    plot.data = [list(points) for points in lines.values()]
+    for position, colour in enumerate(_COLOURS):
+        plot.lines[position].strokeColor, plot.lines[position].strokeWidth = colour, 1.2
+    across, up = plot.xValueAxis, plot.yValueAxis
+    across.valueMin, across.valueMax = 0, max(period.days, 1)
+    across.valueSteps = list(range(0, int(across.valueMax) + 1, max(1, -(-int(period.days) // 7))))
+    across.labelTextFormat = lambda day: date.fromordinal(period.first_day.toordinal() + int(day)).isoformat()
+    across.joinAxisMode = "bottom"
+    up.forceZero, up.rangeRound, up.maximumTicks, up.labelTextFormat = True, "both", 6, number
+    if not any(value for points in lines.values() for _, value in points):
+        up.valueMin, up.valueMax = 0, 1
+    up.visibleGrid, up.gridStrokeColor, up.gridStrokeWidth, up.visibleAxis, up.visibleTicks = (
+        True,
+        RULE,
+        0.3,
+        False,
+        False,
+    )
+    for axis in (across, up):
+        axis.strokeColor, axis.strokeWidth = MUTED, 0.5
+        axis.labels.fontName, axis.labels.fontSize, axis.labels.fillColor = FONT, 7.5, MUTED
+    drawing.add(plot)
+    if legend_rows:
+        legend: Any = Legend()
+        legend.x, legend.y, legend.alignment, legend.columnMaximum = (
+            50,
+            _LEGEND_ROW * legend_rows - 2,
+            "right",
+            legend_rows,
+        )
+        legend.fontName, legend.fontSize, legend.strokeColor = FONT, 8, None
+        legend.dx, legend.dy, legend.deltay, legend.dxTextSpace = 10, 3, _LEGEND_ROW, 4
+        legend.colorNamePairs = list(zip(_COLOURS, map(label, lines), strict=False))
+        drawing.add(legend)
+    return drawing

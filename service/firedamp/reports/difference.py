@@ -1,0 +1,183 @@
+"""How a closed period would come out today, and what has happened since that explains it."""
+
+import asyncio
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+from pydantic import BaseModel
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from firedamp import protocols
+from firedamp.quantify import grid
+from firedamp.quantify.grid import Period
+from firedamp.reports import compare
+from firedamp.reports.models import Cause, Difference, TermChange
+from firedamp.reports.software import software
+from firedamp.reports.wording import counted, flatten, in_a_line
+from firedamp.rollup.evidence import StoredEvidence, open_evidence
+from firedamp.site import SiteError
+from firedamp.site.clock import DAY, local_date
+from firedamp.store import inventory, periods, records, sites
+from firedamp.store.periods import ClosedPeriod, Frozen, Revision
+from firedamp.store.sites import StoredSite
+
+_MOST_NAMED = 20
+
+
+class Inventory(BaseModel):
+    """What the database held in and around a period when it was frozen."""
+
+    edges: list[int]
+    readings: dict[str, list[int]]
+    """Per tag, how many lay between each two edges."""
+    corrections: dict[str, int]
+    """Per tag, the id of the last."""
+
+
+def take_inventory(source: StoredEvidence, period: Period, ranges: Sequence[tuple[int, int]]) -> Inventory:
+    """By local day, over all that the statement read and as far beyond the period as a reading can reach into it."""
+    reach, ids = source.engine.reach, source.stored_site.channel_ids
+    ends = [period.start - reach, period.end + reach, *(end for span in ranges for end in span)]
+    edges = sorted({*grid.edges(period.zone, DAY, min(ends), max(ends)).tolist(), period.start, period.end})
+    return Inventory(
+        edges=edges,
+        readings={tag: source.wait(inventory.counts(source.conn, channel, edges)) for tag, channel in ids.items()},
+        corrections=source.wait(inventory.last_corrections(source.conn, ids)),
+    )
+
+
+async def difference(
+    conn: AsyncConnection, stored: StoredSite, period: ClosedPeriod, revision: Revision, frozen: Frozen
+) -> Difference:
+    """A revision against the snapshot that `conn` holds."""
+    evidence, pending = await open_evidence(conn, stored)
+    if pending:  # the causes are found in the readings, and the figure must not lag behind them
+        evidence, _ = await open_evidence(conn, stored, raw=True)
+    then = None
+    with suppress(SiteError):  # this software may refuse a document that an earlier one took
+        if earlier := await sites.load(conn, stored.site.id, revision.site_revision):
+            then, _ = await open_evidence(conn, earlier, raw=pending)
+    return await asyncio.to_thread(_Comparison(evidence, then, period, revision, frozen).difference)
+
+
+class _Comparison:
+    """`then` has today's readings under the revision's document and records."""
+
+    def __init__(
+        self,
+        evidence: StoredEvidence,
+        then: StoredEvidence | None,
+        period: ClosedPeriod,
+        revision: Revision,
+        frozen: Frozen,
+    ) -> None:
+        self._evidence, self._period, self._revision, self._then = evidence, period, revision, then
+        self._stated, self._inventory = frozen.statement, Inventory.model_validate(frozen.inventory)
+        self._conn, self._site = evidence.conn, evidence.site
+
+    def difference(self) -> Difference:
+        period = self._period
+        current = protocols.state(self._evidence, period.start, period.end).model_dump(mode="json")
+        changed = compare.figures_differ(self._stated, current)
+        stated, today = self._revision.reductions_tco2e, current["reductions_tco2e"]
+        of_site = list(self._site_causes())
+        # Today's readings under the site as it was: the step between the two kinds of cause.
+        between = current
+        if of_site and changed and self._then:
+            between = protocols.state(self._then, period.start, period.end).model_dump(mode="json")
+        by_readings = changed and compare.figures_differ(self._stated, between)
+        by_site = changed and (not self._then or compare.figures_differ(between, current))
+        # Readings that the bundle lacks are worth knowing of even while they move no figure.
+        causes = list(self._reading_causes(period.start, period.end, "in the period"))
+        if by_readings:
+            causes += self._outer_causes(found=bool(causes) or not self._then)
+        if by_site or current["warnings"] != self._stated["warnings"]:
+            causes += of_site
+        return Difference(
+            changed=changed,
+            **{name: current[name] for name in compare.TOTALS},
+            difference_tco2e=change(stated, today),
+            from_readings_tco2e=change(stated, between["reductions_tco2e"]),
+            from_site_tco2e=change(between["reductions_tco2e"], today),
+            terms=list(_term_changes(self._stated, current)),
+            causes=causes,
+        )
+
+    def _outer_causes(self, found: bool) -> list[Cause]:
+        edges, period = self._inventory.edges, self._period
+        causes = list(self._reading_causes(edges[0], period.start, "before the period"))
+        causes += self._reading_causes(period.end, edges[-1], "after the period")
+        if self._revision.software != software():
+            detail = f"The software was {self._revision.software} and is now {software()}."
+            causes.append(Cause(kind="software", count=1, detail=detail))
+        if not (causes or found):
+            detail = "Readings far outside the period have arrived, such as the first after a long gap."
+            causes.append(Cause(kind="late-readings", count=0, detail=detail))
+        return causes
+
+    def _reading_causes(self, start: int, end: int, where: str) -> Iterator[Cause]:
+        wait, zone, known = self._evidence.wait, self._site.zone, self._inventory
+        first, last = known.edges.index(start), known.edges.index(end)
+        edges = known.edges[first : last + 1]
+        for tag, channel in self._evidence.stored_site.channel_ids.items():
+            if tag not in known.readings:
+                continue  # a new channel shows as a change of the document
+            pairs = zip(
+                wait(inventory.counts(self._conn, channel, edges)), known.readings[tag][first:last], strict=True
+            )
+            if late := {edge: now - then for edge, (now, then) in zip(edges, pairs, strict=False) if now > then}:
+                count, days = sum(late.values()), _days(local_date(min(late), zone), local_date(max(late), zone))
+                detail = f"{counted(count, 'late reading')} of {tag} {where}, {days}."
+                yield Cause(kind="late-readings", count=count, detail=detail)
+            for new in wait(inventory.new_corrections(self._conn, channel, known.corrections[tag], start, end)):
+                days = _days(new.first.astimezone(zone).date(), new.last.astimezone(zone).date())
+                noun = counted(new.number, "automatic correction" if new.automatic else "correction")
+                detail = f"{noun} of {tag} {where}, {days} ({new.latest_reason})."
+                yield Cause(kind="corrections", count=new.number, detail=detail)
+
+    def _site_causes(self) -> Iterator[Cause]:
+        wait, now, revision = self._evidence.wait, self._evidence.stored_site, self._revision
+        if now.version != revision.site_version:
+            before = wait(sites.document(self._conn, self._site.id, revision.site_version)) or {}
+            detail = f"The site document went from version {revision.site_version} to {now.version}"
+            detail += f": {_changed_keys(before, now.document)}."
+            yield Cause(kind="site-version", count=now.version - revision.site_version, detail=detail)
+        closed = wait(periods.of_site(self._conn, self._site.id))
+        # The balances of this period and of later ones are dated after its start, so they cannot touch it.
+        later = wait(periods.balance_records(self._conn, [p.id for p in closed if p.start >= self._period.start]))
+        earlier = wait(periods.balance_records(self._conn, [p.id for p in closed if p.start < self._period.start]))
+        then = wait(records.standing(self._conn, self._site.id, revision.site_revision))
+        today = dict(zip(now.record_ids, now.records, strict=True))
+        changes = [("added", n, today[n]) for n in today if n not in then and n not in later]
+        changes += [("withdrawn", n, then[n]) for n in then if n not in today and n not in later]
+        for verb, number, record in changes[:_MOST_NAMED]:
+            origin = ", a balance of an earlier period," * (number in earlier)
+            detail = f"Record {number}{origin} was {verb}: {in_a_line(record)[:300]}."
+            yield Cause(kind="balances" if number in earlier else "records", count=1, detail=detail)
+        if more := len(changes[_MOST_NAMED:]):
+            yield Cause(kind="records", count=more, detail=f"Also added or withdrawn: {counted(more, 'record')}.")
+
+
+def change(before: float, after: float) -> float:
+    """`after` less `before`, and exactly zero where only the order of summing sets them apart."""
+    return 0.0 if compare.same(before, after) else after - before
+
+
+def _days(first: object, last: object) -> str:
+    return f"on {first}" if first == last else f"from {first} to {last}"
+
+
+def _changed_keys(before: dict[str, Any], after: dict[str, Any]) -> str:
+    first, second = dict(flatten(before)), dict(flatten(after))
+    keys = [key for key in first | second if first.get(key) != second.get(key)]
+    more = f" and {len(keys) - _MOST_NAMED:,} more" * (len(keys) > _MOST_NAMED)
+    return f"{', '.join(keys[:_MOST_NAMED])}{more} changed" if keys else "it reads as it did"
+
+
+def _term_changes(stated: dict[str, Any], current: dict[str, Any]) -> Iterator[TermChange]:
+    before, after = compare.terms_of(stated), compare.terms_of(current)
+    for symbol, term in (before | after).items():
+        closed, now = (terms[symbol]["value"] if symbol in terms else None for terms in (before, after))
+        if not compare.same(closed, now):
+            yield TermChange(symbol=symbol, name=term["name"], unit=term["unit"], closed=closed, current=now)

@@ -1,0 +1,133 @@
+"""Making a revision's statement and files, all from one snapshot of the database."""
+
+import tempfile
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any, BinaryIO, NamedTuple
+
+from firedamp import protocols
+from firedamp.protocols import Statement
+from firedamp.reports.bundle.evidence import Recording
+from firedamp.reports.bundle.manifest import Heading, Seal
+from firedamp.reports.bundle.rows import Sent
+from firedamp.reports.bundle.verify import verify
+from firedamp.reports.bundle.writer import Contents, write_bundle
+from firedamp.reports.difference import Inventory, take_inventory
+from firedamp.reports.models import Document
+from firedamp.reports.objections import list_objections
+from firedamp.reports.pdf import write_report
+from firedamp.reports.software import software
+from firedamp.reports.workbook import write_workbook
+from firedamp.rollup.evidence import StoredEvidence
+from firedamp.site.clock import DAY, to_datetime
+from firedamp.store import conflicts, corrections, inventory, records
+from firedamp.store.periods import Revision
+
+Files = dict[Document, BinaryIO]
+Ranges = Sequence[tuple[int, int]]
+
+_ROWS_AT_ONCE = 50_000
+_PAGE = 5_000
+
+
+class Order(NamedTuple):
+    """What to freeze, and for whom."""
+
+    start: int
+    end: int
+    actor: str
+    previous: Revision | None = None
+    reason: str | None = None
+
+
+class Draft(NamedTuple):
+    statement: Statement
+    seal: Seal
+    inventory: Inventory
+
+
+@contextmanager
+def scratch_files() -> Iterator[Files]:
+    with ExitStack() as stack:
+        names: tuple[Document, ...] = "bundle", "workbook", "report"
+        yield {name: stack.enter_context(tempfile.TemporaryFile()) for name in names}
+
+
+def freeze(source: StoredEvidence, order: Order, files: Files) -> Draft:
+    """Work the period out from its readings and fill `files`. Call it from the evidence's thread."""
+    stored, zone = source.stored_site, source.site.zone
+    evidence = Recording(source)
+    result = protocols.calculate(evidence, order.start, order.end)
+    statement = protocols.explain(evidence, result)
+    ranges = evidence.ranges(order.start, order.end)
+    heading = Heading(
+        site=stored.site.id,
+        start=to_datetime(order.start, zone),
+        end=to_datetime(order.end, zone),
+        revision=order.previous.revision + 1 if order.previous else 1,
+        reason=order.reason,
+        previous_manifest_sha256=order.previous.manifest_sha256 if order.previous else None,
+        actor=order.actor,
+        now=to_datetime(source.now),
+        software=software(),
+        site_version=stored.version,
+        site_revision=stored.revision,
+        warnings=list_objections(source, result.period, statement),
+        extent=(to_datetime(source.extent.first), to_datetime(source.extent.last)) if source.extent else None,
+        ranges=[(to_datetime(first), to_datetime(last)) for first, last in ranges],
+    )
+    seal = write_bundle(files["bundle"], heading, _contents(source, statement, ranges))
+    write_workbook(evidence, result, statement, files["workbook"], seal)
+    write_report(evidence, result, statement, files["report"], seal)
+    return Draft(statement, seal, take_inventory(source, result.period, ranges))
+
+
+def prove(bundle: BinaryIO) -> None:
+    """A bundle can never be replaced, so one that a verifier's check would fail must not be stored."""
+    verdict = verify(bundle)
+    if not verdict.verified:
+        raise RuntimeError(f"a new bundle does not verify: {[*verdict.files, *verdict.figures][:5]}")
+
+
+def _contents(source: StoredEvidence, statement: Statement, ranges: Ranges) -> Contents:
+    posted = [record.model_dump() for record in source.wait(records.page(source.conn, source.site.id))]
+    return Contents(
+        document=source.stored_site.document,
+        records=[_without_nulls(record) for record in posted if not record["withdrawn"]],
+        withdrawn=[record for record in posted if record["withdrawn"]],
+        statement=statement,
+        tags=list(source.site.channels),
+        readings=partial(_readings, source, ranges),
+        corrections=_listed(source, ranges, corrections.page),
+        conflicts=_listed(source, ranges, partial(conflicts.page, settled=None)),
+    )
+
+
+def _without_nulls(fields: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _readings(source: StoredEvidence, ranges: Ranges, tag: str) -> Iterator[Sent]:
+    """A channel may send far faster than its cadence, so each step's length follows from what the last one held."""
+    channel = source.stored_site.channel_ids[tag]
+    days = 1
+    for start, end in ranges:
+        while start < end:
+            cut = min(start + days * DAY, end)
+            sent = Sent(*source.wait(inventory.as_sent(source.conn, channel, start, cut)))
+            yield sent
+            start, days = cut, max(1, min(4 * days, 28, days * _ROWS_AT_ONCE // max(len(sent.time), 1)))
+
+
+def _listed(
+    source: StoredEvidence, ranges: Ranges, page: Callable[..., Awaitable[Sequence[Any]]]
+) -> Iterator[dict[str, Any]]:
+    async def fetch(start: int, end: int, after: int | None) -> Sequence[Any]:
+        return await page(source.conn, source.site.id, start, end, after=after, limit=_PAGE)
+
+    for start, end in ranges:
+        after = None
+        while items := source.wait(fetch(start, end, after)):
+            yield from (item.model_dump() for item in items if item.tag in source.site.channels)
+            after = items[-1].id

@@ -1,0 +1,138 @@
+"""The report: a period's figures as a verifier reads them."""
+
+import threading
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from reportlab.lib.styles import ParagraphStyle
+from reportlab.pdfgen.canvas import Canvas
+from reportlab.platypus import BaseDocTemplate, Flowable, Frame, KeepTogether, PageTemplate, Spacer
+
+from firedamp.protocols import Result, Statement
+from firedamp.protocols.statement import Term
+from firedamp.quantify.evidence import Evidence
+from firedamp.reports import charts, listings, typeset, wording
+from firedamp.reports.bundle.manifest import Seal
+from firedamp.reports.listings import Listing, Value
+from firedamp.reports.typeset import CAPTION, ITEM, MARGIN, NOTE, PAGE, WIDTH, listing, pairs, paragraph, section
+
+_FIGURE = ParagraphStyle("figure", typeset.TITLE, fontSize=16, leading=20)
+_MOST_TERMS = 40
+_LONGEST_FORMULA = 110
+_FONTS_IN_USE = threading.Lock()  # ReportLab's fonts are shared, and embedding one moves a cursor in it
+
+
+def write_report(
+    evidence: Evidence, result: Result, statement: Statement, target: Path | BinaryIO, seal: Seal | None = None
+) -> None:
+    """Write a period's report. `seal` is that of its bundle, if the period is being closed."""
+    with _FONTS_IN_USE:
+        typeset.load_fonts()
+    site = evidence.site
+    story = [
+        *_front(evidence, result, statement, seal),
+        *_course(evidence, result),
+        *_quantities(statement),
+        *_calculation(statement),
+        *section("Data availability"),
+        *listing(listings.stream_availability(evidence, result)),
+        *listing(listings.channel_availability(evidence, result)),
+        *section("Substitutions"),
+        *listing(listings.gaps(site, statement), "No channel that the protocol relies on had a gap."),
+        *section("Losses"),
+        *listing(listings.losses_by_cause(statement), "Nothing was withheld from credit."),
+        *(listing(listings.losses(site, statement)) if statement.losses else ()),
+        *section("Evidence"),
+        paragraph(_how_to_check(seal)),
+        *listing(listings.records(site)),
+    ]
+    period = f"{site.id}, {wording.days_of(result.period)}"
+    status = f"Revision {seal.manifest.revision}, manifest SHA-256 {seal.sha256}" if seal else wording.OPEN
+    frame = Frame(MARGIN, MARGIN + 6, WIDTH, PAGE[1] - 2 * MARGIN - 6, 0, 0, 0, 0)
+    footer = partial(_footer, period + " (simulated)" * site.simulated, status)
+    document = BaseDocTemplate(
+        str(target) if isinstance(target, Path) else target,
+        pagesize=PAGE,
+        pageTemplates=[PageTemplate(frames=[frame], onPage=footer)],
+        title=f"Emission reductions of {period}",
+        author="Firedamp",
+        initialFontName=typeset.FONT,
+    )
+    with _FONTS_IN_USE:
+        document.build(story)
+
+
+def _footer(period: str, status: str, canvas: Canvas, document: Any) -> None:
+    canvas.setFont(typeset.FONT, 7.5)
+    canvas.setFillColor(typeset.MUTED)
+    canvas.drawString(MARGIN, 42, period)
+    canvas.drawString(MARGIN, 32, status)
+    canvas.drawRightString(MARGIN + WIDTH, 32, f"Page {document.page}")
+
+
+def _front(evidence: Evidence, result: Result, statement: Statement, seal: Seal | None) -> Iterator[Flowable]:
+    site = evidence.site
+    yield paragraph("Emission reductions report", typeset.TITLE)
+    yield paragraph(f"{site.name or site.id}, {wording.days_of(result.period)}", typeset.SUBTITLE)
+    figures = {
+        "Baseline emissions (tCO2e)": f"{statement.baseline_tco2e:,.2f}",
+        "Project emissions (tCO2e)": f"{statement.project_tco2e:,.2f}",
+        "Reductions (tCO2e)": f"{statement.reductions_tco2e:,.2f}",
+        "Creditable tonnes" + " (provisional)" * bool(statement.provisional): f"{statement.creditable_tonnes:,}",
+    }
+    cells = [[paragraph(name, NOTE), paragraph(figure, _FIGURE)] for name, figure in figures.items()]
+    padding = [(f"{side}PADDING", (0, 0), (-1, -1), 8) for side in ("LEFT", "TOP", "BOTTOM")]
+    yield typeset.grid([cells], [WIDTH / 4] * 4, ("BACKGROUND", (0, 0), (-1, -1), typeset.TINT), *padding)
+    yield Spacer(1, 8)
+    yield pairs([*wording.particulars(site, result.period, evidence.now, seal), *site.report.items()])
+    yield from listing(listings.vintages(statement))
+    yield paragraph("Warnings", CAPTION)
+    warnings = wording.warnings_of(statement, seal)
+    yield from [paragraph(warning, ITEM, "•") for warning in warnings] or [paragraph("None.", NOTE)]
+
+
+def _course(evidence: Evidence, result: Result) -> Iterator[Flowable]:
+    drawings = {"Reductions so far in the period (tCO2e)": charts.running_total(evidence, result)}
+    for title, drawing in (drawings | charts.daily_gas(evidence, result)).items():
+        yield KeepTogether([paragraph(title, CAPTION), drawing])
+
+
+def _quantities(statement: Statement) -> Iterator[Flowable]:
+    tables = listings.protocol_tables(statement) + [listings.balances(statement)] * bool(statement.balances)
+    if tables:
+        yield from section("Reported quantities")
+    for table in tables:
+        yield from listing(table)
+
+
+def _calculation(statement: Statement) -> Iterator[Flowable]:
+    computed = [term for term in statement.terms if term.formula is not None]
+    rows = [[*_described(term), _short(term.formula or "")] for term in computed[:_MOST_TERMS]]
+    note = f"The first {_MOST_TERMS} of {len(computed):,} terms. " * (len(computed) > _MOST_TERMS)
+    note += "The workbook has each one as a live formula."
+    columns = ["Symbol", "Term", "Value", "Unit", "Equation"]
+    yield from section("Calculation")
+    yield from listing(Listing("From the reductions down", [*columns, "Formula"], rows, note))
+    given = [[*_described(term), ", ".join(term.inputs)] for term in statement.terms if term.formula is None]
+    yield from listing(Listing("Inputs", [*columns, "Source"], given))
+
+
+def _described(term: Term) -> list[Value]:
+    return [term.symbol, term.name, term.value, term.unit, term.equation]
+
+
+def _short(formula: str) -> str:
+    return formula.replace(" * ", " × ") if len(formula) <= _LONGEST_FORMULA else "see the workbook"
+
+
+def _how_to_check(seal: Seal | None) -> str:
+    if seal is None:
+        return "This period has not been closed, so it has no audit bundle yet. Closing it freezes these figures."
+    earlier = seal.manifest.previous_manifest_sha256
+    return (
+        "The audit bundle holds the readings as sent, their corrections, the site document and the records. This "
+        "command needs no server; it checks every file and works the statement out again:\n"
+        f"firedamp verify BUNDLE.zip --digest {seal.sha256}"
+    ) + (f"\nThis revision replaces the one whose manifest has the digest {earlier}." if earlier else "")

@@ -1,0 +1,129 @@
+"""Writing worksheets from top to bottom, such that text always stays text."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime
+from math import isfinite
+from typing import Any, NamedTuple
+
+import xlsxwriter
+
+from firedamp.reports.listings import Listing, Value
+
+Look = dict[str, Any]
+
+TITLE: Look = {"bold": True, "font_size": 15}
+HEADING: Look = {"bold": True, "font_size": 12}
+NOTE: Look = {"font_color": "#5B6670"}
+BOLD: Look = {"bold": True}
+WRAP: Look = {"text_wrap": True}
+HEADER: Look = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#24404F", "text_wrap": True, "valign": "bottom"}
+INPUT: Look = {"font_color": "#0000CC", "bg_color": "#FFF9E5"}
+
+
+class Formula(NamedTuple):
+    """The only way to a live cell. `value` is what a reader that does not calculate shows."""
+
+    text: str
+    value: float | str
+
+
+class Cell(NamedTuple):
+    content: Value | Formula
+    look: Look
+
+
+def digits(size: float) -> Look:
+    """A number format for values of about this size."""
+    size = abs(size)
+    if size and size < 1e-3:
+        return {"num_format": "0.0000E+00"}
+    return {"num_format": "#,##0.0" if size >= 1e5 else "#,##0.000" if size >= 1 or not size else "0.000000"}
+
+
+class Book:
+    def __init__(self, workbook: xlsxwriter.Workbook) -> None:
+        self.workbook = workbook
+        self._formats: dict[tuple[tuple[str, Any], ...], Any] = {}
+
+    def format(self, look: Look) -> Any:
+        if (key := tuple(look.items())) not in self._formats:
+            self._formats[key] = self.workbook.add_format({"valign": "top"} | look)
+        return self._formats[key]
+
+
+class Sheet:
+    """`row` is the number, from 0, of the row that is written next."""
+
+    def __init__(self, book: Book, name: str, widths: Sequence[float]) -> None:
+        self._book, self._widths, self.row = book, widths, 0
+        self.native = book.workbook.add_worksheet(name)
+        self.native.hide_gridlines(1)
+        self.native.set_landscape()
+        self.native.fit_to_pages(-(-len(widths) // 14), 0)
+        for column, width in enumerate(widths):
+            self.native.set_column(column, column, width)
+
+    def add(self, *cells: Value | Formula | Cell, look: Look | None = None) -> None:
+        for column, cell in enumerate(cells):
+            content, own = cell if isinstance(cell, Cell) else (cell, {})
+            self._write(column, content, (look or {}) | own)
+        self.row += 1
+
+    def paragraph(self, text: str, label: str | None = None, look: Look | None = None) -> None:
+        """Text across the sheet's width. Merged cells do not grow by themselves, so the row is given its height."""
+        first, last = int(label is not None), len(self._widths) - 1
+        lines = sum(len(line) // int(sum(self._widths[first:])) + 1 for line in text.split("\n"))
+        self.native.set_row(self.row, min(15 * lines, 409))
+        self.native.merge_range(self.row, first, self.row, last, None, self._book.format(WRAP))
+        self.add(*[Cell(label, BOLD)] * first, Cell(text, WRAP | (look or {})))
+
+    def header(self, columns: Sequence[str], numeric: Iterable[int] = (), freeze: bool = False) -> None:
+        right = set(numeric)
+        self.add(*(Cell(name, {"align": "right"} if n in right else {}) for n, name in enumerate(columns)), look=HEADER)
+        if freeze:
+            self.native.freeze_panes(self.row, 0)
+
+    def listing(self, listing: Listing) -> None:
+        self.add(listing.title, look=HEADING)
+        if listing.note:
+            self.add(listing.note, look=NOTE)
+        numeric = {n for row in listing.rows for n, value in enumerate(row) if isinstance(value, int | float)}
+        self.header(listing.columns, numeric)
+        for row in listing.rows:
+            self.add(*(Cell(value, WRAP) if isinstance(value, str) else value for value in row))
+        if not listing.rows:
+            self.add("None", look=NOTE)
+        self.add()
+
+    def numbers(self, lead: Sequence[Value], values: Sequence[float], formats: Sequence[Any]) -> None:
+        """A row of a long sheet, whose formats have been looked up once."""
+        for column, content in enumerate(lead):
+            self._write(column, content, {"num_format": "0", "align": "left"} if isinstance(content, int) else {})
+        for column, (value, style) in enumerate(zip(values, formats, strict=True), start=len(lead)):
+            if isfinite(value):
+                self.native.write_number(self.row, column, value, style)
+        self.row += 1
+
+    def _write(self, column: int, content: Value | Formula, look: Look) -> None:
+        place, style = (self.row, column), self._book.format
+        match content:
+            case Formula(text, value):
+                shown = {} if isinstance(value, str) else digits(value)
+                self.native.write_formula(*place, f"={text}", style(shown | look), value)
+            case str():
+                # XlsxWriter takes a string between <r> and </r> for ready-made XML. The prefix keeps the cell text
+                # when someone edits it.
+                text = f" {content}" if content.startswith("<r>") else content
+                indent = {"indent": 1} if column else {}
+                self.native.write_string(*place, text, style({"quote_prefix": True} | indent | look))
+            case datetime():
+                shown = {"num_format": "yyyy-mm-dd hh:mm", "align": "left"}
+                self.native.write_datetime(*place, content.replace(tzinfo=None), style(shown | look))
+            case date():
+                self.native.write_datetime(*place, content, style({"num_format": "yyyy-mm-dd", "align": "left"} | look))
+            case int():
+                self.native.write_number(*place, content, style({"num_format": "#,##0"} | look))
+            case float() if isfinite(content):
+                self.native.write_number(*place, content, style(digits(content) | look))
+            case _:
+                self.native.write_blank(*place, None, style(look))

@@ -1,0 +1,83 @@
+"""Numbers, times and lists in words, the same in every document."""
+
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from math import floor, log10
+from typing import Any
+
+from firedamp import protocols
+from firedamp.protocols import Statement
+from firedamp.quantify.grid import Period
+from firedamp.reports.bundle.manifest import Seal
+from firedamp.reports.software import software
+from firedamp.site import Site
+from firedamp.site.clock import to_datetime
+
+OPEN = "Not closed: these figures can still change"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def decimals(value: float) -> int:
+    """How many decimals show a value to at least six significant digits."""
+    return max(0, 5 - floor(log10(abs(value)))) if value else 0
+
+
+def number(value: float) -> str:
+    if value and not 1e-5 <= abs(value) < 1e15:
+        return f"{value:.5e}"
+    places = decimals(value) if abs(value) < 1e3 else 2 if abs(value) < 1e6 else 0
+    text = f"{value + 0.0:,.{places}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def days_of(period: Period) -> str:
+    """A period with both ends included, as people write one."""
+    start, end = (to_datetime(instant, period.zone) for instant in (period.start, period.end))
+    if any(moment.hour or moment.minute or moment.second for moment in (start, end)):
+        return f"{start:%Y-%m-%d %H:%M} until {end:%Y-%m-%d %H:%M}"
+    return f"{period.first_day} to {period.last_day} inclusive"
+
+
+def utc(moment: datetime) -> str:
+    return f"{moment.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+
+
+def particulars(site: Site, period: Period, now: int, seal: Seal | None) -> list[tuple[str, str]]:
+    """What identifies a document: whose it is, for when, and what it was made from."""
+    rows = [("Site", f"{site.name} ({site.id})" if site.name else site.id)]
+    rows.append(("Protocol", f"{protocols.get(site.protocol).title} ({site.protocol})"))
+    if activity := getattr(site, "activity", None):
+        rows.append(("Activity", activity if isinstance(activity, str) else ", ".join(activity)))
+    rows.append(("Reporting period", f"{days_of(period)}, {site.timezone} time"))
+    rows.append(("Project commenced", site.commenced.isoformat()))
+    if seal is None:
+        return [*rows, ("Status", OPEN), ("Worked out", f"{utc(to_datetime(now))} by Firedamp {software()}")]
+    manifest = seal.manifest
+    rows.append(("Status", f"Closed, revision {manifest.revision}, {utc(manifest.now)}, by {manifest.actor}"))
+    if manifest.reason:
+        rows.append(("Reason for restating", manifest.reason))
+    rows.append(("Made from", f"Site version {manifest.site_version}, by Firedamp {manifest.software}"))
+    return [*rows, ("Manifest SHA-256", seal.sha256)]
+
+
+def warnings_of(statement: Statement, seal: Seal | None) -> list[str]:
+    return seal.manifest.warnings if seal else list(dict.fromkeys([*statement.provisional, *statement.warnings]))
+
+
+def flatten(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
+    """The leaves of a JSON value, each with its dotted path. A list of plain values is one leaf."""
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            yield from flatten(item, f"{path}.{key}" if path else str(key))
+    elif isinstance(value, list) and any(isinstance(item, Mapping | list) for item in value):
+        for position, item in enumerate(value, start=1):
+            yield from flatten(item, f"{path}[{position}]")
+    else:
+        yield path, ", ".join(map(str, value)) if isinstance(value, list) else value
+
+
+def in_a_line(record: Mapping[str, Any], *without: str) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in flatten(record) if key not in without)

@@ -1,0 +1,245 @@
+"""The workbook: the protocol's equations as live formulas over the period's inputs and daily sums."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import BinaryIO
+
+import numpy as np
+import xlsxwriter
+from xlsxwriter.utility import xl_col_to_name
+
+from firedamp import protocols
+from firedamp.protocols import Result, Statement
+from firedamp.protocols.figures import figure_values
+from firedamp.protocols.statement import Term
+from firedamp.protocols.terms import Expr, Ref
+from firedamp.quantify.evidence import Evidence
+from firedamp.reports import listings, wording
+from firedamp.reports.bundle.manifest import Seal
+from firedamp.reports.listings import Listing
+from firedamp.reports.sheets import BOLD, HEADER, HEADING, INPUT, NOTE, TITLE, WRAP, Book, Cell, Formula, Sheet, digits
+from firedamp.site.clock import local_date, to_datetime
+
+MOST_HOURLY_CELLS = 2_000_000
+
+_LONGEST_FORMULA = 8_000  # Excel calls a file corrupt for one of over 8,192 characters
+_FIRST_TERM_ROW = 4
+_FIRST_DAY_ROW = 6
+_RIGHT = {"align": "right", "indent": 0}
+
+_GUIDE = {
+    "Equations": "The protocol's equations as live formulas, from the reductions down.",
+    "Inputs": "Every given value and where it comes from. Change one and the results follow.",
+    "Daily": "Quantities summed per local day. The equations sum the shaded columns.",
+    "Hourly": "Each stream hour by hour, for checking against the readings.",
+    "Gaps": "Each gap with its rule and substitute.",
+    "Excluded": "Time and gas that earned nothing, and why.",
+    "Availability": "How much of the period each stream and channel has data for.",
+    "Reported": "The quantities that the protocol asks to be reported, as stated.",
+    "Site": "The site document and its records.",
+}
+
+
+def write_workbook(
+    evidence: Evidence, result: Result, statement: Statement, target: Path | BinaryIO, seal: Seal | None = None
+) -> None:
+    """Write a period's workbook. `seal` is that of its bundle, if the period is being closed."""
+    site = evidence.site
+    with ExitStack() as stack:
+        stream = stack.enter_context(target.open("wb")) if isinstance(target, Path) else target
+        options = {"constant_memory": True, "tmpdir": stack.enter_context(TemporaryDirectory(prefix="firedamp-"))}
+        book = Book(stack.enter_context(xlsxwriter.Workbook(stream, options)))
+        book.workbook.set_properties({"title": f"Emission reductions of {site.id}", "author": "Firedamp"})
+        cells = _Addresses(result, statement)
+        _summary(book, evidence, result, statement, cells, seal)
+        _equations(book, result, cells)
+        _inputs(book, cells)
+        _daily(book, result, cells)
+        _hourly(book, evidence, result)
+        _listings(book, "Gaps", [listings.gaps(site, statement)])
+        _listings(book, "Excluded", [listings.losses_by_cause(statement), listings.losses(site, statement)])
+        available = [listings.stream_availability(evidence, result), listings.channel_availability(evidence, result)]
+        _listings(book, "Availability", available)
+        reported = [*listings.protocol_tables(statement), listings.vintages(statement), listings.balances(statement)]
+        _listings(book, "Reported", [listing for listing in reported if listing.rows])
+        document = wording.flatten(site.model_dump(mode="json", exclude_defaults=True, exclude={"records"}))
+        settings = Listing("Site document", ["Key", "Value"], [[key, str(value)] for key, value in document])
+        _listings(book, "Site", [settings, listings.records(site)])
+
+
+class _Addresses:
+    """Where each term and each daily column lies. Formulas hold these addresses, and never a name."""
+
+    def __init__(self, result: Result, statement: Statement) -> None:
+        self.computed = [term for term in statement.terms if term.formula is not None]
+        self.given = [term for term in statement.terms if term.formula is None]
+        self._terms = {
+            term.symbol: (sheet, f"$C${row}")
+            for sheet, terms in (("Equations", self.computed), ("Inputs", self.given))
+            for row, term in enumerate(terms, start=_FIRST_TERM_ROW)
+        }
+        formulas = (definition.formula for definition in result.terms.definitions.values())
+        self.summed = {
+            ref.name for formula in formulas for ref in formula if isinstance(ref, Ref) and ref.kind == "column"
+        }
+        owners: dict[str, list[str]] = {}
+        for name in sorted(result.terms.sheet.columns, key=lambda name: name not in self.summed):
+            owners.setdefault(name.rpartition(":")[0], []).append(name)
+        self.columns = [name for names in owners.values() for name in names]
+        self._numbers = {name: number for number, name in enumerate(self.columns, start=2)}
+        self._last_day_row = _FIRST_DAY_ROW + max(len(result.terms.sheet), 1) - 1
+
+    def days(self, number: int) -> str:
+        letter = xl_col_to_name(number)
+        return f"${letter}${_FIRST_DAY_ROW}:${letter}${self._last_day_row}"
+
+    def formula(self, parts: Sequence[str | Ref], on: str) -> str:
+        return "".join(part if isinstance(part, str) else self._address(part, on) for part in parts)
+
+    def _address(self, ref: Ref, on: str) -> str:
+        if ref.kind == "term":
+            sheet, cell = self._terms[ref.name]
+            return cell if sheet == on else f"{sheet}!{cell}"
+        return f"Daily!{self.days(1 if ref.kind == 'month' else self._numbers[ref.name])}"
+
+
+def _check(live: str, stated: str) -> Formula:
+    return Formula(f'IF(ABS({live} - {stated}) <= 1E-9 * MAX(1, ABS({stated})), "agrees", "DIFFERS")', "agrees")
+
+
+def _flag_differences(book: Book, sheet: Sheet, column: int) -> None:
+    alarm = book.workbook.add_format({"font_color": "#9C0006", "bg_color": "#FFC7CE"})
+    rule = {"type": "cell", "criteria": "==", "value": '"DIFFERS"', "format": alarm}
+    sheet.native.conditional_format(0, column, sheet.row, column, rule)
+
+
+def _summary(
+    book: Book, evidence: Evidence, result: Result, statement: Statement, cells: _Addresses, seal: Seal | None
+) -> None:
+    sheet = Sheet(book, "Summary", [26, 18, 18, 12, 12, 36])
+    sheet.add("Emission reductions", look=TITLE)
+    sheet.add()
+    for label, text in wording.particulars(evidence.site, result.period, evidence.now, seal):
+        sheet.paragraph(text, label)
+    sheet.add()
+    sheet.header(["Result", "By the formulas", "As stated", "Unit", "Check"], numeric=(1, 2))
+
+    def line(label: str, formula: str, value: float, unit: str, look: dict[str, object]) -> None:
+        row = sheet.row + 1
+        sheet.add(label, Formula(formula, value), value, unit, _check(f"B{row}", f"C{row}"), look=look)
+
+    totals: dict[str, Expr] = {"Baseline emissions": result.baseline, "Project emissions": result.project}
+    for label, term in totals.items():
+        line(label, cells.formula(term.formula, "Summary"), term.value, "tCO2e", {"num_format": "#,##0.000"})
+    reductions = cells.formula(result.reductions.formula, "Summary")
+    line("Emission reductions", reductions, statement.reductions_tco2e, "tCO2e", BOLD | {"num_format": "#,##0.000"})
+    whole = f"MAX(0, INT(B{sheet.row}))"
+    line("Creditable tonnes", whole, statement.creditable_tonnes, "tCO2e", {"num_format": "#,##0"})
+    _flag_differences(book, sheet, 4)
+    sheet.add()
+    sheet.add("Warnings", look=HEADING)
+    for warning in wording.warnings_of(statement, seal) or ["None"]:
+        sheet.paragraph(warning)
+    sheet.add()
+    sheet.add("Sheets", look=HEADING)
+    for name, text in _GUIDE.items():
+        sheet.paragraph(text, name)
+
+
+def _sources(term: Term, symbols: set[str]) -> str:
+    return ", ".join(name for name in term.inputs if name not in symbols and not name.startswith("rollup:"))
+
+
+def _equations(book: Book, result: Result, cells: _Addresses) -> None:
+    sheet = Sheet(book, "Equations", [28, 48, 17, 14, 16, 17, 10, 70, 36])
+    sheet.add("Equations", look=TITLE)
+    sheet.add("Each value is a formula over this sheet, Inputs and Daily. Beside it stands the stated one.", look=NOTE)
+    columns = ["Symbol", "Term", "Value", "Unit", "Equation", "As stated", "Check", "Formula", "Rests on"]
+    sheet.header(columns, numeric=(2, 5), freeze=True)
+    symbols = set(result.terms.definitions)
+    for term in cells.computed:
+        row, written = sheet.row + 1, term.formula or ""
+        formula = cells.formula(result.terms.definitions[term.symbol].formula, "Equations")
+        live: Formula | float = Formula(formula, term.value)
+        if len(formula) > _LONGEST_FORMULA:
+            live, written = term.value, f"Too long for a cell, so this value is fixed: {written}"
+        check, sources = _check(f"C{row}", f"F{row}"), _sources(term, symbols)
+        sheet.add(
+            *(Cell(term.symbol, BOLD), term.name, live, term.unit, term.equation, Cell(term.value, NOTE), check),
+            *(written, sources),
+            look=WRAP,
+        )
+    _flag_differences(book, sheet, 6)
+
+
+def _inputs(book: Book, cells: _Addresses) -> None:
+    sheet = Sheet(book, "Inputs", [34, 60, 17, 16, 18, 36])
+    sheet.add("Inputs", look=TITLE)
+    sheet.add("Given values: from the site document, records, the protocol's tables or the readings.", look=NOTE)
+    sheet.header(["Symbol", "Term", "Value", "Unit", "Equation", "Source"], numeric=(2,), freeze=True)
+    for term in cells.given:
+        value = Cell(term.value, INPUT | {"num_format": "General"})
+        sheet.add(
+            Cell(term.symbol, BOLD), term.name, value, term.unit, term.equation, ", ".join(term.inputs), look=WRAP
+        )
+
+
+def _daily(book: Book, result: Result, cells: _Addresses) -> None:
+    ledger, zone = result.terms.sheet, result.period.zone
+    sheet = Sheet(book, "Daily", [12, 9, *[16] * len(cells.columns)])
+    sheet.add("Daily quantities", look=TITLE)
+    sheet.add("One row per local day with readings. The equations sum the shaded columns.", look=NOTE)
+    owners, quantities = (
+        zip(*(name.rpartition(":")[::2] for name in cells.columns), strict=True) if cells.columns else ((), ())
+    )
+    sheet.add("", "", *(Cell(owner, _RIGHT) for owner in owners), look=HEADER)
+    sheet.add("Date", "Month", *(Cell(name.replace("_", " "), _RIGHT) for name in quantities), look=HEADER)
+    values = ledger.values[:, [ledger.columns[name] for name in cells.columns]]
+    looks = [digits(size) for size in np.abs(values).max(axis=0, initial=0).tolist()]
+    totals = [
+        Cell(Formula(f"SUM({cells.days(number)})", ledger.total(name)), look)
+        for number, (name, look) in enumerate(zip(cells.columns, looks, strict=True), start=2)
+    ]
+    sheet.add("Sum", None, *totals, look=BOLD | {"bottom": 1})
+    sheet.native.freeze_panes(sheet.row, 1)
+    formats = [
+        book.format(look | INPUT if name in cells.summed else look)
+        for name, look in zip(cells.columns, looks, strict=True)
+    ]
+    for start, row in zip(ledger.starts.tolist(), values, strict=True):
+        day = local_date(start, zone)
+        sheet.numbers([day, day.year * 100 + day.month], row.tolist(), formats)
+
+
+def _hourly(book: Book, evidence: Evidence, result: Result) -> None:
+    site, period = evidence.site, result.period
+    figures = [figure for figure in protocols.get(site.protocol).figures(site) if figure.role != "share"]
+    sheet = Sheet(book, "Hourly", [17, 9, *[15] * len(figures)])
+    sheet.add("Hourly quantities", look=TITLE)
+    if len(result.terms.sheet) * 24 * len(figures) > MOST_HOURLY_CELLS:
+        sheet.add("The period has too many hours for this sheet. The rollups route gives them as CSV.", look=NOTE)
+        return
+    corrected = ", with the drift corrections that the statement applies" * bool(result.scenario)
+    sheet.add(f"One row per hour with readings, by its local start{corrected}.", look=NOTE)
+    sheet.add("", "", *(Cell(figure.stream, _RIGHT) for figure in figures), look=HEADER)
+    sheet.add("Hour", "Offset", *(Cell(f"{figure.label} ({figure.unit})", _RIGHT) for figure in figures), look=HEADER)
+    sheet.native.freeze_panes(sheet.row, 1)
+    ledger = evidence.ledger(period.start, period.end, "hour", result.scenario)
+    columns = [figure_values(figure, ledger) for figure in figures]
+    formats = [book.format(digits(float(np.nanmax(np.abs(column), initial=0)))) for column in columns]
+    for start, row in zip(ledger.starts.tolist(), np.array(columns).T, strict=False):
+        hour = to_datetime(start, site.zone)
+        sheet.numbers([hour, f"{hour:%z}"], row.tolist(), formats)
+
+
+def _listings(book: Book, name: str, tables: Sequence[Listing]) -> None:
+    widths = [17.0] * max((len(table.columns) for table in tables), default=1)
+    for row in (row for table in tables for row in table.rows):
+        for column, value in enumerate(row[: len(widths)]):
+            if isinstance(value, str):
+                widths[column] = min(max(widths[column], len(value) + 3), 90 if column == len(widths) - 1 else 44)
+    sheet = Sheet(book, name, widths)
+    for table in tables:
+        sheet.listing(table)
