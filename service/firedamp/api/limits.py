@@ -1,7 +1,7 @@
 """What one request may ask of the server. docs/api.md states each figure."""
 
 import math
-import time
+from time import monotonic
 
 from firedamp.api.problems import Problem
 
@@ -33,7 +33,7 @@ class RateLimiter:
         """Count one request, or raise a 429."""
         if not self._per_second:
             return
-        now = time.monotonic()
+        now = monotonic()
         tokens, counted = self._buckets.get(key, (self._capacity, now))
         tokens = min(self._capacity, tokens + (now - counted) * self._per_second)
         if tokens < 1:

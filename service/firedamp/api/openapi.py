@@ -1,4 +1,4 @@
-"""The parts of the OpenAPI document that FastAPI cannot see: scopes, problems, and bodies that routes read themselves."""
+"""What FastAPI cannot see for the OpenAPI document: scopes, problems, and bodies that routes read themselves."""
 
 from collections.abc import Iterator
 from typing import Any

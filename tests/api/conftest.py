@@ -1,0 +1,3 @@
+from tests.api.sample import service, site
+
+__all__ = ["service", "site"]
