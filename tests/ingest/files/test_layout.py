@@ -99,6 +99,10 @@ def test_a_unit_is_checked_against_the_one_in_force_at_the_time():
     assert "the channel is in degF" in refusal(f"time,TT-101 [°C]\n{A},21\n", site)
 
 
+def test_a_near_miss_of_a_tag_is_pointed_out():
+    assert "'AT_101_Avg' was ignored; if it is AT-101" in read(f"time,FT-101,AT_101_Avg\n{DATA}")[1].notes[0]
+
+
 def test_an_unknown_unit_is_pointed_out():
     assert "'gal/wk' is no known unit" in read(f"time,FT-101 [gal/wk]\n{A},1\n")[1].notes[0]
 

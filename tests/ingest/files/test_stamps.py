@@ -59,6 +59,11 @@ def test_a_date_without_its_time_of_day_is_refused():
     assert "[files] time_column" in refusal("Date,Slot,FT-101\n2026-03-27,1,1\n2026-03-27,2,1\n2026-03-27,3,1\n")
 
 
+def test_nanoseconds_keep_two_readings_of_one_second_apart():
+    found = times("SECONDS,NANOSECONDS,FT-101\n1774584900,5000000,1\n1774584900,992000000,2\n")
+    assert found == ["2026-03-27T00:15:00.005000-04:00", "2026-03-27T00:15:00.992000-04:00"]
+
+
 def test_24_00_is_the_next_midnight():
     assert times(stamped("31.12.2025 24:00")) == ["2026-01-01T00:00:00-05:00"]
 

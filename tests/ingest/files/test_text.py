@@ -94,6 +94,12 @@ def test_what_is_no_file_of_readings_is_refused(data, words):
     assert words in refusal(data)
 
 
+@pytest.mark.parametrize("row", ["\n", "#\n"])
+def test_endless_rows_of_nothing_are_refused(monkeypatch, row):
+    monkeypatch.setattr(limits, "IDLE_ROWS", 10)
+    assert "the file has over 10" in refusal(CLEAN + row * 20)
+
+
 def test_the_size_limit_holds_after_unpacking(monkeypatch):
     monkeypatch.setattr(limits, "FILE_BYTES", 1000)
     assert "split it" in refusal(gzip.compress(CLEAN.encode() * 20))

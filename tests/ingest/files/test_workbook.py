@@ -38,6 +38,11 @@ def test_a_number_cell_is_never_ambiguous():
     assert values(workbook(log=[HEADER, [FIRST[0], 1.234], [SECOND[0], "1,5"]])) == [1.234, 1.5]
 
 
+def test_dates_that_a_spreadsheet_half_converted_are_refused():
+    book = workbook(log=[HEADER, [local("2026-12-03 10:00"), 1], ["13/03/2026 10:00", 2]])
+    assert "line 2: '2026-12-03' may have its day and month swapped" in refusal(book)
+
+
 def test_24_00_in_a_time_cell():
     book = workbook(log=[["date", *HEADER], [DAY, time(23), 1], [DAY, timedelta(hours=24), 2]])
     assert times(book)[1] == "2026-03-28T00:00:00-04:00"

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.ingest.files.support import read_whole, refusal, stamped, times
+from tests.ingest.files.support import make_site, read_whole, refusal, stamped, times
 
 SUMMER, WINTER = "2025-11-02T{}:00-04:00", "2025-11-02T{}:00-05:00"
 NIGHT = [*map(SUMMER.format, ["00:30", "01:00", "01:30"]), *map(WINTER.format, ["01:00", "01:30", "02:00"])]
@@ -59,3 +59,9 @@ def test_a_declared_zone_that_leaves_daylight_saving_open_needs_the_setting(zone
     text = f"Time zone: {zone}\n" + stamped("2026-07-01 12:00")
     assert "line 1: the file declares the zone" in refusal(text)
     assert times(text, timezone="UTC-5") == ["2026-07-01T13:00:00-04:00"]
+
+
+def test_a_declared_zone_outranks_the_sites_setting_but_not_one_given_for_the_file():
+    text, site = "Timezone: UTC\n" + stamped("2026-01-05 12:00"), make_site(files={"timezone": "UTC-06:00"})
+    assert times(text, site=site) == ["2026-01-05T07:00:00-05:00"]
+    assert times(text, site=site, timezone="UTC-05:00") == ["2026-01-05T12:00:00-05:00"]

@@ -109,6 +109,26 @@ def settle_order(cells: Iterable[tuple[int, str]], setting: str | None) -> str:
     return chosen
 
 
+def refuse_swapped(cells: Iterable[tuple[int, str]]) -> None:
+    """A spreadsheet of another country reads 02/03 the wrong way round and leaves 13/03 as text, with no warning."""
+    converted, left = [], []
+    for line, text in cells:
+        if (match := DATE.match(text)) and (match["iso"] or match["numeric"]):
+            numbers = [int(part) if part.isdigit() else 99 for part in _PARTS.findall(match["iso"] or match["numeric"])]
+            if match["iso"]:
+                converted.append((line, text, numbers[1:]))
+            else:
+                left.append((text, numbers[:2]))
+    suspects = [(line, text) for line, text, (month, day) in converted if month != day]
+    all_converted = all(max(numbers) > 12 for _, numbers in left) and all(max(n) <= 12 for _, _, n in converted)
+    if suspects and left and all_converted:
+        raise FileError(
+            f"{quoted(suspects[0][1])} may have its day and month swapped: a spreadsheet has converted the dates up to "
+            f"the 12th and left the others, such as {quoted(left[0][0])}, as text. Use the logger's own file",
+            line=suspects[0][0],
+        )
+
+
 def _plausible(calendars: dict[str, list[date]]) -> dict[str, list[date]]:
     """Nearly every day of the month is also a two-digit year, so that choice needs more than valid dates.
 

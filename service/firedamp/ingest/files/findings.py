@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firedamp.ingest.files import limits
-from firedamp.ingest.files.errors import FileError
+from firedamp.ingest.files.errors import FileError, FileTooLarge
 from firedamp.ingest.files.report import MAX_LISTED, ColumnReport, FileReport, Unreadable
 from firedamp.ingest.files.spool import Spool
 from firedamp.quantify.readings import Instants, Mask, Series
@@ -52,6 +52,8 @@ class Findings:
 
     def skip(self, line: int) -> None:
         self.report.skipped_rows += 1
+        if self.report.skipped_rows > limits.IDLE_ROWS:
+            raise FileTooLarge(f"the file has over {limits.IDLE_ROWS:,} rows of comments")
         if len(self.report.skipped_lines) < MAX_LISTED:
             self.report.skipped_lines.append(line)
 
@@ -81,6 +83,6 @@ class Findings:
                     time[doubtful] += [self.second_pass[timeline].get(line, 0) for line in lines.tolist()]
                     series = series._replace(time=time)
                 if tag in batch:
-                    series = Series(*map(np.concatenate, zip(batch[tag], series, strict=True)))
+                    series = Series._make(map(np.concatenate, zip(batch[tag], series, strict=True)))
                 batch[tag] = series
             yield batch

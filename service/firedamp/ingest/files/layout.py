@@ -1,12 +1,14 @@
 """The layout of a grid: its header, and the tables under it, wide or long."""
 
 import re
+from bisect import bisect_left
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
 from firedamp.ingest.files.errors import FileError, quoted
 from firedamp.ingest.files.grid import Grid, Row
 from firedamp.ingest.files.names import Names, check_unit, normal, split_unit
+from firedamp.ingest.files.numbers import is_number
 from firedamp.ingest.files.stamps import shape_of
 from firedamp.ingest.files.timecolumns import TimeColumns, TimeFinder, column_named, names_time, no_such_column
 from firedamp.ingest.files.values import is_quality_word
@@ -93,10 +95,6 @@ def _named(header: Row, pattern: re.Pattern[str]) -> list[int]:
 
 def has_time(row: Row) -> bool:
     return any(shape_of(text) in ("stamp", "date", "epoch", "compact") for text in row.texts())
-
-
-def is_number(text: str) -> bool:
-    return bool(re.fullmatch(r"[-+]?[\d.,]*\d(?:[eE][-+]?\d+)?", text[:60]))
 
 
 def find_layout(grid: Grid, names: Names, settings: FileSettings) -> Layout:
@@ -238,7 +236,7 @@ class _Finder:
         tag = tags.most_common(1)[0][0]
         rows = [row for row in rows if self._names.claims(row.text(tag))]
         quality, unit = (next(iter(_named(header, pattern)), None) for pattern in (_QUALITY, _UNIT))
-        rest = []
+        rest: list[int] = []
         for column in range(max(len(row.texts()) for row in rows)):
             texts = [row.text(column) for row in rows]
             if column in (tag, quality, unit) or any(
@@ -307,10 +305,11 @@ class _Finder:
         self, finder: TimeFinder, groups: list[TimeColumns], feeds: list[Feed], longs: list[LongColumns]
     ) -> list[Table]:
         """Gives each column of values the time on its left, or on its right if the tables have their times last."""
-        if len(longs) == 1:
+        values = [long.value for long in longs] or [feed.column for feed in feeds]
+        twice = len(groups) == 2 and [group.shape for group in groups].count("epoch") == 1  # one time, in two forms
+        if len(longs) == 1 or (twice and len(longs) == 0):
             runs = [groups]
         else:
-            values = [long.value for long in longs] or [feed.column for feed in feeds]
             by_position: dict[int, list[TimeColumns]] = {}
             for group in groups:
                 by_position.setdefault(sum(column < group.columns[0] for column in values), []).append(group)
@@ -318,16 +317,14 @@ class _Finder:
             if len(runs) > 1 and 0 not in by_position and len(values) not in by_position:
                 raise FileError("it is not clear which time belongs to which column", setting="time_column")
 
-        def run_of(column: int) -> int:
-            before = sum(run[0].columns[0] < column for run in runs)
-            times_first = runs[0][0].columns[0] < min([feed.column for feed in feeds] + [long.value for long in longs])
-            return min(max(before - times_first, 0), len(runs) - 1)
-
+        starts = [run[0].columns[0] for run in runs]
+        times_first = starts[0] < min(values)
+        run_of = {column: min(max(bisect_left(starts, column) - times_first, 0), len(runs) - 1) for column in values}
         site = self._names.site
         tables = []
         for index, run in enumerate(runs):
-            own_feeds = [feed for feed in feeds if run_of(feed.column) == index]
-            own_longs = [long for long in longs if run_of(long.value) == index]
+            own_feeds = [feed for feed in feeds if run_of[feed.column] == index]
+            own_longs = [long for long in longs if run_of[long.value] == index]
             times = finder.choose(run) if own_feeds or own_longs else []
             for time in times:
                 end = time.end if len(times) == 2 else None

@@ -17,6 +17,8 @@ WORKBOOK_TABLES_BYTES = 64 * MB
 """The shared texts and styles of a workbook, which cannot be streamed."""
 SHEETS = 200
 SHEET_ROWS = 1_048_576
+IDLE_ROWS = 2 * SHEET_ROWS
+"""Empty rows, and likewise comments. A spreadsheet may save a whole sheet of them."""
 UNREADABLE = 100_000
 REPEATED_HOUR_ROWS = 1_000_000
 RECORDS = 10_000

@@ -115,4 +115,6 @@ def check_unit(site: Site, tag: str, unit: str, line: int, span: tuple[int, int]
 def _in_unit(channel: Channel, unit: str) -> Channel:
     if unit == channel.unit:
         return channel
-    return Channel.model_construct(**{name: getattr(channel, name) for name in Channel.model_fields} | {"unit": unit})
+    fields = {name: getattr(channel, name) for name in Channel.model_fields}  # a copy would keep the cached scale
+    fields["unit"] = unit
+    return Channel.model_construct(**fields)

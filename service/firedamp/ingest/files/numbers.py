@@ -7,8 +7,10 @@ from functools import cached_property
 from firedamp.ingest.files.errors import FileError, quoted
 from firedamp.ingest.files.grid import Cell, Grid
 
+PLAIN = "0123456789.,-+eE "
 _NAMES = {".": "point", ",": "comma"}
 _SPACES = " \u00a0\u202f\u2009'’"
+_TO_ASCII = str.maketrans("−－．，０１２３４５６７８９", "--.,0123456789")
 _EXPONENT = r"(?:[eE][-+]?\d{1,3})?"
 _EITHER = r"[1-9]\d{0,2}%s\d{3}"
 
@@ -37,6 +39,11 @@ Column = tuple[Sequence[int], Sequence[Cell], bool]
 """Line numbers, cells, and whether they belong to a channel."""
 
 
+def is_number(text: str) -> bool:
+    """Whether it looks like one, with whichever marks."""
+    return bool(re.fullmatch(r"[-+]?[\d.,]*\d(?:[eE][-+]?\d+)?", text[:60]))
+
+
 class Numbers:
     """A number that can be read only one way is read that way. For 1,234 and 1.234 the whole file is asked."""
 
@@ -47,7 +54,7 @@ class Numbers:
 
     def plain(self, joined: str) -> str | None:
         """Cells joined by line ends, rewritten with decimal points; None if they need reading one by one."""
-        if not joined.isascii() or joined.encode().translate(None, b"0123456789.,-+eE \n"):
+        if not joined.isascii() or joined.encode().translate(None, f"{PLAIN}\n".encode()):
             return None
         mark = "," if "," in joined else "."
         doubtful = _THREE_DIGITS[mark].search(joined) and _AMBIGUOUS[mark].search(joined)
@@ -59,7 +66,9 @@ class Numbers:
 
     def read(self, text: str) -> float | None:
         """None if `text` is no number."""
-        text = text.replace("−", "-")
+        text = text.translate(_TO_ASCII)
+        if text.endswith("-") and text[0].isdigit():
+            text = f"-{text[:-1]}"
         marks = [mark for mark, form in _FORMS.items() if len(text) < 400 and form.fullmatch(text)]
         if not marks:
             return None

@@ -19,7 +19,7 @@ from firedamp.ingest.files.names import Names
 from firedamp.ingest.files.report import FileReport, Unreadable
 from firedamp.ingest.files.scan import Scan
 from firedamp.ingest.files.source import name_of, opened
-from firedamp.ingest.files.summary import summarise
+from firedamp.ingest.files.summary import note_near_misses, summarise
 from firedamp.ingest.files.text import TextGrid
 from firedamp.quantify.readings import Series
 from firedamp.site import Site
@@ -83,7 +83,8 @@ class FileReader:
 
     def _layouts(self, grids: Sequence[Grid], findings: Findings) -> list[tuple[Grid, Layout]]:
         """Every sheet that has readings, or the first way of splitting a text that has."""
-        found, failures = [], []
+        found = []
+        failures: list[FileError] = []
         for grid in grids:
             try:
                 found.append((grid, find_layout(grid, self._names, self._settings)))
@@ -132,6 +133,7 @@ class FileReader:
             )
         present = {column.tag for column in report.matched}
         report.absent = [tag for tag in self._site.channels if tag not in present]
+        note_near_misses(findings)
         if times := [time for scan in scans for span in scan.spans.values() for time in span]:
             report.first, report.last = (to_datetime(end(times), self._site.zone) for end in (min, max))
 

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 from firedamp.ingest.files.errors import FileError
 from firedamp.ingest.files.grid import Cell, Row, text_of
-from firedamp.ingest.files.layout import Layout, has_time, is_number
+from firedamp.ingest.files.layout import Layout, has_time
 from firedamp.ingest.files.names import Names, check_unit, normal, split_unit
+from firedamp.ingest.files.numbers import is_number
 
 _COMMENT = re.compile(r"#(?![A-Z/]{3,}[!?0]*$|#+$)|//|;|%|\*\*")
 _TOTAL = re.compile(
@@ -27,7 +28,7 @@ class Asides:
         if _normal(row) in self._headings:
             return True
         first = next(filter(None, row.texts()))
-        if _TOTAL.match(normal(first)) or _COMMENT.match(first):
+        if (_TOTAL.match(normal(first)) or _COMMENT.match(first)) and not self._names.claims(first):
             return True
         feeds = [feed for table in self._layout.tables for feed in table.feeds]
         if has_time(row) or any(is_number(row.text(feed.column)) for feed in feeds):

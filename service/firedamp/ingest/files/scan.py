@@ -8,13 +8,13 @@ from operator import itemgetter
 
 import numpy as np
 
-from firedamp.ingest.files.dates import settle_order
+from firedamp.ingest.files.dates import DATE, refuse_swapped, settle_order
 from firedamp.ingest.files.errors import FileError, advice, quoted
 from firedamp.ingest.files.findings import Findings, Part
 from firedamp.ingest.files.grid import Block, Cell, Grid, Row, text_of
-from firedamp.ingest.files.layout import Feed, Layout, LongColumns, Table, has_time, is_number
+from firedamp.ingest.files.layout import Feed, Layout, LongColumns, Table, has_time
 from firedamp.ingest.files.names import Names, check_unit, normal, split_unit
-from firedamp.ingest.files.numbers import Column, Numbers
+from firedamp.ingest.files.numbers import Column, Numbers, is_number
 from firedamp.ingest.files.report import Unreadable
 from firedamp.ingest.files.rows import Asides, length_fault, looks_cut
 from firedamp.ingest.files.stamps import LOCAL, Stamps
@@ -59,7 +59,7 @@ class Scan:
         self._site, self._findings = names.site, findings
         self._asides = Asides(layout, names)
         self.numbers = Numbers(grid, settings.decimal, self._all_columns)
-        self._values = Values(settings, self.numbers)
+        self._values = Values(settings, self.numbers, all_text=grid.delimiter is not None)
         self.quality = Quality(settings)
         self.spans: dict[str, tuple[int, int]] = {}
         """The first and last time of each channel."""
@@ -69,7 +69,7 @@ class Scan:
         self.tracks = [self._track(table) for table in layout.tables]
 
     def _track(self, table: Table) -> Track:
-        zone = choose_zone(self._site.zone, self._settings, table.time.heading, self._layout.preamble)
+        zone = choose_zone(self._site, self._settings, table.time.heading, self._layout.preamble)
         stamps = Stamps(self._settings, zone.zone, lambda: self._date_order, table.time.shape, self._grid.serial_epoch)
         self._findings.second_pass.append({})
         return Track(table, stamps, Timeline(zone, self._settings), len(self._findings.second_pass) - 1)
@@ -254,7 +254,13 @@ class Scan:
                     first_lines = dict(zip(reversed(starts), reversed(rows.lines.tolist()), strict=True))
                     yield from sorted((line, start) for start, line in first_lines.items())
 
-        return settle_order(dates(), self._settings.date_order)
+        first_lines: dict[str, int] = {}
+        for line, text in dates():
+            if match := DATE.match(text):
+                first_lines.setdefault(match[0], line)
+        cells = [(line, text) for text, line in first_lines.items()]
+        refuse_swapped(cells)
+        return settle_order(cells, self._settings.date_order)
 
     def _all_columns(self) -> Iterator[Column]:
         tables = self._layout.tables

@@ -12,7 +12,7 @@ from typing import IO, BinaryIO
 from firedamp.ingest.files import limits
 from firedamp.ingest.files.errors import FileError, FileTooLarge
 
-_CHUNK_BYTES = limits.MB // 2
+_CHUNK_BYTES = limits.MB // 4
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook; save it as plain .xlsx or CSV",
     b"%PDF-": "a PDF; export the readings as CSV or xlsx",

@@ -30,6 +30,7 @@ _CLOCK = re.compile(
 )
 _SHORT_CLOCK = re.compile(r"([T_ ]\d\d)(\d\d)(?![\d.])|( \d\d?)(?= ?[AaPp][Mm])")
 _FIRST_DAY, _LAST_DAY = (date(year, 1, 1).toordinal() - date(1970, 1, 1).toordinal() for year in (1980, 2200))
+_LONGEST = 80
 _CACHED = 100_000
 _DATE_FORMS = {"iso": "year-month-day", "compact": "YYYYMMDD", "day_name": "with month names"}
 _ORDER_FORMS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -37,6 +38,8 @@ _ORDER_FORMS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 def shape_of(text: str) -> Shape | None:
     """What part of a time `text` looks like, whether or not it is a valid one."""
+    if len(text) > _LONGEST:
+        return None
     if number := _NUMBER.fullmatch(text):
         whole = number[1]
         if _COMPACT.fullmatch(text):
@@ -69,7 +72,8 @@ class Stamps:
         if len(self._clocks) + len(self._days) > _CACHED:
             self._clocks.clear()
             self._days.clear()
-        walls, offsets, faults = [], [], {}
+        walls: list[int] = []
+        offsets, faults = [], {}
         day_of, clock_of = self._days.get, self._clocks.get
         for text in texts:
             # A file has few distinct dates and few distinct clock times, and most dates take ten characters.
@@ -88,6 +92,8 @@ class Stamps:
         """Raises ValueError, with a message for the user."""
         if not text:
             raise ValueError("the row has no time")
+        if len(text) > _LONGEST:
+            raise _not_a_time(text)
         pattern = self._settings.time_format
         if pattern and "%" in pattern:
             wall, offset = self._by_pattern(text, pattern)

@@ -1,9 +1,11 @@
 """Completes the report after a grid has been read, and refuses what only the whole of it shows to be wrong."""
 
+import re
+
 from firedamp.ingest.files.errors import FileError, advice, quoted
 from firedamp.ingest.files.findings import Findings
 from firedamp.ingest.files.layout import Layout
-from firedamp.ingest.files.names import check_unit
+from firedamp.ingest.files.names import check_unit, normal, split_unit
 from firedamp.ingest.files.scan import Scan, Track
 from firedamp.site import Site
 
@@ -69,3 +71,15 @@ def _quality(scan: Scan, findings: Findings) -> None:
         raise FileError(cause, line=min(unknown.values()), setting="good_quality", to="what means good here")
     if unknown.keys() - {"0"}:
         findings.note(f"the quality {marks} was taken as bad. {advice('good_quality', 'all that mean good')}")
+
+
+def note_near_misses(findings: Findings) -> None:
+    """`FT_101_Avg` is not taken for FT-101, but whoever misses that channel should be pointed to it."""
+
+    def letters(name: str) -> str:
+        return re.sub(r"[\W_]|(?:avg|tot|smp|pv|value)$", "", normal(split_unit(name)[0]))
+
+    ignored = {letters(name): name for name in findings.report.ignored}
+    for tag in findings.report.absent:
+        if name := ignored.get(letters(tag)):
+            findings.note(f"{quoted(name)} was ignored; if it is {tag}, add it to that channel's `columns`")

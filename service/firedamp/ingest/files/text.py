@@ -113,7 +113,7 @@ class TextGrid(Grid):
 
     def blocks(self) -> Iterator[Block]:
         lines: list[str] = []
-        first = 1
+        first, empty = 1, 0
         for more, progress, last in self.text.lines():
             lines += more
             unended = last and bool(lines[-1].strip())
@@ -124,6 +124,9 @@ class TextGrid(Grid):
             if max(map(len, rows)) > limits.COLUMNS:
                 line = numbers[[len(row) > limits.COLUMNS for row in rows].index(True)]
                 raise FileTooLarge(f"the row has over {limits.COLUMNS:,} columns", line=line)
+            empty += [text.strip(_DELIMITERS + '"') for text in texts].count("")
+            if empty > limits.IDLE_ROWS:
+                raise FileTooLarge(f"the file has over {limits.IDLE_ROWS:,} empty rows")
             yield Block(numbers, cast(list[list[Cell]], rows), progress, texts, unended)
             lines, first = lines[used:], first + used
 

@@ -10,6 +10,7 @@ from typing import cast
 from firedamp.ingest.files.errors import FileError, quoted
 from firedamp.ingest.files.grid import Cell, Grid, Row, text_of
 from firedamp.ingest.files.names import normal, split_unit
+from firedamp.ingest.files.numbers import is_number
 from firedamp.ingest.files.stamps import LOCAL, Shape, Stamps, shape_of
 from firedamp.ingest.files.zones import zone_in_name
 from firedamp.site.clock import HOUR, MINUTE, SECOND
@@ -64,6 +65,8 @@ class TimeColumns:
         texts = [text_of(cell) for cell in cells]
         if len(texts) == 1 or not any(texts):
             return texts[0]
+        if self.shape == "epoch":
+            return f"{texts[0]}.{texts[1].zfill(9)}"
         if self.by_parts:
             return "-".join(texts[:3]) + " " + ":".join(text.zfill(2) for text in [*texts[3:], "0", "0"][:3])
         if self.shape == "stamp" and len(texts[0]) > 10:
@@ -85,7 +88,7 @@ class TimeFinder:
         shapes = [{column: shape_of(row.text(column)) for column in range(width)} for row in rows]
         timed = [any(shape not in (None, "suffix", "serial") for shape in found.values()) for found in shapes]
         start = timed.index(True) if True in timed else 0
-        self._extra = [row for row in rows[: min(start, 5)] if not any(map(_is_number, row.texts()))]
+        self._extra = [row for row in rows[: min(start, 5)] if not any(map(is_number, row.texts()))]
         self._rows = rows[start:]
         self.shapes: dict[int, Shape] = {}
         for column in range(width):
@@ -152,6 +155,8 @@ class TimeFinder:
                 if clock := beside[:1] or (named if len(named) == 1 else []):
                     columns, shape = [column, *clock], "stamp"
                     clocks.remove(clock[0])
+            if shape == "epoch" and normal(self._header.text(column + 1)) in ("nanoseconds", "nanos", "nsec"):
+                columns.append(column + 1)
             while self._is_suffix(max(columns) + 1):
                 columns.append(max(columns) + 1)
             groups.append(self._group(*columns, shape=shape))
@@ -216,10 +221,6 @@ def _commonest(counts: Counter[Shape | None]) -> Shape:
     if counts["epoch"] and counts["compact"] < 10 * counts["epoch"]:  # from 2033 some epochs look like dates
         return "epoch"
     return cast(Shape, counts.most_common(1)[0][0])
-
-
-def _is_number(text: str) -> bool:
-    return bool(re.fullmatch(r"[-+]?[\d.,]*\d", text))
 
 
 def column_named(header: Row, name: str) -> int | None:

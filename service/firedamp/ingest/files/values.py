@@ -6,11 +6,12 @@ from math import nan
 from typing import NamedTuple, cast
 
 import numpy as np
+import orjson
 
 from firedamp.ingest.files.errors import advice, quoted
 from firedamp.ingest.files.grid import Cell, Percent, text_of
 from firedamp.ingest.files.names import normal
-from firedamp.ingest.files.numbers import Numbers
+from firedamp.ingest.files.numbers import PLAIN, Numbers
 from firedamp.quantify.readings import Floats, Mask
 from firedamp.site import Channel
 from firedamp.site.files import FileSettings
@@ -41,8 +42,8 @@ class Cells(NamedTuple):
 
 
 class Values:
-    def __init__(self, settings: FileSettings, numbers: Numbers) -> None:
-        self._numbers = numbers
+    def __init__(self, settings: FileSettings, numbers: Numbers, *, all_text: bool) -> None:
+        self._numbers, self._all_text = numbers, all_text
         self._markers = {normal(marker) for marker in settings.no_value or ()}
         numeric = [marker for marker in self._markers if re.fullmatch(r"[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?", marker)]
         self._sentinels = _SENTINELS + [float(marker.replace(",", ".")) for marker in numeric]
@@ -52,31 +53,37 @@ class Values:
         self._own_status = bool(settings.status_on or settings.status_off)
 
     def read(self, cells: Sequence[Cell], channel: Channel) -> Cells:
-        plain = None if self._own_status and channel.measures == "status" else self._plain(cells)
-        read = plain or self._one_by_one(cells, channel)
+        quick = self._all_text and not (self._own_status and channel.measures == "status")
+        texts = cast(Sequence[str], cells)
+        read = (self._plain(texts) or self._mixed(texts, channel)) if quick else None
+        read = read or self._one_by_one(cells, channel)
         read.values[(np.abs(read.values) >= _HUGE) | np.isin(read.values, self._sentinels)] = nan
         return read
 
-    def _plain(self, cells: Sequence[Cell]) -> Cells | None:
+    def _plain(self, cells: Sequence[str]) -> Cells | None:
         """The quick way, for a column of nothing but numbers and empty cells."""
-        texts = cast(Sequence[str], cells)
-        try:
-            joined = "\n".join(texts)
-        except TypeError:
+        whole = "" not in cells
+        filled = cells if whole else list(filter(None, cells))
+        joined = self._numbers.plain("\n".join(filled))
+        values = None if joined is None else _floats(joined)
+        if values is None or len(values) != len(filled):
             return None
-        rewritten = self._numbers.plain(joined)
-        if rewritten is None:
+        return Cells(np.ones(len(cells), np.bool_) if whole else np.fromiter(map(bool, cells), np.bool_), values, {})
+
+    def _mixed(self, cells: Sequence[str], channel: Channel) -> Cells | None:
+        """The quick way for the numbers, and the slow way for the words among them."""
+        words = np.flatnonzero([bool(cell.strip(PLAIN)) for cell in cells])
+        numbers = list(cells)
+        for index in words.tolist():
+            numbers[index] = ""
+        plain = self._plain(numbers) if len(words) else None
+        if plain is None:
             return None
-        if rewritten != joined:
-            texts = rewritten.split("\n")
-        try:
-            values = np.fromiter(map(float, filter(None, texts)), np.float64)
-        except ValueError:
-            return None
-        if len(texts) != len(cells):
-            return None
-        whole = len(values) == len(cells)
-        return Cells(np.ones(len(cells), np.bool_) if whole else np.fromiter(map(bool, texts), np.bool_), values, {})
+        rest = self._one_by_one([cells[index] for index in words.tolist()], channel)
+        present, values = plain.present, np.zeros(len(cells))
+        values[present], values[words[rest.present]] = plain.values, rest.values
+        present[words[rest.present]] = True
+        return Cells(present, values[present], {int(words[index]): why for index, why in rest.faults.items()})
 
     def _one_by_one(self, cells: Sequence[Cell], channel: Channel) -> Cells:
         meanings = {
@@ -126,6 +133,17 @@ class Values:
         if status:
             return f"{quoted(text)} is not a status. {advice('status_on', 'it if it means 1')} Likewise status_off."
         return f"{quoted(text)} is not a number. {advice('no_value', 'it if it marks a missing value')}"
+
+
+def _floats(joined: str) -> Floats | None:
+    """The numbers on the lines of `joined`. A JSON parser is the quickest, but takes no +1, 01 or .5."""
+    try:
+        return np.array(orjson.loads("[" + joined.replace("\n", ",") + "]"), np.float64)
+    except ValueError:
+        try:
+            return np.fromiter(map(float, joined.split("\n")), np.float64)
+        except ValueError:
+            return None
 
 
 def is_quality_word(text: str) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta, tzinfo
 from itertools import pairwise
@@ -15,12 +15,14 @@ from firedamp.ingest.files.errors import FileError, FileTooLarge, quoted
 from firedamp.ingest.files.grid import Row
 from firedamp.ingest.files.stamps import LOCAL
 from firedamp.quantify.readings import Instants
+from firedamp.site import Site
 from firedamp.site.clock import DAY, HOUR, NEVER, to_datetime
 from firedamp.site.files import FileSettings, named_zone
 
 _FIXED = r"(?<![a-z])(?:UTC|GMT)(?: ?[-+−] ?\d\d?(?:[:.]?\d\d?)?)?(?![a-z])"
 _DECLARATION = re.compile(r"(?<![a-z])(?:time[ _]?zone|tz|zeitzone|(?:utc|gmt)[ _]offset)(?![a-z])[\s:=,]*(.*)", re.I)
 _TIMES_IN = re.compile(rf"\b(?:times?|timestamps?)\b(?: are| is| given| shown)* in (.*{_FIXED}.*)", re.IGNORECASE)
+_ABBREVIATION = re.compile(rf"\b(?:[ECMP][SD]T|CES?T|MES?Z|BST|AE[SD]T|LST|(?i:standard time))\b|{_FIXED}")
 _STANDARD_TIME = "the clock's own zone, such as UTC-05:00 if it stays on standard time"
 
 
@@ -39,27 +41,37 @@ def zone_in_name(name: str) -> tzinfo | None:
     return named_zone(match[0]) if match else None
 
 
-def choose_zone(site_zone: tzinfo, settings: FileSettings, heading: str, preamble: Sequence[Row]) -> Zone:
+def choose_zone(site: Site, settings: FileSettings, heading: str, preamble: Sequence[Row]) -> Zone:
+    """A setting given for this one file outranks what the file declares, which outranks the site's standing one."""
+    declared = _declared(heading[:500], preamble)
+    zone = named_zone(settings.timezone) if settings.timezone else None
+    if zone and (settings.timezone != site.files.timezone or not isinstance(declared, Zone)):
+        return Zone(zone, "the timezone setting")
+    return declared if isinstance(declared, Zone) else Zone(site.zone, "the site's", declared)
+
+
+def _declared(heading: str, preamble: Sequence[Row]) -> Zone | FileError | None:
+    """The zone that the file names, or the error to raise if that name is unclear and the zone is needed."""
+
+    def unclear(name: str, line: int | None) -> FileError:
+        cause = f"the file declares the zone {quoted(name)}, which does not say whether it has daylight saving"
+        return FileError(cause, line=line, setting="timezone", to=_STANDARD_TIME)
+
     if zone := zone_in_name(heading):
         return Zone(zone, "named in the header")
-    if settings.timezone and (zone := named_zone(settings.timezone)):
-        return Zone(zone, "the timezone setting")
-    if re.search(r"\b(?:[ECMP][SD]T|CES?T|MES?Z|BST|AE[SD]T|LST|(?i:standard time))\b|" + _FIXED, heading):
-        cause = f"the heading {quoted(heading)} names a zone, but not whether it has daylight saving"
-        return Zone(site_zone, "", FileError(cause, setting="timezone", to=_STANDARD_TIME))
+    if match := _ABBREVIATION.search(heading):
+        return unclear(match[0], None)
     for row in preamble:
-        text = " ".join(row.texts())
+        text = " ".join(row.texts())[:500]
         match = _DECLARATION.search(text) or _TIMES_IN.search(text)
         if not match or not (name := match[1].strip()) or name.casefold() in ("local", "local time", "site"):
             continue
         # "(UTC-05:00) Eastern Time" is Windows' name for a zone that does have daylight saving.
         iana = re.match(r"[A-Za-z]+/[\w/+-]+", name)
         clear = iana or re.fullmatch(rf"{_FIXED}|[-+]\d[\d:]*", name.rstrip("."), re.IGNORECASE)
-        if clear and (zone := named_zone(clear[0])):
-            return Zone(zone, f"declared on line {row.line}")
-        cause = f"the file declares the zone {quoted(name)}, which does not say whether it has daylight saving"
-        return Zone(site_zone, "", FileError(cause, line=row.line, setting="timezone", to=_STANDARD_TIME))
-    return Zone(site_zone, "the site's")
+        zone = named_zone(clear[0]) if clear else None
+        return Zone(zone, f"declared on line {row.line}") if zone else unclear(name, row.line)
+    return None
 
 
 @dataclass
@@ -155,7 +167,7 @@ class Timeline:
             later |= {row.line: row.shift for row in rows if row.line in lines}
         return later
 
-    def _by_setting(self, rows: list[_Doubt]) -> Iterable[_Doubt]:
+    def _by_setting(self, rows: list[_Doubt]) -> list[_Doubt]:
         if self._settings.repeated_hour is None:
             raise FileError(
                 f"{_shown(rows[0].wall)} happened twice in {self.zone.zone}, and the order of the rows does not tell "
