@@ -1,0 +1,245 @@
+"""What a verifier is shown beside the figures: monthly tables, events, warnings and the closing balance."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from firedamp.protocols.livestock import assays, eligibility, energy, gaps, instruments
+from firedamp.protocols.livestock.herd import label
+from firedamp.protocols.livestock.losses import losses
+from firedamp.protocols.livestock.records import Calibration, FieldCheck
+from firedamp.protocols.livestock.reductions import Reductions
+from firedamp.protocols.livestock.site import LivestockSite
+from firedamp.protocols.statement import Cell, Explanation, Table, split_by_year
+from firedamp.quantify.evidence import Evidence
+from firedamp.quantify.tracing import TracedGap
+from firedamp.site.clock import DAY, NEVER, format_instant, local_date, midnight
+
+_MONTHLY = {
+    "reporting_days": "Reporting days",
+    "f": "f",
+    "biogas_scf_low": "Biogas (scf)",
+    "metered_tch4_low": "Methane (t)",
+    "bde_low": "BDE",
+    "biogas_scf_high": "Biogas (scf)",
+    "metered_tch4_high": "Methane (t)",
+    "bde_high": "BDE",
+    "vent_tch4": "Vented (tCH4)",
+    "digester_tch4": "Digester emissions (tCH4)",
+    "destroyed_tco2e": "Destroyed (tCO2e)",
+    "baseline_anaerobic_tco2e": "Anaerobic baseline (tCO2e)",
+}
+_SUMMARY = (
+    "baseline_tco2e",
+    "project_tco2e",
+    "modelled_tco2e",
+    "metered_tco2e",
+    "co2_baseline_t",
+    "co2_project_t",
+    "co2_net_t",
+    "reductions_tco2e",
+    "reductions_as_metered_tco2e",
+    "reductions_corrected_tco2e",
+)
+
+
+def explain(site: LivestockSite, evidence: Evidence, result: Reductions) -> Explanation:
+    traced, details = gaps.trace(site, evidence, result), _details(site, result)
+    end = result.period.end
+    balance = {"kind": "carry-over", "date": format_instant(end, site.zone), "vs_kg": result.lagoons.handed_on}
+    return Explanation(
+        gaps=gaps.list_gaps(site, result, traced),
+        losses=losses(site, evidence, result, traced),
+        warnings=list(_warnings(site, result, traced)),
+        vintages=_vintages(result),
+        tables=[table for table in _tables(site, result, details) if table.rows],
+        balances=[balance] if result.lagoons.handed_on and result.months and result.gas.period.end == end else [],
+        details=details,
+    )
+
+
+def _vintages(result: Reductions) -> dict[int, float]:
+    """The reductions by year, in proportion to each year's part of the side that binds."""
+    weights = dict.fromkeys(result.period.years(), 0.0)
+    symbol = "baseline_anaerobic_tco2e" if result.binding == "modelled" else "destroyed_tco2e"
+    for month in result.months:
+        weights[month.year] += result.terms[f"{symbol}[{label(month)}]"].value
+    if not (whole := sum(weights.values())):
+        return split_by_year(result, ["site:reporting_days"])
+    return {year: result.reductions.value * weight / whole for year, weight in weights.items()}
+
+
+def _details(site: LivestockSite, result: Reductions) -> dict[str, Any]:
+    terms, stamp = result.terms, result.period.stamp
+    lost = result.gas.sheet.starts[~result.gas.reporting].tolist()
+    return {
+        "binding": result.binding,
+        "non_reporting_days": [local_date(start, site.zone).isoformat() for start in lost],
+        "mean_head": {name: terms[f"mean_head[{name}]"].value for name in site.herd},
+        "closing_vs_kg": result.lagoons.closing,
+        "vents": [
+            {
+                "kind": vent.kind,
+                "start": stamp(vent.start),
+                "days": vent.days,
+                "prior_week_scf_per_day": vent.scf_per_day,
+                "methane_fraction": vent.fraction,
+                "tch4": vent.tch4,
+            }
+            for vent in result.vents
+        ],
+        "by_month": {
+            month: {key: terms[f"{key}[{month}]"].value for key in _MONTHLY} for month in map(label, result.months)
+        },
+        "drift": [
+            {
+                "tag": correction.tag,
+                "from": None if correction.start == -NEVER else stamp(correction.start),
+                "to": None if correction.end == NEVER else stamp(correction.end),
+                "drift": correction.drift,
+                "applied": correction in result.scenario,
+            }
+            for correction in result.drifts
+        ],
+    }
+
+
+def _tables(site: LivestockSite, result: Reductions, details: dict[str, Any]) -> Iterator[Table]:
+    terms, defined = result.terms, result.terms.definitions
+
+    def value(symbol: str) -> Cell:
+        return terms[symbol].value if symbol in terms else None
+
+    def by_month(title: str, *keys: str) -> Table:
+        rows = [[month, *(values[key] for key in keys)] for month, values in details["by_month"].items()]
+        return Table(title=title, columns=["Month", *(_MONTHLY[key] for key in keys)], rows=rows)
+
+    summary = [defined[symbol] for symbol in _SUMMARY if symbol in terms]
+    yield Table(
+        title=f"Result: the {result.binding} figure is the lesser",
+        columns=["Quantity", "Value", "Unit", "Equation"],
+        rows=[[term.name, term.value, term.unit, term.equation] for term in summary],
+    )
+    months = list(details["by_month"])
+    yield Table(
+        title="Herd and weather",
+        columns=["Month", "Temperature (°C)", *site.herd],
+        rows=[[m, value(f"temperature[{m}]"), *(value(f"head[{name}, {m}]") for name in site.herd)] for m in months],
+    )
+    yield by_month("Baseline", "reporting_days", "f", "baseline_anaerobic_tco2e")
+    yield by_month("Methane destroyed (low series)", "biogas_scf_low", "metered_tch4_low", "bde_low", "destroyed_tco2e")
+    high = ("biogas_scf_high", "metered_tch4_high", "bde_high", "vent_tch4", "digester_tch4")
+    yield by_month("Digester emissions (high series)", *high)
+    pools = [(system, name, kg) for system, groups in result.lagoons.closing.items() for name, kg in groups.items()]
+    yield Table(
+        title="Volatile solids in the baseline",
+        columns=["System", "Group", "Month", "Available (kg)", "Degraded (kg)"],
+        rows=[
+            [
+                system,
+                name,
+                m,
+                value(f"vs_available[{system}, {name}, {m}]"),
+                value(f"vs_degraded[{system}, {name}, {m}]"),
+            ]
+            for system, name, _ in pools
+            for m in months
+            if f"opening_vs[{system}, {name}]" in terms
+        ],
+    )
+    yield Table(
+        title="Carry-over",
+        columns=["System", "Group", "Opening (kg VS)", "Closing (kg VS)"],
+        rows=[[system, name, value(f"opening_vs[{system}, {name}]") or 0.0, kg] for system, name, kg in pools],
+    )
+    factors = ("vs[", "mass_kg[", "b0[", "effluent_b0", "mcf[", "bce[", "separated[", "co2_factor[", "gwp")
+    yield Table(
+        title="Factors",
+        columns=["Factor", "Value", "Unit", "Source"],
+        rows=[
+            [term.symbol, term.value, term.unit, _source(site, term.sources[0])]
+            for term in defined.values()
+            if term.symbol.startswith(factors) and term.sources
+        ],
+    )
+    yield Table(
+        title="Venting and shutdowns",
+        columns=["Event", "Start", "Days", "Prior week (scf/day)", "Methane fraction", "Released (tCH4)"],
+        rows=[list(vent.values()) for vent in details["vents"]],
+    )
+    visits = [record for record in site.records if isinstance(record, FieldCheck | Calibration)]
+    yield Table(
+        title="Instrument checks",
+        columns=["Channel", "Kind", "Time", "Drift as found", "Drift as left"],
+        rows=[
+            [visit.channel, visit.kind, visit.time.isoformat(), visit.drift, getattr(visit, "as_left", None)]
+            for visit in visits
+            if result.period.start <= site.instant(visit.time) < result.period.end + 60 * DAY
+        ],
+    )
+
+
+def _source(site: LivestockSite, source: str) -> str:
+    """A term's source in words, with the note that the site document gives for a value of its own."""
+    origin, _, where = source.partition(":")
+    if origin != "site":
+        return where if origin == "table" else f"{where} record"
+    table, _, rest = where.partition(".")
+    owner = {"herd": site.herd, "systems": site.systems, "effluent": site.effluent}.get(table, {})
+    return getattr(owner.get(rest.rpartition(".")[0]), "source", "") or "site document"
+
+
+def _warnings(site: LivestockSite, result: Reductions, traced: list[TracedGap]) -> Iterator[str]:
+    cite, period, counted = site.rules.cite, result.period, result.gas.period
+    yield from eligibility.period_findings(site, period)
+    if not result.months:
+        return
+    for gap in traced:
+        if gap.state == "open":
+            yield f"{gap.tag} has had no valid reading since {period.stamp(gap.start)} ({cite('missing data')})."
+    if site.rules.drops_days and not result.gas.reporting.all():
+        yield (
+            "The developer must be able to show that on the days that do not report, the project emitted no more than "
+            "the baseline (section 6.3.1)."
+        )
+    for tag, samples in result.gas.substitutes.samples.items():
+        if missed := [instruments.quarter_name(q) for q in samples.quarters if q not in samples.sampled]:
+            yield f"{tag} has no methane sample for {', '.join(missed)} ({cite('monitoring')})."
+    if any(result.gas.sheet.total(f"{name}:proposed_hours") for name in site.streams):
+        yield "The verifier must confirm that the proposed methane values are reasonable and conservative (erratum 7)."
+    for vent in result.vents:
+        if not vent.from_prior_week:
+            yield (
+                f"The week before the release at {period.stamp(vent.start)} has no usable readings, so the period's "
+                f"greatest daily flow and methane fraction stand in ({cite('vent')})."
+            )
+    yield from _carry_over_warnings(site, result)
+    yield from assays.objections(site, counted)
+    yield from energy.objections(site, counted)
+    yield from instruments.objections(site, period)
+
+
+def _carry_over_warnings(site: LivestockSite, result: Reductions) -> Iterator[str]:
+    equation, counted = site.rules.cite("anaerobic"), result.gas.period
+    if not any((system.retention_days or 0) > 30 for system in site.all_systems.values()):
+        return
+    if months := result.opening.unrecorded_months:
+        span = label(months[0]) + (f" to {label(months[-1])}" if len(months) > 1 else "")
+        yield (
+            f"The opening carry-over errs low: {len(months)} earlier months lack a full record ({span}). "
+            f"Add them, or a carry-over record ({equation})."
+        )
+    if site.rules.prorates_result:
+        return
+    if any(
+        edge != midnight(local_date(edge, site.zone).replace(day=1), site.zone) for edge in (counted.start, counted.end)
+    ):
+        yield (
+            "A month that is split between two periods degrades its carry-over twice, which overstates its baseline, "
+            f"most in cold months ({equation})."
+        )
+    for month in map(label, result.months):
+        if (
+            not result.terms[f"reporting_days[{month}]"].value
+            and result.terms[f"baseline_anaerobic_tco2e[{month}]"].value
+        ):
+            yield f"{month} has no reporting day, yet its carry-over degrades and counts as baseline ({equation})."

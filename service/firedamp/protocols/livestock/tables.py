@@ -1,0 +1,59 @@
+"""The protocols' look-up tables. A look-up gives None where a table has no value that we can trust."""
+
+import tomllib
+from collections.abc import Mapping
+from importlib.resources import files
+from math import floor, isnan
+from typing import Any
+
+_BY_STATE = ("dairy cows", "heifers", "grazing heifers", "grazing cows")
+
+
+def _read(name: str) -> dict[str, Any]:
+    return tomllib.loads((files("firedamp.protocols.livestock") / "data" / f"{name}.toml").read_text("utf-8"))
+
+
+_COMMON = _read("common")
+COLLECTION_EFFICIENCY: Mapping[str, float] = _COMMON["collection_efficiency"]
+DESTRUCTION_EFFICIENCY: Mapping[str, float] = _COMMON["destruction_efficiency"]
+SEPARATION: Mapping[str, float] = _COMMON["separation"]
+GREENFIELD: Mapping[str, float] = _COMMON["greenfield"]
+PLACES: Mapping[str, str] = _COMMON["places"]
+
+
+def whole_degrees(temperature_c: float) -> int:
+    """The column of the MCF table; a half goes up."""
+    return floor(temperature_c + 0.5)
+
+
+class Tables:
+    """One protocol's own tables."""
+
+    def __init__(self, name: str) -> None:
+        data = _read(name)
+        self.categories: Mapping[str, Mapping[str, float]] = data["categories"]
+        self.systems: Mapping[str, list[float]] = data["mcf"]
+        self.fuels: Mapping[str, Mapping[str, float]] = data["fuels"]
+        self.grid: Mapping[str, float] = data["grid"]
+        self._vs: dict[int, dict[str, list[float]]] = {int(year): rows for year, rows in data["vs_by_state"].items()}
+
+    def mass_kg(self, category: str, year: int) -> float:
+        row = self.categories[category]
+        return row.get("mass_kg_to_2008", row["mass_kg"]) if year <= 2008 else row["mass_kg"]
+
+    def vs(self, category: str, state: str | None, year: int) -> float | None:
+        """Volatile solids in kg a day per 1000 kg of animal, from the table nearest to `year`."""
+        if category not in _BY_STATE:
+            return self.categories[category]["vs"]
+        row = self._vs[min(self._vs, key=lambda listed: abs(listed - year))].get(state or "")
+        return _trusted(row[_BY_STATE.index(category)]) if row else None
+
+    def mcf(self, system: str, temperature_c: float) -> float | None:
+        row, degrees = self.systems[system], whole_degrees(temperature_c)
+        if len(row) == 3:
+            return _trusted(row[(degrees >= 15) + (degrees >= 26)])
+        return _trusted(row[min(max(degrees, 10), 28) - 10])
+
+
+def _trusted(value: float) -> float | None:
+    return None if isnan(value) else value
