@@ -54,11 +54,12 @@ class Slots:
         values = self.values if values is None else values
         if self.cadence == target.cadence:
             return values
+        # Where one cadence does not divide the other, either grid may begin before the other one.
         if self.cadence > target.cadence:
-            return values[self.edges.searchsorted(target.starts, "right") - 1]
-        index = target.edges.searchsorted(self.starts, "right") - 1
-        count = np.bincount(index, minlength=len(target.starts))
-        return np.bincount(index, values, len(count)) / np.where(count, count, np.nan)
+            return np.append(np.nan, values)[self.starts.searchsorted(target.starts, "right")]
+        index = target.edges.searchsorted(self.starts, "right")
+        count = np.bincount(index, minlength=len(target.edges) + 1)
+        return (np.bincount(index, values, len(count)) / np.where(count, count, np.nan))[1:-1]
 
     def all_on(self, target: "Slots", mask: Mask) -> Mask:
         """Where `mask`, given on this grid, holds throughout each target slot."""
