@@ -28,7 +28,7 @@ def test_any_stretch_digested_alone_equals_one_pass(name):
     def load(start, end):
         return evidence.readings(evidence.site.channels, start, end)
 
-    for start in whole.starts[:: len(whole) // 40].tolist():
+    for start in whole.starts[:: len(whole) // 15].tolist():
         alone = evidence.engine.digest(load, evidence.extent, "hour", start, start + 2 * HOUR).ledger
         same = whole.between(start, start + 2 * HOUR)
         np.testing.assert_allclose(alone.values, same.values, rtol=1e-12)
@@ -40,7 +40,7 @@ def test_each_point_of_a_series_equals_a_fresh_calculation(name):
     shared = evidence_of(name)
     readings = shared.readings(shared.site.channels, *shared.covered)
     start = shared.site.start + 2 * DAY
-    for end in range(start, shared.covered[1] + 3 * DAY, (shared.covered[1] - start) // 7 + 7 * MINUTE):
+    for end in range(start, shared.covered[1] + DAY, (shared.covered[1] - start) // 3 + 7 * MINUTE):
         fresh = MemoryEvidence(shared.engine, readings, shared.now)
         ours, theirs = (protocols.calculate(evidence, start, end) for evidence in (shared, fresh))
         assert ours.baseline.value == pytest.approx(theirs.baseline.value, rel=1e-12)

@@ -168,6 +168,11 @@ def _provisional(item: Reckoned) -> list[str]:
         for outage in stretch.timeline.channels[quantity].outages[-1:]:
             if outage.is_open and outage.start < part.end and outage.end > part.calculated_from:
                 notes.append(f"{monitor.channel} has an open gap, whose substitute may still change (section 6.3).")
+    if (
+        part.end >= history.evidence.covered[1]
+        and (stretch.hourly("operating_slots") > stretch.hourly("acid_slots"))[-1:].any()
+    ):
+        notes.append(f"{site.production.acid} has not yet given the latest acid, without which nothing is earned.")
     if site.unit:
         expected: dict[type[IntervalRecord], bool] = {
             Ammonia: site.unit.scr == "with-project",

@@ -79,12 +79,14 @@ class History:
     def horizon(self, end: int) -> int:
         """Where the slots end for a period that ends at `end`.
 
-        A secondary project operates unless its status says otherwise, so its slots go on after the last reading.
+        A secondary project operates unless its status says otherwise, so its slots go on after the last reading, as far
+        as the present or the end of that reading's campaign.
         """
         site, last = self.site, self.evidence.covered[1]
         if site.activity == "tertiary" or self.evidence.extent is None:
             return last
-        end = min(end, grid.floor_slot(site.zone, site.cadence, self.evidence.now))
+        campaign_end = next(run.end for run in site.campaigns if run.end >= last)
+        end = min(end, campaign_end, grid.floor_slot(site.zone, site.cadence, self.evidence.now))
         return end if end > grid.ceil_slot(site.zone, site.cadence, last) else last
 
     def hours(self, start: int, end: int) -> Ledger:

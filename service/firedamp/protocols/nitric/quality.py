@@ -12,7 +12,7 @@ from firedamp.protocols.nitric.records import CemsTest
 from firedamp.protocols.nitric.rollups import column
 from firedamp.protocols.nitric.site import NitricSite
 from firedamp.quantify.grid import Period
-from firedamp.site.clock import NEVER, add_months, ceil_day, format_instant, local_date, midnight
+from firedamp.site.clock import NEVER, add_months, ceil_day, floor_day, format_instant, local_date, midnight
 from firedamp.site.records import Calibration, FieldCheck
 
 _SECTION = "6.2.1"
@@ -76,14 +76,11 @@ def warnings(history: History, period: Period) -> Iterator[str]:
     for schedule in _schedules(site):
         for last, following in pairwise([*schedule.done, NEVER]):
             due = schedule.due_after(site, last)
-            if schedule.quarters:
-                late = operating.searchsorted(following) > operating.searchsorted(due) or (
-                    due <= min(period.end, history.evidence.now, following) and len(operating) and due > operating[0]
-                )
-            else:  # a whole operating day went by without one
-                day = following if following == NEVER else midnight(local_date(following, site.zone), site.zone)
-                late = operating.searchsorted(day) > operating.searchsorted(ceil_day(last + 1, site.zone))
-            if late:
+            first, until = due, following
+            if not schedule.quarters:  # a daily test is late once an operating day has gone by without one
+                first = ceil_day(last + 1, site.zone)
+                until = floor_day(min(following, period.end), site.zone)
+            if operating.searchsorted(until) > operating.searchsorted(first):
                 when = format_instant(due, site.zone)
                 yield f"{schedule.tag}: no {schedule.what} is on record that was due by {when} (section {_SECTION})."
                 break

@@ -26,7 +26,7 @@ def digest(site: NitricSite, frame: Frame) -> None:
     for tag in dict.fromkeys([*(monitor.channel for monitor in site.monitors.values()), *site.signals]):
         fill_gaps(frame, tag, frame.slots(tag))
     counted = plant.has_acid & plant.nscr[0] if site.activity == "tertiary" else operating
-    complete = ~np.isnan(list(plant.measured.values())).any(axis=0)
+    complete = ~np.isnan(np.sum(list(plant.measured.values()), axis=0))
     add_time(frame, STREAM, slots, np.ones_like(operating), operating, counted, complete)
     _add(plant, "operating_slots", operating)
     _add(plant, "outside_slots", plant.outside)
@@ -40,9 +40,9 @@ def digest(site: NitricSite, frame: Frame) -> None:
         frame.mark("substituted", monitor.channel, "", slots, operating & np.isnan(plant.measured[quantity]))
     volume = plant.measured["flow"] * slots.hours
     n2o = volume * plant.measured["inlet" if site.activity == "tertiary" else "outlet"] * T_PER_MG
-    for name, amount in (("volume_m3", volume), ("n2o_t", n2o)):
-        _add(plant, name, np.where(counted, np.nan_to_num(amount), 0.0))
-        _add(plant, f"excluded_{name}", np.where(counted, 0.0, np.nan_to_num(amount)))
+    for key, amount in (("volume_m3", volume), ("n2o_t", n2o)):
+        _add(plant, key, np.where(counted, np.nan_to_num(amount), 0.0))
+        _add(plant, f"excluded_{key}", np.where(counted, 0.0, np.nan_to_num(amount)))
     _add(plant, "analysed_m3", np.where(counted & ~np.isnan(n2o), volume, 0.0))
     if site.activity == "tertiary":
         _add_tertiary(plant, n2o)

@@ -170,7 +170,7 @@ class NitricSite(Site):
         yield from self.check_channel("burner.ratio", burner.ratio, "ratio")
         yield from self.check_channel("burner.ammonia", burner.ammonia, "flow")
         yield from self.check_channel("burner.air", burner.air, "flow")
-        if len({self.channels[tag].basis for tag in (burner.ammonia, burner.air) if tag in self.channels}) > 1:
+        if len({channel.basis for tag, channel in self.channels.items() if tag in (burner.ammonia, burner.air)}) > 1:
             yield Problem("burner", "`ammonia` and `air` must be both by mass, both standard or both actual volumes")
 
     def _record_problems(self) -> Iterator[Problem]:
