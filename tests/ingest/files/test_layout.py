@@ -111,6 +111,13 @@ def test_a_second_header_with_other_columns_is_refused():
     assert "line 4: a second header" in refusal(f"{HEADER}{DATA}time,AT-101,FT-101\n2026-03-28 00:00,61,400\n")
 
 
+@pytest.mark.parametrize("stamp", [TIMES[0], "Mar 27, 2026 00:15", "2026-03-27 04:15 UTC"])
+@pytest.mark.parametrize("table", ["time;FT-101\n{0};{1}\n{0};2\n", "tag;time;value\nFT-101;{0};{1}\nFT-101;{0};2\n"])
+def test_a_first_row_without_a_plain_number_is_not_taken_for_units(table, stamp):
+    assert values(table.format(stamp, "NaN")) == [None, 2]
+    assert values(table.format(stamp, "1 412,5")) == [1412.5, 2]
+
+
 def test_data_above_the_header_is_not_taken_for_a_title():
     _, report = read(f"2026-03-26 23:00,1,2\n{HEADER}{DATA}")
     assert [(item.line, item.reason) for item in report.unreadable] == [(1, "the row stands above the header")]

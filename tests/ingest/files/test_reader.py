@@ -91,6 +91,14 @@ def test_a_file_with_nothing_or_too_little_readable_is_refused(monkeypatch):
     assert "over 1 rows and cells cannot be read" in refusal(column("1", "x", "y"))
 
 
+def test_rows_that_the_service_would_not_store_are_reported_on_request():
+    data = stamped("1999-01-05 00:00", "2026-01-05 00:00", "2099-01-05 00:00").encode()
+    assert read_file(io.BytesIO(data), SITE).check().readings == 3
+    report = read_file(io.BytesIO(data), SITE, for_storing=True).check()
+    assert (report.readings, [item.line for item in report.unreadable]) == (1, [2, 4])
+    assert "before 2000" in report.unreadable[0].reason and "in the future" in report.unreadable[1].reason
+
+
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(FileError, match=r"gone\.csv: cannot be opened"):
         read_file(tmp_path / "gone.csv", SITE).check()
@@ -107,6 +115,18 @@ def test_given_settings_override_the_sites_key_by_key():
 def test_a_wrong_setting_is_named(setting):
     with pytest.raises(ValidationError, match=next(iter(setting))):
         FileSettings(**setting)
+
+
+@pytest.mark.parametrize("long", [False, True])
+def test_every_row_gives_a_reading_or_is_accounted_for(long):
+    generator = random.Random(1)
+    stamps = ["2026-03-27T00:15:00Z", "27.03.2026 00:30", "2026-03-27 00:45", "00-???-00", "Total"]
+    for _ in range(100):
+        rows = [(generator.choice(stamps), generator.choice(["7", "2,5", "NAN", "Bad", "junk"])) for _ in range(4)]
+        rows = [(generator.choice(stamps[:3]), rows[0][1]), *rows[1:], (stamps[0], "1")]
+        lines = [f"{stamp};{cell}" + ";FT-101" * long for stamp, cell in rows]
+        _, report = read("\n".join(["time;value;tag" if long else "time;FT-101", *lines, ""]))
+        assert report.readings + len(report.unreadable) + report.skipped_rows == len(rows), lines
 
 
 SEEDS = [

@@ -56,6 +56,10 @@ def test_what_is_unclear_is_refused(text, words):
     assert str(caught.value).startswith("herd.csv") and words in str(caught.value)
 
 
+def test_a_cell_may_hold_a_list():
+    assert records('kind,runs\nb0-assay,"[0.21, 0.24]"\n') == [{"kind": "b0-assay", "runs": [0.21, 0.24]}]
+
+
 def test_plain_rows():
     assert list(read_rows(io.BytesIO(b'a; b\n\n"1;2";3\n'))) == [["a", "b"], ["1;2", "3"]]
     assert list(read_rows(io.BytesIO(workbook(s=[["a", 1.5]])))) == [["a", 1.5]]

@@ -261,14 +261,16 @@ class _Finder:
         telling = [column for column in flags if any(is_quality_word(row.text(column)) for row in data)]
         return replace(long, quality=telling[0]) if long.quality is None and telling else long
 
-    @staticmethod
-    def _under_header(below: list[Row], groups: list[TimeColumns], values: list[int]) -> list[Row]:
+    def _under_header(self, below: list[Row], groups: list[TimeColumns], values: list[int]) -> list[Row]:
         under = []
         for row in below[:_ROWS_UNDER_HEADER]:
-            timed = any(
-                re.search(r"\d\d", row.text(group.columns[0])) and not names_time(group.text(row)) for group in groups
-            )
-            if timed or any(is_number(row.text(column)) for column in values):
+            times = [row.text(column) for group in groups for column in group.columns]
+            timed = any(text[:1].isdigit() or shape_of(text) in ("stamp", "date") for text in times)
+            if (
+                timed
+                or any(map(self._names.claims, row.texts()))
+                or any(is_number(row.text(column)) for column in values)
+            ):
                 break
             under.append(row)
         return under

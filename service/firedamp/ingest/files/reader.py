@@ -6,6 +6,7 @@ stored, cannot be taken back.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from datetime import UTC, datetime
 from itertools import combinations
 from pathlib import Path
 from typing import BinaryIO
@@ -21,9 +22,10 @@ from firedamp.ingest.files.scan import Scan
 from firedamp.ingest.files.source import name_of, opened
 from firedamp.ingest.files.summary import note_near_misses, summarise
 from firedamp.ingest.files.text import TextGrid
+from firedamp.limits import EARLIEST, FUTURE
 from firedamp.quantify.readings import Series
 from firedamp.site import Site
-from firedamp.site.clock import to_datetime
+from firedamp.site.clock import NEVER, to_datetime, to_instant
 from firedamp.site.files import FileSettings
 
 _READING_SHARE = 0.8  # of the progress; the rest is handing out the batches
@@ -40,7 +42,9 @@ class FileReader:
         settings: FileSettings,
         on_unreadable: Callable[[Unreadable], None] | None,
         on_progress: Callable[[float], None] | None,
+        window: tuple[int, int],
     ) -> None:
+        self._window = window
         self._origin, self._site, self._settings = origin, site, settings
         self._on_unreadable, self._on_progress = on_unreadable, on_progress
         self._names = Names(site)
@@ -105,7 +109,7 @@ class FileReader:
         grid, layout = tables[index]
         report = findings.report
         try:
-            scan = Scan(grid, layout, self._names, self._settings, findings)
+            scan = Scan(grid, layout, self._names, self._settings, findings, self._window)
             scan.run(lambda share: self._advance(_READING_SHARE * (index + share) / len(tables)))
             if isinstance(grid, TextGrid):
                 report.format = "tsv" if grid.delimiter == "\t" else "csv"
@@ -157,11 +161,14 @@ def read_file(
     settings: FileSettings | None = None,
     on_unreadable: Callable[[Unreadable], None] | None = None,
     on_progress: Callable[[float], None] | None = None,
+    for_storing: bool = False,
 ) -> FileReader:
     """A reader for a path or a seekable stream; nothing is read yet.
 
     `settings` override the site's `[files]` key by key. `batches()` passes every unreadable row and cell, with its
-    full text, to `on_unreadable`; the report lists only the first.
+    full text, to `on_unreadable`; the report lists only the first. `for_storing` makes rows unreadable whose time
+    the service would not accept.
     """
     merged = site.files.overridden_by(settings)
-    return FileReader(source, name_of(source, name), site, merged, on_unreadable, on_progress)
+    window = (to_instant(EARLIEST), to_instant(datetime.now(UTC) + FUTURE)) if for_storing else (-NEVER, NEVER)
+    return FileReader(source, name_of(source, name), site, merged, on_unreadable, on_progress, window)

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterator
-from datetime import datetime, time, timedelta, timezone
+from datetime import time, timedelta, timezone
 from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO
+
+import orjson
 
 from firedamp.ingest.files import limits
 from firedamp.ingest.files.dates import DATE, settle_order
@@ -19,7 +21,7 @@ from firedamp.ingest.files.stamps import LOCAL, Stamps
 from firedamp.site.clock import to_datetime
 from firedamp.site.files import FileSettings
 
-_TEXT_KEYS = {"kind", "note", "channel", "device", "stream", "well", "source", "name"}
+_TEXT_KEYS = {"kind", "note", "channel", "device", "stream", "well", "group", "system", "laboratory", "name"}
 """A well may be called 101, and that is no number."""
 _MOST_LEVELS = 5
 
@@ -112,6 +114,8 @@ class _Records:
             return int(number) if number.is_integer() and abs(number) < 2**53 else number
         if text.startswith("="):
             raise ValueError(f"the formula {quoted(text)} has no stored result; open the file and save it again")
+        if text.startswith("["):
+            return _list(text)
         if text.endswith("%") and (share := self._numbers.read(text[:-1].strip())) is not None:
             return f"{share:.15g}%"
         if DATE.match(text):
@@ -121,7 +125,7 @@ class _Records:
 
     def _moment(self, text: str) -> str:
         wall, offset = self._stamps.read(text)
-        moment: datetime = to_datetime(wall).replace(tzinfo=None)
+        moment = to_datetime(wall).replace(tzinfo=None)
         if offset != LOCAL:
             return moment.replace(tzinfo=timezone(timedelta(microseconds=offset))).isoformat()
         return moment.date().isoformat() if moment.time() == time() else moment.isoformat()
@@ -137,6 +141,15 @@ class _Records:
             if path and path[-1] not in _TEXT_KEYS:
                 rows = [row for row in self._rows if column < len(row.cells)]
                 yield [row.line for row in rows], [row.cells[column] for row in rows], True
+
+
+def _list(text: str) -> Any:
+    try:
+        if text.count("[") + text.count("{") <= 100:
+            return orjson.loads(text)
+    except ValueError:
+        pass
+    raise ValueError(f'{quoted(text)} is not a list such as [0.21, 0.24] or ["gob-1", "gob-2"]')
 
 
 def _path(heading: str) -> tuple[str, ...]:

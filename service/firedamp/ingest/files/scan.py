@@ -14,7 +14,7 @@ from firedamp.ingest.files.findings import Findings, Part
 from firedamp.ingest.files.grid import Block, Cell, Grid, Row, text_of
 from firedamp.ingest.files.layout import Feed, Layout, LongColumns, Table, has_time
 from firedamp.ingest.files.names import Names, check_unit, normal, split_unit
-from firedamp.ingest.files.numbers import Column, Numbers, is_number
+from firedamp.ingest.files.numbers import Column, Numbers
 from firedamp.ingest.files.report import Unreadable
 from firedamp.ingest.files.rows import Asides, length_fault, looks_cut
 from firedamp.ingest.files.stamps import LOCAL, Stamps
@@ -54,7 +54,16 @@ class _Rows:
 
 
 class Scan:
-    def __init__(self, grid: Grid, layout: Layout, names: Names, settings: FileSettings, findings: Findings) -> None:
+    def __init__(
+        self,
+        grid: Grid,
+        layout: Layout,
+        names: Names,
+        settings: FileSettings,
+        findings: Findings,
+        window: tuple[int, int],
+    ) -> None:
+        self._window = window
         self._grid, self._layout, self._names, self._settings = grid, layout, names, settings
         self._site, self._findings = names.site, findings
         self._asides = Asides(layout, names)
@@ -121,8 +130,8 @@ class Scan:
         for position, row in enumerate(block.numbered()):
             if row.line >= layout.header.line:
                 break
-            numbers = any(is_number(row.text(column)) for table in layout.tables for column in table.value_columns)
-            if numbers and has_time(Row(row.line, [layout.tables[0].time.text(row)])):
+            filled = any(row.text(column) for table in layout.tables for column in table.value_columns)
+            if filled and has_time(Row(row.line, [layout.tables[0].time.text(row)])):
                 rows.faults.append(self._fault(block, position, "the row stands above the header"))
 
     def _fault(self, block: Block, position: int, reason: str) -> Unreadable:
@@ -140,9 +149,15 @@ class Scan:
             if len(self.tracks) == 1 or any(text_of(rows.columns[column][index]) for column in table.columns):
                 untimed.setdefault(rows.positions[index], reason)
         kept = np.delete(np.arange(len(walls)), list(faults))
-        walls, offsets, lines = walls[kept], offsets[kept], rows.lines[kept]
-        times, shifts = track.timeline.place(walls, offsets, lines)
-        walls = np.where(offsets == LOCAL, walls, times)
+        times, shifts = track.timeline.place(walls[kept], offsets[kept], rows.lines[kept])
+        within = (times >= self._window[0]) & (times <= self._window[1])
+        for index, time in zip(kept[~within].tolist(), times[~within].tolist(), strict=True):
+            fault = f"before {to_datetime(self._window[0]).year}" if time < self._window[0] else "in the future"
+            untimed.setdefault(
+                rows.positions[index], f"the time {quoted(texts[index])} is {fault}; is the clock right?"
+            )
+        kept, times, shifts = kept[within], times[within], shifts[within]
+        walls, lines = np.where(offsets[kept] == LOCAL, walls[kept], times), rows.lines[kept]
         track.timeline.follow(None, walls, shifts, lines)
         if table.long is None:
             for feed in table.feeds:
