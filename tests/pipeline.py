@@ -120,7 +120,13 @@ class Proxy:
         self._url = urlsplit(settings.database_url)
         self.flowing = asyncio.Event()
         self.flowing.set()
-        self._writers = []
+        self._gates, self._writers = [self.flowing], []
+
+    def admit_only_new(self):
+        """Let new connections through, while the stalled ones stay so."""
+        self.flowing = asyncio.Event()
+        self.flowing.set()
+        self._gates.append(self.flowing)
 
     async def __aenter__(self):
         self._server = await asyncio.start_server(self._serve, "127.0.0.1", 0)
@@ -132,7 +138,8 @@ class Proxy:
 
     async def __aexit__(self, *_):
         self._server.close()
-        self.flowing.set()
+        for gate in self._gates:
+            gate.set()
         for writer in self._writers:
             writer.close()
         await asyncio.sleep(0.05)
@@ -143,10 +150,11 @@ class Proxy:
         await asyncio.gather(self._pump(reader, server), self._pump(answers, writer))
 
     async def _pump(self, reader, writer):
+        gate = self.flowing
         with suppress(OSError):
             while True:
                 data = await reader.read(65536)
-                await self.flowing.wait()
+                await gate.wait()
                 if not data:
                     break
                 writer.write(data)

@@ -1,10 +1,13 @@
 """Every setting of the service, read from ``FIREDAMP_*`` environment variables."""
 
+import re
 from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
+
+_SERVER = re.compile(r"(\[[^\]]+\]|[^:@\[]*)(:[0-9]{1,5})?")
 
 
 class SettingsError(Exception):
@@ -63,6 +66,9 @@ class Settings(BaseSettings):
         scheme, _, rest = url.partition("://")
         if url and scheme not in ("postgresql", "postgres", "postgresql+asyncpg"):
             raise ValueError("must look like postgresql://USER:PASSWORD@HOST:PORT/DATABASE")
+        servers = re.split(r"[/?#]", rest)[0].split("@", 1)[-1]
+        if not all(_SERVER.fullmatch(server) for server in servers.split(",")):
+            raise ValueError("has no valid HOST:PORT; in a password write / as %2F, ? as %3F, # as %23 and @ as %40")
         return url and f"postgresql://{rest}"
 
     @model_validator(mode="after")

@@ -46,18 +46,20 @@ async def test_connections_cut_while_idle_are_replaced_and_listening_resumes(sto
 
 
 @pytest.mark.parametrize("hot_path", [False, True])
-async def test_a_stalled_connection_is_an_outage_and_not_a_hang(module_settings, hot_path):
+async def test_a_stalled_connection_is_an_outage_and_its_locks_do_not_block_the_retry(module_settings, hot_path):
+    lock = "SELECT 1 FROM pg_advisory_xact_lock(1)"
     async with Proxy(module_settings) as proxy:
         stalling = module_settings.model_copy(update={"database_url": proxy.url, "database_timeout_s": 1})
         async with opened(stalling) as store:
-            with pytest.raises(Exception) as caught:
+            with pytest.raises(TimeoutError) as caught:
                 async with store.database.transaction() as conn:
                     raw = await driver(conn)
+                    await raw.execute(lock)
                     proxy.flowing.clear()
                     await (raw.execute("SELECT 1") if hot_path else conn.execute(text("SELECT 1")))
             assert is_outage(caught.value)
-            proxy.flowing.set()
-            assert await store.sql("SELECT 2") == [(2,)]
+            proxy.admit_only_new()
+            assert await store.sql(lock) == [(1,)]
 
 
 async def test_outages_are_told_from_our_own_mistakes(store):

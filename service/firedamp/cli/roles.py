@@ -17,14 +17,14 @@ def consumer() -> None:
     # A batch is many thousands of short-lived objects without cycles, which the collector would scan again and again.
     gc.freeze()
     gc.set_threshold(100_000)
-    _serve(run)
+    run_role(run)
 
 
 def worker() -> None:
     """Keep rollups, running totals and alerts up to date. Run as many as you like."""
     from firedamp.rollup.worker import run
 
-    _serve(run)
+    run_role(run)
 
 
 def migrate() -> None:
@@ -37,7 +37,7 @@ def migrate() -> None:
     say("The database is up to date.")
 
 
-def _serve(role: Callable[["Settings", asyncio.Event], Awaitable[None]]) -> None:
+def run_role(role: Callable[["Settings", asyncio.Event], Awaitable[None]]) -> None:
     """Run a role until SIGTERM or Ctrl-C, which let it finish the work in hand."""
     from firedamp import logs
     from firedamp.settings import Settings

@@ -113,18 +113,19 @@ class _Session:
             await topics.finish(self._client.stop())
 
     async def _step(self) -> None:
-        if self._partitions.moved:
-            await self._written()
-            await self._partitions.place()
-            self._stored, self._uncommitted = dict(self._partitions.expected), dict(self._partitions.expected)
         try:
+            if self._partitions.moved:
+                await self._written()
+                await self._partitions.place()
+                self._stored, self._uncommitted = dict(self._partitions.expected), dict(self._partitions.expected)
             fetched, firsts = await self._fetch()
-        except IllegalStateError:
-            if not self._partitions.moved:
-                raise
-        if self._partitions.moved:
+        except IllegalStateError:  # a new topic voids the assignment a moment before the listener hears of it
+            self._partitions.moved = True
             return
         expected = self._partitions.expected
+        if self._partitions.moved or not fetched.keys() <= expected.keys():
+            self._partitions.moved = True
+            return
         if jumps := {tp: first for tp, first in firsts.items() if first != expected[tp]}:
             await self._written()
             await self._partitions.explain(jumps)

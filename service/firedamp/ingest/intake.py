@@ -13,6 +13,7 @@ from pydantic_core import to_json
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp import limits
+from firedamp.ingest import words
 from firedamp.ingest.message import Decoded, Message, NotJson, QualifiedValue, Unreadable, split
 from firedamp.ingest.values import quoted, read_quality, read_time, read_value
 from firedamp.site import SITE_ID_PATTERN, clock
@@ -25,9 +26,6 @@ _SITE_ID = re.compile(SITE_ID_PATTERN)
 _EARLIEST = clock.to_instant(limits.EARLIEST)
 _REASONS_KEPT = 10
 _CACHED_SITES = 20_000
-
-# What loggers write when they have no value.
-_SENTINEL, _OVERFLOW = -9999.0, 1e30
 
 
 class Fault(NamedTuple):
@@ -97,6 +95,8 @@ class Intake:
     def __init__(self, targets: Mapping[str, Target]) -> None:
         self._targets = targets
         self._latest = clock.now() + int(limits.FUTURE.total_seconds()) * clock.SECOND
+        self._address: object = None
+        self._place: tuple[Target, int]
         self._channels: list[int] = []
         self._values: list[float | None] = []
         self._groups: list[int] = []  # time, quality and count, for each run of the readings above
@@ -117,8 +117,10 @@ class Intake:
                 (message["time"], message["values"]) if isinstance(message, dict) else (message.time, message.values)
             )
             try:
-                target = self._target(named, owner)
-                instant = self._instant(time, target)
+                if (address := (named, owner, time)) != self._address:  # often the last one's again
+                    target = self._target(named, owner)
+                    self._place, self._address = (target, self._instant(time, target)), address
+                target, instant = self._place
             except ValueError as error:
                 faults.append(Fault(position, owner, None, str(error), len(values)))
                 continue
@@ -175,7 +177,7 @@ class Intake:
         """The readings taken so far, in order of arrival."""
         time, quality, count = np.array(self._groups, np.int64).reshape(-1, 3).T
         rows = bulk.make(self._channels, time.repeat(count), np.array(self._values, np.float64), quality.repeat(count))
-        rows["quality"][(rows["value"] == _SENTINEL) | (np.abs(rows["value"]) >= _OVERFLOW)] = BAD
+        rows["quality"][np.isin(rows["value"], words.SENTINELS) | (np.abs(rows["value"]) >= words.HUGE)] = BAD
         return rows
 
 

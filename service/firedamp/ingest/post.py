@@ -34,7 +34,7 @@ async def accept(database: Database, producer: Producer, stored: StoredSite, bod
     """Once this returns, every reading in the body is either in Kafka or in `rejected`. Raises KafkaUnavailable."""
     small = len(body) < 20_000
     rows, refused, receipt = (
-        _judge(stored, body, origin) if small else await asyncio.to_thread(_judge, stored, body, origin)
+        judge(stored, body, origin) if small else await asyncio.to_thread(judge, stored, body, origin)
     )
     await producer.send_rows(stored.site.id, {channel: tag for tag, channel in stored.channel_ids.items()}, rows)
     if refused:
@@ -43,7 +43,8 @@ async def accept(database: Database, producer: Producer, stored: StoredSite, bod
     return receipt
 
 
-def _judge(stored: StoredSite, body: bytes, origin: str) -> tuple[Rows, list[rejected.Reject], Receipt]:
+def judge(stored: StoredSite, body: bytes, origin: str) -> tuple[Rows, list[rejected.Reject], Receipt]:
+    """What to send, what to keep as rejects, and what to tell the sender. Changes nothing."""
     site = stored.site
     aliases = {tag: list(channel.columns) for tag, channel in site.channels.items()}
     intake = Intake(

@@ -3,16 +3,18 @@
 import math
 import re
 from datetime import datetime
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
+from firedamp.ingest import words
 from firedamp.site.clock import SECOND, to_instant
 from firedamp.store.rows import BAD, GOOD, UNCERTAIN
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
-_STATUS = dict.fromkeys(("true", "on", "running", "run", "yes"), 1.0)
-_STATUS |= dict.fromkeys(("false", "off", "stopped", "stop", "no"), 0.0)
-_NO_VALUE = re.compile(r"|[+-]?(nan|inf|infinity)|null|none|n/?a|bad.*|#.*|\[-\d+\].*|i/o timeout|calc failed|no data")
-_UA_CODE = re.compile(r"\(0x([0-9a-f]{1,8})\)$")
+_STATUS = dict.fromkeys(words.ON, 1.0) | dict.fromkeys(words.OFF, 0.0)
+_CODE = re.compile(r"[0-9]{1,10}|0x[0-9a-f]{1,8}")
+_UA_STATUS = re.compile(r"\(0x([0-9a-f]{1,8})\)$")  # as Telegraf writes it
+_BY_UA_SEVERITY = (GOOD, UNCERTAIN, BAD, BAD)
 
 
 def quoted(value: object) -> str:
@@ -68,34 +70,45 @@ def read_value(value: object) -> float:
             return float(word)
         if word in _STATUS:
             return _STATUS[word]
-        if _NO_VALUE.fullmatch(word):
+        if not word or words.NO_VALUE.fullmatch(word):
             return math.nan
     raise ValueError(f"{quoted(value)} is not a number, a status such as ON or OFF, or null")
 
 
 def read_quality(quality: object) -> int:
     """GOOD, UNCERTAIN or BAD, from a word or an OPC code."""
+    verdict = None
     if isinstance(quality, bool):
-        return GOOD if quality else BAD
-    if isinstance(quality, int | float) and 0 <= quality < 2**32 and quality == int(quality):
-        return _from_code(int(quality))
-    if isinstance(quality, str) and len(word := quality.strip().lower()) <= 500:
-        if word.isascii() and word.isdigit() and int(word) < 2**32:
-            return _from_code(int(word))
-        if code := _UA_CODE.search(word):  # as Telegraf writes an OPC UA status
-            return (GOOD, UNCERTAIN, BAD, BAD)[int(code[1], 16) >> 30]
-        word = word.removeprefix("status")
-        if word == "ok" or word.startswith("good"):
-            return GOOD
-        if word.startswith(("uncertain", "questionable")):
-            return UNCERTAIN
-        if word.startswith("bad"):
-            return BAD
-    raise ValueError(f"{quoted(quality)} is not a quality; send good, uncertain, bad or an OPC code (192 is good)")
+        verdict = GOOD if quality else BAD
+    elif isinstance(quality, int | float) and 0 <= quality < 2**32 and quality == int(quality):
+        verdict = _from_code(int(quality))
+    elif isinstance(quality, str) and len(quality) <= 500:
+        verdict = _from_word(quality.strip().lower())
+    if verdict is None:
+        raise ValueError(f"{quoted(quality)} is not a quality; send good, uncertain, bad or an OPC code (192 is good)")
+    return verdict
 
 
-def _from_code(code: int) -> int:
-    """Classic OPC has 16 bits and OPC UA 32. They disagree on 0, which is taken as bad: doubt must not earn credits."""
-    if code < 2**16:
-        return (BAD, UNCERTAIN, BAD, GOOD)[code >> 6 & 3]
-    return (GOOD, UNCERTAIN, BAD, BAD)[code >> 30]
+@lru_cache(maxsize=256)
+def _from_word(word: str) -> int | None:
+    if _CODE.fullmatch(word):
+        return _from_code(int(word, 16 if "x" in word else 10))
+    if status := _UA_STATUS.search(word):
+        return _BY_UA_SEVERITY[int(status[1], 16) >> 30]
+    word = word.removeprefix("status")
+    if words.GOOD_QUALITY.fullmatch(word):
+        return GOOD
+    if word.startswith(("uncertain", "questionable")):
+        return UNCERTAIN
+    return BAD if words.BAD_QUALITY.fullmatch(word) else None
+
+
+def _from_code(code: int) -> int | None:
+    """Classic OPC, or above 16 bits OPC UA. They disagree on 0, which is taken as bad: doubt must not earn credits."""
+    if code >= 2**16:
+        return _BY_UA_SEVERITY[code >> 30] if code < 2**32 else None
+    if 192 <= code <= 219:
+        return GOOD
+    if code == 1 or code > 127:  # vendors' own codes; 1 often means good
+        return None
+    return UNCERTAIN if code >= 64 else BAD

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from typing import Any, cast
@@ -10,7 +11,7 @@ import asyncpg
 from sqlalchemy import Column, DateTime, MetaData, exc, func
 from sqlalchemy.ext.asyncio import AsyncConnection, create_async_engine
 
-from firedamp.settings import Settings
+from firedamp.settings import Settings, SettingsError
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +37,14 @@ _SESSION = {
 # resources, lock or state, shutdown or cancellation, system error.
 _OUTAGES = ("08", "25006", "25P03", "25P04", "28", "3D", "40", "42501", "53", "55", "57", "58")
 
+# Behind a stalled link the server never hears that we gave up, and the retry would wait on our own locks. The age of
+# the transaction tells that session from a later one with the same process id.
+_END_ABANDONED = """
+SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+WHERE pid = $1 AND usename = current_user AND application_name = 'firedamp'
+  AND xact_start < now() - make_interval(secs => $2)
+"""
+
 
 def stamp(name: str) -> Column[Any]:
     """A column that holds when its row was written."""
@@ -50,6 +59,8 @@ def storable(text: str) -> str:
 def is_outage(error: BaseException) -> bool:
     """Whether the database is away or refusing work, so that the same request may succeed later."""
     if isinstance(error, OSError | exc.TimeoutError | asyncpg.TargetServerAttributeNotMatched):
+        return True
+    if isinstance(error, asyncpg.InternalClientError):  # its state after the server ends a session between statements
         return True
     if isinstance(error, exc.DBAPIError) and error.connection_invalidated:
         return True
@@ -78,6 +89,7 @@ class Database:
     def __init__(self, settings: Settings) -> None:
         settings.require("database_url")
         self._settings = settings
+        self._abandoned: dict[int, float] = {}
         self.engine = create_async_engine(
             "postgresql+asyncpg://",
             async_creator=self._connect,
@@ -89,12 +101,23 @@ class Database:
 
     async def _connect(self) -> "asyncpg.Connection[Any]":
         # asyncpg reads the URL itself, because it knows libpq's sslmode and sslrootcert and SQLAlchemy does not.
-        return await asyncpg.connect(
-            self._settings.database_url,
-            timeout=_CONNECT_TIMEOUT_S,
-            command_timeout=self._settings.database_timeout_s,
-            server_settings=_SESSION,
-        )
+        try:
+            raw = await asyncpg.connect(
+                self._settings.database_url,
+                timeout=_CONNECT_TIMEOUT_S,
+                command_timeout=self._settings.database_timeout_s,
+                server_settings=_SESSION,
+            )
+        except asyncpg.ClientConfigurationError as error:
+            raise SettingsError(f"FIREDAMP_DATABASE_URL: {error}") from error
+        try:
+            for pid, since in list(self._abandoned.items()):
+                await raw.execute(_END_ABANDONED, pid, time.monotonic() - since, timeout=_CONNECT_TIMEOUT_S)
+                self._abandoned.pop(pid, None)
+        except BaseException:
+            raw.terminate()
+            raise
+        return raw
 
     def transaction(self) -> AbstractAsyncContextManager[AsyncConnection]:
         """Commit when the block ends, or roll back if it raises."""
@@ -111,6 +134,7 @@ class Database:
                 await conn.invalidate()
             if options:
                 await conn.execution_options(**options)
+            pid = raw.get_server_pid()
             await conn.begin()
             try:
                 yield conn
@@ -119,6 +143,7 @@ class Database:
                 if not isinstance(error, Exception) or is_outage(error) or raw.is_closed():
                     # A rollback would wait for ever on a stalled connection. After a failover, too, only a new
                     # connection reaches the server that takes writes.
+                    self._abandoned[pid] = time.monotonic()
                     raw.terminate()
                     await conn.invalidate()
                 if isinstance(error, TimeoutError):
@@ -132,7 +157,7 @@ class Database:
             raw = None
             try:
                 raw = await self._connect()
-                raw.add_termination_listener(lambda _, heard=heard: heard.put_nowait(None))  # type: ignore[misc]
+                raw.add_termination_listener(lambda _, heard=heard: heard.put_nowait(None))
                 await raw.add_listener(channel, lambda *event, heard=heard: heard.put_nowait(event[-1]))
                 yield None
                 while (payload := await _next_payload(raw, heard)) is not None:

@@ -1,14 +1,18 @@
 """Bring the database to this release's schema."""
 
+import logging
 from pathlib import Path
 
 from alembic import command
 from alembic.config import Config
 from sqlalchemy import Connection, text
+from sqlalchemy.exc import DBAPIError
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.settings import Settings
 from firedamp.store.database import Database
+
+log = logging.getLogger(__name__)
 
 _LONGEST_MIGRATION_S = 6 * 3600
 
@@ -30,7 +34,11 @@ async def upgrade(settings: Settings) -> None:
             await conn.execute(text("SELECT pg_advisory_xact_lock(hashtextextended('firedamp migrate', 0))"))
             await conn.execute(text("CREATE EXTENSION IF NOT EXISTS timescaledb"))
             await conn.run_sync(_run_alembic)
-            await _compress_where_offered(conn)
+            try:
+                async with conn.begin_nested():
+                    await _compress_where_offered(conn)
+            except DBAPIError as error:  # it saves space and nothing else, so it must not keep the service down
+                log.warning("readings will not be compressed: %s", error.orig)
     finally:
         await database.close()
 

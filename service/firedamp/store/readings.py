@@ -20,7 +20,7 @@ readings = Table(
     "readings",
     metadata,
     Column("channel", Integer, primary_key=True),
-    Column("quality", SmallInteger, nullable=False),
+    Column("quality", SmallInteger, nullable=False, comment="As in OPC: 192 good, 64 uncertain, 0 bad or no value"),
     Column("time", DateTime(timezone=True), primary_key=True),
     Column("value", Double),
     stamp("received"),

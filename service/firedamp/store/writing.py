@@ -1,9 +1,10 @@
 """Storing readings: new ones by binary COPY, repeats not at all, and differing ones beside the first."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import asyncpg
 import numpy as np
+from numpy.typing import NDArray
 from sqlalchemy import Column, DateTime, Double, ForeignKey, Integer, SmallInteger, Table
 from sqlalchemy.ext.asyncio import AsyncConnection
 
@@ -105,7 +106,7 @@ async def write(conn: AsyncConnection, rows: Rows, *, expect_repeats: bool = Fal
         try:
             if len(new):
                 await raw.copy_to_table(
-                    "readings", source=bulk.copy_buffer(new), columns=bulk.COPY_COLUMNS, format="binary"
+                    "readings", source=cast(Any, bulk.copy_buffer(new)), columns=bulk.COPY_COLUMNS, format="binary"
                 )
             break
         except asyncpg.UniqueViolationError:
@@ -122,7 +123,7 @@ async def write(conn: AsyncConnection, rows: Rows, *, expect_repeats: bool = Fal
     return Written(len(new), len(rows) - len(new) - corrected - conflicting, corrected, conflicting)
 
 
-def _merge(stored: Rows, rows: Rows) -> tuple[Rows, np.typing.NDArray[np.bool_]]:
+def _merge(stored: Rows, rows: Rows) -> tuple[Rows, NDArray[np.bool_]]:
     """Both in order of key, what is stored ahead of what is incoming; and which rows are the incoming ones."""
     if len(stored) == 0:
         return rows, np.ones(len(rows), bool)
