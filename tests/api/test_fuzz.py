@@ -45,6 +45,7 @@ def schema(stack, site):
     return schemathesis.openapi.from_dict(document)
 
 
+@pytest.mark.filterwarnings("ignore:Do not use the `random` module")  # Schemathesis does
 @pytest.mark.parametrize(("method", "path"), OPERATIONS)
 def test_generated_requests_get_documented_replies(stack, site, schema, method, path):
     operation = schema[path][method]

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import httpx
 import pytest
 
-from firedamp.api import limits
+from firedamp.api import deps, limits
 from tests.api.sample import CSV, DOCUMENT, NOON, problem, stored
 from tests.servers import execute
 from tests.stack import running
@@ -113,6 +113,16 @@ def test_without_the_database_requests_get_503_until_it_is_back(servers, setting
 
         execute(settings.database_url, "ALTER TABLE api_keys RENAME TO elsewhere")
         assert_unavailable(stack.client.get("/readyz"), "firedamp migrate")
+
+
+def test_a_database_that_does_not_answer_counts_as_down(service, monkeypatch):
+    monkeypatch.setattr(deps, "PROMPT_S", 0.2)
+
+    async def ask_while_locked(conn):
+        await conn.exec_driver_sql("LOCK TABLE api_keys")
+        return service.client.get("/v1/me")
+
+    assert_unavailable(service.in_transaction(ask_while_locked), "database")
 
 
 def test_the_api_process_logs_json_keeps_sites_out_of_metrics_and_stops_despite_an_open_stream(service, site):

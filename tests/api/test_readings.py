@@ -104,6 +104,11 @@ def test_unreadable_rows_are_reported_by_line_and_kept_once(service, site):
     assert items(service, f"/v1/sites/{site}/conflicts") == []
 
 
+def test_a_row_from_a_reset_clock_is_not_counted_as_accepted(service, site):
+    receipt = post(service, site, content=CSV + b"1970-01-01T00:00:00Z,1,2\n").json()
+    assert (receipt["accepted"], receipt["file"]["unreadable"][0]["line"]) == (4, 4)
+
+
 def test_an_ambiguous_file_names_the_setting_that_a_query_parameter_then_gives(service, site):
     text = b"time,FT-101\n01/02/2026 07:00,5\n01/02/2026 07:15,-1\n"
     refused = post(service, site, content=text)

@@ -37,11 +37,12 @@ def create_app(settings: Settings) -> FastAPI:
         lifespan=_lifespan,
         docs_url=None,
         redoc_url=None,
+        redirect_slashes=False,  # behind a proxy the redirect would be to plain HTTP, key and all
         generate_unique_id_function=openapi.operation_id,
     )
     app.state.settings = settings
     app.state.rate_limiter = limits.RateLimiter(settings.rate_limit)
-    app.state.file_readers = asyncio.Semaphore(limits.FILES_AT_ONCE)
+    app.state.large_posts = asyncio.Semaphore(limits.LARGE_POSTS_AT_ONCE)
     app.state.streams = EventStreams()
     app.add_middleware(Envelope, streams=app.state.streams)
     problems.install(app)

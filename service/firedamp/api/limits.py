@@ -12,8 +12,8 @@ MESSAGES_BYTES = 16 * MIB
 """JSON messages in one post, as sent and again after decompression."""
 FILE_BYTES = 2048 * MIB
 """An uploaded file of readings, as sent."""
-FILES_AT_ONCE = 4
-"""Further uploads wait their turn on disk, which bounds a process's memory."""
+LARGE_POSTS_AT_ONCE = 4
+"""Files, and messages over 1 MiB. Further ones wait their turn, which bounds a process's memory."""
 RECORDS_AT_ONCE = 10_000
 BODY_IDLE_S = 60.0
 RANGE_DAYS = 40 * 366

@@ -79,6 +79,8 @@ def as_problem(exc: Exception) -> Problem:
     match exc:
         case Problem():
             return exc
+        case HTTPException(status_code=404 | 405):
+            return Problem(exc.status_code, "there is no such route; /docs lists them", headers=exc.headers)
         case HTTPException():
             return Problem(exc.status_code, str(exc.detail), headers=exc.headers)
         case RequestValidationError():

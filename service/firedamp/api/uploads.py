@@ -28,7 +28,8 @@ class PostReceipt(Receipt):
 
 
 async def check_file(upload: Upload, site: Site, settings: FileSettings) -> PostReceipt:
-    report = await asyncio.to_thread(lambda: read_file(upload.file, site, name=upload.name, settings=settings).check())
+    reader = read_file(upload.file, site, name=upload.name, settings=settings, for_storing=True)
+    report = await asyncio.to_thread(reader.check)
     return _receipt(report, report.readings)
 
 
@@ -36,13 +37,12 @@ async def accept_file(
     db: Database, producer: Producer, upload: Upload, site: Site, settings: FileSettings, actor: str
 ) -> PostReceipt:
     """Once this returns, every row is in Kafka or in `rejected`. If it raises, sending the file again is harmless."""
-    await producer.check()  # before minutes of reading, not after
     with SpooledTemporaryFile(MIB) as faults:  # there may be as many as the file has rows
 
         def note(fault: Unreadable) -> None:
             faults.write(fault.model_dump_json().encode() + b"\n")
 
-        reader = read_file(upload.file, site, name=upload.name, settings=settings, on_unreadable=note)
+        reader = read_file(upload.file, site, name=upload.name, settings=settings, on_unreadable=note, for_storing=True)
         batches, accepted = reader.batches(), 0
         while (batch := await asyncio.to_thread(next, batches, None)) is not None:
             accepted += await producer.send_batch(site.id, batch)

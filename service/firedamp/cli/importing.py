@@ -100,7 +100,8 @@ def _stepper(bars: "Progress", file: Path) -> Step:
 def _check_locally(site: "Site", settings: FileSettings, file: Path, step: Step) -> dict[str, Any]:
     from firedamp.ingest.files import read_file
 
-    return {"file": read_file(file, site, settings=settings, on_progress=partial(step, "Reading")).check()}
+    reader = read_file(file, site, settings=settings, on_progress=partial(step, "Reading"), for_storing=True)
+    return {"file": reader.check()}
 
 
 def _upload(api: "Api", site: str, options: dict[str, Any], file: Path, step: Step) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """`firedamp api`."""
 
+import gc
 import signal
 from typing import Annotated
 
@@ -16,7 +17,7 @@ def api(
     import asyncio
 
     from firedamp import logs
-    from firedamp.api import server
+    from firedamp.api import routes, server
     from firedamp.settings import Settings
 
     settings = Settings()
@@ -29,6 +30,9 @@ def api(
             f"cannot listen on {address[0]}:{address[1]} (FIREDAMP_HOST, FIREDAMP_PORT): {error.strerror}"
         ) from None
     logs.configure(settings)
+    # Otherwise the collector scans all that was imported now and then, in the middle of some request.
+    routes.routers()
+    gc.freeze()
 
     async def serve() -> None:
         stop = asyncio.Event()

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping
+from contextlib import AsyncExitStack
 from datetime import datetime
 from typing import Annotated, Any
 
@@ -12,10 +13,11 @@ from firedamp.api import bodies, limits, openapi, uploads
 from firedamp.api.deps import Db, IngestKey, ProducerDep, RangeDep, ReadKey, StoredSiteDep
 from firedamp.api.middleware import allow_body
 from firedamp.api.paging import Page, PagingDep
-from firedamp.api.problems import Problem, invalid
+from firedamp.api.problems import invalid
 from firedamp.api.tables import CSV_REPLY, Rows, WantsCsv, csv_response
 from firedamp.api.uploads import PostReceipt
 from firedamp.ingest import message, post
+from firedamp.ingest.producer import Producer
 from firedamp.site.clock import DAY, SECOND, to_datetime
 from firedamp.site.errors import suggest
 from firedamp.store import readings
@@ -69,15 +71,23 @@ async def post_readings(
     allow_body(request, limits.MESSAGES_BYTES if bodies.declares_json(request) else limits.FILE_BYTES)
     if options.dry_run:
         response.status_code = 200
-    async with bodies.received(request, options.name) as upload:
-        if not upload.is_json:
-            async with request.app.state.file_readers:
-                if options.dry_run:
-                    return await uploads.check_file(upload, stored.site, options.settings())
-                return await uploads.accept_file(db, producer, upload, stored.site, options.settings(), key.actor)
-        body = await upload.read(limits.MESSAGES_BYTES)
-    origin = f"post by {key.actor}"
-    if options.dry_run:
+    async with bodies.received(request, options.name) as upload, AsyncExitStack() as turn:
+        body = await upload.read(limits.MESSAGES_BYTES) if upload.is_json else None
+        if body is None or len(body) > limits.MIB:
+            if not options.dry_run:
+                await producer.check()  # a 503 should come before the waiting and the reading, not after
+            await turn.enter_async_context(request.app.state.large_posts)
+        if body is not None:
+            return await _take_messages(db, producer, stored, body, f"post by {key.actor}", options.dry_run)
+        if options.dry_run:
+            return await uploads.check_file(upload, stored.site, options.settings())
+        return await uploads.accept_file(db, producer, upload, stored.site, options.settings(), key.actor)
+
+
+async def _take_messages(
+    db: Database, producer: Producer, stored: StoredSite, body: bytes, origin: str, dry_run: bool
+) -> PostReceipt:
+    if dry_run:
         *_, receipt = await asyncio.to_thread(post.judge, stored, body, origin)
     else:
         receipt = await post.accept(db, producer, stored, body, origin)
@@ -85,7 +95,7 @@ async def post_readings(
     if not receipt.accepted and receipt.rejected == 1:
         whole, *_ = await asyncio.to_thread(message.split, body)
         if isinstance(whole, message.NotJson):
-            raise Problem(422, f"body: {whole.reason}")
+            raise invalid([("body", whole.reason)])
     return PostReceipt(**dict(receipt))
 
 
