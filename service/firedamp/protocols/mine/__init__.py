@@ -2,8 +2,18 @@
 
 from collections.abc import Sequence
 
-from firedamp.protocols.base import Figure, Protocol
-from firedamp.protocols.mine import digest, explanation, figures, reductions
+from firedamp.protocols.base import Duty, Figure, Protocol
+from firedamp.protocols.mine import (
+    checks,
+    digest,
+    eligibility,
+    explanation,
+    figures,
+    objections,
+    reductions,
+    report,
+    starter,
+)
 from firedamp.protocols.mine.reductions import MineResult
 from firedamp.protocols.mine.rules import ACTIVITIES, COMBINED
 from firedamp.protocols.mine.site import AcrSite, CarbSite, MineSite
@@ -34,10 +44,11 @@ class MineMethane(Protocol[MineSite, MineResult]):
         return Explanation(
             gaps=gaps,
             losses=explanation.losses(result, traced),
-            warnings=[*result.provisional, *result.sheet.notes],
+            warnings=objections.warnings(result, traced, gaps),
             vintages=split_by_year(
                 result, (line.eligible(line.ch4) for line in site.lines.values() if line.qualifying)
             ),
+            tables=report.tables(result, gaps),
             balances=explanation.balances(result),
         )
 
@@ -45,7 +56,13 @@ class MineMethane(Protocol[MineSite, MineResult]):
         return figures.figures(site)
 
     def starter(self, activity: str | None, site_id: str) -> str:
-        raise NotImplementedError
+        return starter.starter(self.site_model.rules, activity or "drainage", site_id)
+
+    def findings(self, site: MineSite) -> list[str]:
+        return eligibility.findings(site)
+
+    def duties(self, site: MineSite, period: Period) -> list[Duty]:
+        return checks.duties(site, period)
 
     def corrections(self, site: MineSite) -> list[Correction]:
         return reductions.corrections(site)

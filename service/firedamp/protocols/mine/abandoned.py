@@ -72,11 +72,11 @@ def headroom(sheet: Worksheet) -> Expr:
     project, baseline = (balance.project_ch4_t, balance.baseline_ch4_t) if balance else (0.0, 0.0)
     record, columns = "record:allowance-used", {line.eligible(line.ch4): line.unit for line in site.lines.values()}
     rolled = sum(sheet.tonnes(lift(since.total(column)), unit).value for column, unit in columns.items())
-    sources = [f"rollup:{column}" for column in columns] or ["period"]
+    rollups = [f"rollup:{column}" for column in columns] or ["period"]
     used = (
         sheet.given("MM_P_prev", project, "t CH4", "BE_MR", "Project methane of earlier periods, net", record)
         + sheet.given("MM_B_prev", baseline, "t CH4", "BE_MR", "Baseline methane of earlier periods", record)
-        + sheet.given("MM_since", rolled, "t CH4", "BE_MR", "Methane from that balance to the period's start", *sources)
+        + sheet.given("MM_since", rolled, "t CH4", "BE_MR", "Methane from that balance to the period's start", *rollups)
     )
     return sheet.define(
         "headroom", maximum(0, allowance - used), "t CH4", "BE_MR", "Allowance left at the period's start"

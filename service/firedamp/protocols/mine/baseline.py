@@ -35,10 +35,27 @@ class Outlet:
         return "volume_scf" if self.unit == "scf" else "mass_lb"
 
 
-class _Candidate(NamedTuple):
+class Candidate(NamedTuple):
+    """What an outlet would have taken: its gas and the methane in it, and in tonnes all that is sent and destroyed."""
+
     gas: Expr
+    ch4: Expr
     sent_t: Expr
     destroyed_t: Expr
+    supplement: tuple[float, float, str] | None = None
+    """For the report: the supplemental gas, its methane and their unit."""
+    air: tuple[float, float, float] | None = None
+    """For the report: an oxidiser's historical hours, cooling air per minute and exhaust concentration."""
+
+
+class Baseline(NamedTuple):
+    sent: Expr
+    destroyed: Expr
+    """MM_B and MD_B."""
+    choices: dict[str, Candidate]
+
+
+_NOTHING = Candidate(lift(0), lift(0), lift(0), lift(0))
 
 
 def outlets(site: MineSite) -> list[Outlet]:
@@ -59,8 +76,8 @@ def outlets(site: MineSite) -> list[Outlet]:
     return list(found.values())
 
 
-def baseline(sheet: Worksheet) -> tuple[Expr, Expr]:
-    """MM_B and MD_B. For each source the largest volume of gas wins, and a tie goes to the earlier candidate."""
+def baseline(sheet: Worksheet) -> Baseline:
+    """For each source the largest volume of gas wins, and a tie goes to the earlier candidate."""
     sources: dict[str, list[Outlet]] = defaultdict(list)
     for outlet in (every := outlets(sheet.site)):
         sources[outlet.source].append(outlet)
@@ -70,7 +87,7 @@ def baseline(sheet: Worksheet) -> tuple[Expr, Expr]:
         for name, line in sheet.site.lines.items()
         if line.source == "SUPP"
     }
-    sent, destroyed = [], []
+    sent, destroyed, choices = [], [], {}
     for source, members in sources.items():
         fed = {o.name: [sheet.site.lines[name] for name, air in supplements.items() if air == o.name] for o in members}
         candidates = {"period": [_current(sheet, outlet, fed[outlet.name]) for outlet in members]}
@@ -88,14 +105,18 @@ def baseline(sheet: Worksheet) -> tuple[Expr, Expr]:
             for when, row in candidates.items()
         ]
         for outlet, *options in zip(members, *candidates.values(), strict=True):
-            gas, sent_t, destroyed_t = (_of_largest(volumes, list(values)) for values in zip(*options, strict=True))
-            name = outlet.name
-            sheet.define(f"baseline_{outlet.gas}:{name}", gas, outlet.unit, "MM_B", f"Baseline gas, {name}")
+            fields = zip(*((o.gas, o.ch4, o.sent_t, o.destroyed_t) for o in options), strict=True)
+            gas, ch4, sent_t, destroyed_t = (_of_largest(volumes, list(values)) for values in fields)
+            name, unit = outlet.name, outlet.unit
+            choices[name] = max(zip(volumes, options, strict=True), key=lambda pair: pair[0].value)[1]
+            sheet.define(f"baseline_{outlet.gas}:{name}", gas, unit, "MM_B", f"Baseline gas, {name}")
+            sheet.define(f"baseline_ch4_{unit}:{name}", ch4, f"{unit} CH4", "MM_B", f"Methane in it, {name}")
             sent.append(sheet.define(f"MM_B:{name}", sent_t, "t CH4", "MM_B", f"Baseline methane, {name}"))
             destroyed.append(sheet.define(f"MD_B:{name}", destroyed_t, "t CH4", "MM_B", f"Of that, destroyed, {name}"))
-    return (
+    return Baseline(
         sheet.define("MM_B", total(sent), "t CH4", "MM_B", "Methane sent to non-qualifying devices in the baseline"),
         sheet.define("MD_B", total(destroyed), "t CH4", "MM_B", "Methane destroyed in the baseline"),
+        choices,
     )
 
 
@@ -110,11 +131,14 @@ def _of_largest(volumes: list[Expr], values: list[Expr]) -> Expr:
     return choose(at_least(volumes[0], rival), values[0], _of_largest(volumes[1:], values[1:]))
 
 
-def _current(sheet: Worksheet, outlet: Outlet, supplements: list[Line]) -> _Candidate:
+def _current(sheet: Worksheet, outlet: Outlet, supplements: list[Line]) -> Candidate:
     if (line := outlet.line) is None:
-        return _Candidate(lift(0), lift(0), lift(0))
+        return _NOTHING
     sent = total(sheet.tonnes(sheet.of(each, each.ch4), each.unit) for each in (line, *supplements))
-    return _Candidate(sheet.of(line, line.gas), sent, sent - sheet.tonnes(sheet.of(line, line.unburnt), line.unit))
+    destroyed = sent - sheet.tonnes(sheet.of(line, line.unburnt), line.unit)
+    gas, ch4 = (sum(sheet.of(each, getattr(each, key)).value for each in supplements) for key in ("gas", "ch4"))
+    supplement = (gas, ch4, supplements[0].unit) if supplements else None
+    return Candidate(sheet.of(line, line.gas), sheet.of(line, line.ch4), sent, destroyed, supplement)
 
 
 class _Past:
@@ -136,17 +160,18 @@ class _Past:
         return term / self.figure("days", "d", float) * sheet.days if scaled else term
 
 
-def _historical(sheet: Worksheet, outlet: Outlet, during: str) -> _Candidate:
+def _historical(sheet: Worksheet, outlet: Outlet, during: str) -> Candidate:
     if during == "mandate" and during not in outlet.histories:
-        return _Candidate(lift(0), lift(0), lift(0))
+        return _NOTHING
     past, unit = _Past(sheet, outlet, during), outlet.unit
     if outlet.source == "VA":
         candidate = _historical_air(sheet, past)
     else:
         peers = [line for line in sheet.site.lines.values() if line.activity != "ventilation-air" and line.unit == unit]
         gas = past.figure(outlet.gas, unit, lambda: _highest_day(sheet, peers, unit) * sheet.days, scaled=True)
-        sent = sheet.tonnes(gas * past.figure("methane", "fraction", partial(_richest_hour, sheet, peers)), unit)
-        candidate = _Candidate(gas, sent, sent * efficiency(sheet, outlet.devices))
+        ch4 = gas * past.figure("methane", "fraction", partial(_richest_hour, sheet, peers))
+        sent = sheet.tonnes(ch4, unit)
+        candidate = Candidate(gas, ch4, sent, sent * efficiency(sheet, outlet.devices))
     if past.lost:
         sheet.notes.append(
             f"No history record gives {', '.join(past.lost)} for {outlet.name} {_WHEN[during]}, so the period's "
@@ -155,7 +180,7 @@ def _historical(sheet: Worksheet, outlet: Outlet, during: str) -> _Candidate:
     return candidate
 
 
-def _historical_air(sheet: Worksheet, past: _Past) -> _Candidate:
+def _historical_air(sheet: Worksheet, past: _Past) -> Candidate:
     lines, unit = sheet.site.lines.values(), past.outlet.unit
     air, supplements = ([line for line in lines if line.source == source] for source in ("VA", "SUPP"))
     cooling = f"cooling_air_{unit}"
@@ -172,11 +197,8 @@ def _historical_air(sheet: Worksheet, past: _Past) -> _Candidate:
         hours = [np.array([sheet.terms.sheet.total(line.column("operating_hours"))]) for line in air]
         return _highest(sheet, "most_hours", hours, "h", "Most operating hours of any device", air, "operating_hours")
 
-    def hours() -> Expr:
-        return past.figure("operating_hours", "h", most_hours, scaled=True)
-
     def most_air() -> Expr:
-        return peak("highest_air", "Highest hourly air flow", f"{unit}/h", past.outlet.gas, "credited_hours") * hours()
+        return peak("highest_air", "Highest hourly air flow", f"{unit}/h", past.outlet.gas, "credited_hours") * hours
 
     def most_cooling() -> Expr:
         return peak("highest_cooling", "Highest hourly cooling air flow", f"{unit}/h", cooling, "credited_hours") / 60
@@ -185,20 +207,22 @@ def _historical_air(sheet: Worksheet, past: _Past) -> _Candidate:
         name = "Highest hourly exhaust concentration"
         return peak("highest_exhaust", name, "fraction", f"unburnt_{unit}", past.outlet.gas, cooling)
 
+    hours = past.figure("operating_hours", "h", most_hours, scaled=True)
     gas = past.figure(past.outlet.gas, unit, most_air, scaled=True)
-    sent = sheet.tonnes(gas * past.figure("methane", "fraction", partial(_richest_hour, sheet, air)), unit)
-    exhaust = gas
-    if (cooling_per_min := past.figure("cooling_air_per_min", f"{unit}/min", most_cooling)).value:
-        exhaust = gas + cooling_per_min * 60 * hours()
-    unburnt = sheet.tonnes(exhaust * past.figure("exhaust_methane", "fraction", richest_exhaust), unit)
-    unit = _unit(sheet.site, "SUPP")
+    ch4 = gas * past.figure("methane", "fraction", partial(_richest_hour, sheet, air))
+    cooling_per_min = past.figure("cooling_air_per_min", f"{unit}/min", most_cooling)
+    exhaust = past.figure("exhaust_methane", "fraction", richest_exhaust)
+    sent, unburnt = sheet.tonnes(ch4, unit), sheet.tonnes((gas + cooling_per_min * 60 * hours) * exhaust, unit)
+    supplement, unit = None, _unit(sheet.site, "SUPP")
     if supplements or getattr(past.record, f"supplement_{unit}", None):
         extra = past.figure(f"supplement_{unit}", unit, partial(_most_supplement, sheet, supplements), scaled=True)
         if extra.value:
-            richest = partial(_richest_hour, sheet, supplements)
-            sent += sheet.tonnes(extra * past.figure("supplement_methane", "fraction", richest), unit)
-    past.lost[:] = dict.fromkeys(past.lost)
-    return _Candidate(gas, sent, sent - unburnt)
+            extra_ch4 = extra * past.figure(
+                "supplement_methane", "fraction", partial(_richest_hour, sheet, supplements)
+            )
+            sent += sheet.tonnes(extra_ch4, unit)
+            supplement = extra.value, extra_ch4.value, unit
+    return Candidate(gas, ch4, sent, sent - unburnt, supplement, (hours.value, cooling_per_min.value, exhaust.value))
 
 
 def _quotient(numerator: Floats, denominator: Floats | int) -> Floats:

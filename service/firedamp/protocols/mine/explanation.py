@@ -1,9 +1,9 @@
 """What a mine's statement says beside its figures: gaps, losses and closing balances."""
 
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
-
-import numpy as np
 
 from firedamp.protocols.losses import list_losses, period_loss
 from firedamp.protocols.mine.baseline import baseline
@@ -32,19 +32,28 @@ def trace(result: MineResult) -> list[TracedGap]:
     return [gap for gap in gaps if gap.end > sheet.period.start and sheet.period.days]
 
 
+class Touched:
+    """Tells quickly whether any of a channel's spans overlaps one of its gaps."""
+
+    def __init__(self, spans: Iterable[tuple[str, Span]]) -> None:
+        self._starts: dict[str, list[int]] = defaultdict(list)
+        self._ends: dict[str, list[int]] = defaultdict(list)
+        for tag, span in spans:
+            self._starts[tag].append(span.start)
+            self._ends[tag].append(span.end)
+        for edges in (*self._starts.values(), *self._ends.values()):
+            edges.sort()
+
+    def __contains__(self, gap: TracedGap) -> bool:
+        # More spans have begun by the gap's end than were over at its start.
+        return bisect_left(self._starts[gap.tag], gap.end) > bisect_right(self._ends[gap.tag], gap.start)
+
+
 def list_gaps(result: MineResult, traced: list[TracedGap]) -> list[Gap]:
-    used: dict[str, list[Span]] = defaultdict(list)
-    for span in result.terms.sheet.spans("substituted"):
-        used[span.owner].append(span)
-    starts = {tag: np.sort([span.start for span in spans]) for tag, spans in used.items()}
-    ends = {tag: np.sort([span.end for span in spans]) for tag, spans in used.items()}
+    used = Touched((span.owner, span) for span in result.terms.sheet.spans("substituted"))
     gaps = []
     for gap in traced:
-        # More spans have begun by the gap's end than were over at its start, so one of them overlaps it.
-        in_use = gap.tag in used and starts[gap.tag].searchsorted(gap.end) > ends[gap.tag].searchsorted(
-            gap.start, "right"
-        )
-        rule, value = _rule(result.sheet.site, gap, bool(in_use))
+        rule, value = _rule(result.sheet.site, gap, gap in used)
         gaps.append(Gap(tag=gap.tag, start=result.period.stamp(gap.start), hours=gap.hours, rule=rule, value=value))
     return gaps
 
@@ -151,7 +160,7 @@ def _allowance_used(result: MineResult, headroom_t: float) -> dict[str, float]:
     since = min(site.instant(balance.date) if balance else site.begins, sheet.period.start)
     between = Worksheet(site, sheet.evidence, Period(site.zone, since, sheet.period.start), sheet.scenario)
     methane(between)
-    baseline_t = terms["MM_B_prev"].value + baseline(between)[0].value + terms["MM_B"].value
+    baseline_t = terms["MM_B_prev"].value + baseline(between).sent.value + terms["MM_B"].value
     used_t = sum(terms[symbol].value for symbol in ("MM_P_prev", "MM_B_prev", "MM_since"))
     used_t += min(headroom_t, terms["MM_E"].value)
     return {"project_ch4_t": used_t - baseline_t, "baseline_ch4_t": baseline_t}

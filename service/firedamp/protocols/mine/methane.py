@@ -44,7 +44,9 @@ def mined_through(site: MineSite, stream: str) -> int:
 
 def methane(sheet: Worksheet) -> Methane:
     site, period = sheet.site, sheet.period
-    baselined, charged, held = {}, {}, {}
+    baselined: dict[str, Gas] = {}
+    charged: dict[str, Gas] = {}
+    held: dict[str, Gas] = {}
     for name, line in site.lines.items():
         charged[name] = whole = _measured(sheet, line)
         eligible = whole if line.eligible_until == NEVER else _eligible(sheet, line)

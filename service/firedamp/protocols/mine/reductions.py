@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from firedamp.protocols.mine import abandoned
-from firedamp.protocols.mine.baseline import baseline
+from firedamp.protocols.mine.baseline import Candidate, baseline
 from firedamp.protocols.mine.energy import energy
 from firedamp.protocols.mine.factors import CO2_PER_CH4, DRIFT_TOLERANCE
 from firedamp.protocols.mine.methane import Methane, methane
@@ -22,6 +22,7 @@ _NOISE = 1e-12  # the same rows, added up in another order
 class MineResult(Result):
     sheet: Worksheet
     methane: Methane
+    baseline_choices: dict[str, Candidate]
     cap: Expr | None
     trials: dict[Correction, float] = field(default_factory=dict)
     """The reductions with each drift correction alone."""
@@ -66,7 +67,7 @@ def _reductions(site: MineSite, evidence: Evidence, period: Period, scenario: Sc
     define = sheet.define
     gwp = sheet.given("GWP", site.gwp, "tCO2e/t CH4", "BE_MR", "Global warming potential of methane", "site:gwp")
     gas = methane(sheet)
-    mm_b, md_b = baseline(sheet)
+    mm_b, md_b, choices = baseline(sheet)
     cap = None
     if site.activity == "abandoned":
         cap = abandoned.headroom(sheet) if site.rules.ten_year_cap else abandoned.period_cap(sheet)
@@ -85,4 +86,16 @@ def _reductions(site: MineSite, evidence: Evidence, period: Period, scenario: Sc
     if cap and not site.rules.ten_year_cap:
         net *= abandoned.uncertainty_deduction(sheet)
     er = define("ER", net, "tCO2e", "ER", "Emission reductions")
-    return MineResult(period, sheet.terms, be, pe, er, scenario, sheet.provisional, sheet=sheet, methane=gas, cap=cap)
+    return MineResult(
+        period,
+        sheet.terms,
+        be,
+        pe,
+        er,
+        scenario,
+        sheet.provisional,
+        sheet=sheet,
+        methane=gas,
+        baseline_choices=choices,
+        cap=cap,
+    )

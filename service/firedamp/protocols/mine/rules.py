@@ -138,7 +138,7 @@ ACR = Rules(
         "ventilation-air": _VAM,
         "drainage": _PSW | _IBPW,
         "surface": _PSW | _REUSED,
-        "abandoned": _IBPW,
+        "abandoned": _IBPW | dict.fromkeys(_NSW, "IBPW"),
         COMBINED: _VAM | _PSW | _IBPW,
     },
     air_minutes=15,

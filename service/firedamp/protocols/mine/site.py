@@ -7,12 +7,14 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from firedamp.protocols.mine.factors import EFFICIENCIES
+from firedamp.protocols.decline import CurveForm, Survey, survey_faults
+from firedamp.protocols.mine.factors import CURVES, EFFICIENCIES
 from firedamp.protocols.mine.records import MineRecord
 from firedamp.protocols.mine.rules import ACR, AWAIT_MINING, CARB, COMBINED, Activity, Rules, Source
 from firedamp.site import Device, Problem, Site, Stream
 from firedamp.site.base import Amount, Day, Model, Moment, Name, Number, Text
-from firedamp.site.clock import NEVER
+from firedamp.site.clock import DAY, NEVER
+from firedamp.site.units import M3_PER_FT3, SIXTY_FAHRENHEIT_K
 
 OXIDISER = "oxidiser"
 PIPELINE = "pipeline"
@@ -234,12 +236,34 @@ class MineSite(Site):
     @cached_property
     def roles(self) -> Mapping[str, str]:
         """Each channel in use and its role: one of those of `inputs`, or `cooling` or `signal`."""
-        roles = {}
+        roles: dict[str, str] = {}
         for line in self.lines.values():
             roles |= {tag: "signal" for name in line.stream.to if (tag := self.devices[name].operating)}
             if line.stream.cooling_air and line.stream.cooling_air.flow:
                 roles[line.stream.cooling_air.flow] = "cooling"
         return roles | {tag: role for line in self.lines.values() for role, tag in self.inputs(line).items()}
+
+    def curve_forms(self) -> dict[str, CurveForm]:
+        """The curves for which the protocol lets a mine find its own coefficients."""
+
+        def faults(surveys: list[Survey]) -> list[str]:
+            spaced = survey_faults(surveys, self.zone, lambda end: end + 90 * DAY, "90 days")
+            return [f"{fault} (CARB section 6.7)." for fault in spaced]
+
+        return {
+            name: CurveForm(
+                closed=mine.closed,
+                initial_rate=mine.ventilation_mscf_per_day * CURVES[mine.state].s,
+                unit="Mscf/d",
+                m3_per_unit=1000 * M3_PER_FT3,
+                standard_kelvin=SIXTY_FAHRENHEIT_K,
+                time_unit="day",
+                faults=faults,
+                advice=f"Once the Executive Officer has approved them, add them to [mines.{name}] as `coefficients`.",
+            )
+            for name, mine in self.mines.items()
+            if not self.rules.ten_year_cap and mine.closed and mine.ventilation_mscf_per_day and mine.state
+        }
 
     def problems(self) -> Iterator[Problem]:
         from firedamp.protocols.mine.validation import problems  # it needs this module's models

@@ -61,7 +61,7 @@ class Worksheet:
         return (ch4 * LB_PER_SCF if unit == "scf" else ch4) * T_PER_LB
 
     def opening(self, balances: Iterable[D]) -> tuple[D | None, Ledger]:
-        """The latest balance at or before the period's start, and the ledger from there (or from the project's start)."""
+        """The latest balance up to the period's start, and the ledger since then, or since commencement."""
         site, start = self.site, self.period.start
         dated = [(site.instant(balance.date), number, balance) for number, balance in enumerate(balances)]
         since, _, balance = max((entry for entry in dated if entry[0] <= start), default=(site.begins, 0, None))
