@@ -132,9 +132,11 @@ class _Comparison:
                 yield Cause(kind="late-readings", count=count, detail=detail)
             for new in wait(inventory.new_corrections(self._conn, channel, known.corrections[tag], start, end)):
                 days = _days(new.first.astimezone(zone).date(), new.last.astimezone(zone).date())
-                noun = counted(new.number, "automatic correction" if new.automatic else "correction")
-                detail = f"{noun} of {tag} {where}, {days} ({new.latest_reason})."
-                yield Cause(kind="corrections", count=new.number, detail=detail)
+                if new.automatic:
+                    detail = f"{counted(new.number, 'late reading')} of {tag} {where}, {days}, after a null or bad one."
+                else:
+                    detail = f"{counted(new.number, 'correction')} of {tag} {where}, {days} ({new.latest_reason})."
+                yield Cause(kind="late-readings" if new.automatic else "corrections", count=new.number, detail=detail)
 
     def _site_causes(self) -> Iterator[Cause]:
         wait, now, revision = self._evidence.wait, self._evidence.stored_site, self._revision

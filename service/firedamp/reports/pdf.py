@@ -20,7 +20,7 @@ from firedamp.reports.typeset import CAPTION, ITEM, MARGIN, NOTE, PAGE, WIDTH, l
 
 _FIGURE = ParagraphStyle("figure", typeset.TITLE, fontSize=16, leading=20)
 _MOST_TERMS = 40
-_LONGEST_FORMULA = 110
+_LONGEST_FORMULA = 140
 _FONTS_IN_USE = threading.Lock()  # ReportLab's fonts are shared, and embedding one moves a cursor in it
 
 
@@ -109,22 +109,27 @@ def _quantities(statement: Statement) -> Iterator[Flowable]:
 
 def _calculation(statement: Statement) -> Iterator[Flowable]:
     computed = [term for term in statement.terms if term.formula is not None]
-    rows = [[*_described(term), _short(term.formula or "")] for term in computed[:_MOST_TERMS]]
+    rows = [[term.name, _equation(term), *_figure(term)] for term in computed[:_MOST_TERMS]]
     note = f"The first {_MOST_TERMS} of {len(computed):,} terms. " * (len(computed) > _MOST_TERMS)
-    note += "The workbook has each one as a live formula."
-    columns = ["Symbol", "Term", "Value", "Unit", "Equation"]
+    note += "The workbook has each one as a live formula, also those too long to print here."
+    columns = ["Value", "Unit", "Equation"]
     yield from section("Calculation")
-    yield from listing(Listing("From the reductions down", [*columns, "Formula"], rows, note))
-    given = [[*_described(term), ", ".join(term.inputs)] for term in statement.terms if term.formula is None]
-    yield from listing(Listing("Inputs", [*columns, "Source"], given))
+    yield from listing(Listing("From the reductions down", ["Term", "Formula", *columns], rows, note))
+    given = [
+        [term.name, term.symbol, *_figure(term), ", ".join(term.inputs)]
+        for term in statement.terms
+        if term.formula is None
+    ]
+    yield from listing(Listing("Inputs", ["Term", "Symbol", *columns, "Source"], given))
 
 
-def _described(term: Term) -> list[Value]:
-    return [term.symbol, term.name, term.value, term.unit, term.equation]
+def _figure(term: Term) -> list[Value]:
+    return [term.value, term.unit, term.equation]
 
 
-def _short(formula: str) -> str:
-    return formula.replace(" * ", " × ") if len(formula) <= _LONGEST_FORMULA else "see the workbook"
+def _equation(term: Term) -> str:
+    formula = (term.formula or "").replace(" * ", " × ").replace(" - ", " − ")
+    return f"{term.symbol} = {formula if len(formula) <= _LONGEST_FORMULA else '…'}"
 
 
 def _how_to_check(seal: Seal | None) -> str:

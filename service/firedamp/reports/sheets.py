@@ -1,5 +1,6 @@
 """Writing worksheets from top to bottom, such that text always stays text."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 from math import isfinite
@@ -18,6 +19,10 @@ BOLD: Look = {"bold": True}
 WRAP: Look = {"text_wrap": True}
 HEADER: Look = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#24404F", "text_wrap": True, "valign": "bottom"}
 INPUT: Look = {"font_color": "#0000CC", "bg_color": "#FFF9E5"}
+RIGHT: Look = {"align": "right", "indent": 0}
+
+_LINE_POINTS = 15
+_TALLEST_ROW_POINTS = 409
 
 
 class Formula(NamedTuple):
@@ -38,6 +43,10 @@ def digits(size: float) -> Look:
     if size and size < 1e-3:
         return {"num_format": "0.0000E+00"}
     return {"num_format": "#,##0.0" if size >= 1e5 else "#,##0.000" if size >= 1 or not size else "0.000000"}
+
+
+def _lines(text: str, width: float) -> int:
+    return sum(len(textwrap.wrap(line, int(width) - 2)) or 1 for line in text[:5_000].split("\n"))
 
 
 class Book:
@@ -64,22 +73,27 @@ class Sheet:
             self.native.set_column(column, column, width)
 
     def add(self, *cells: Value | Formula | Cell, look: Look | None = None) -> None:
+        lines = 1
         for column, cell in enumerate(cells):
             content, own = cell if isinstance(cell, Cell) else (cell, {})
-            self._write(column, content, (look or {}) | own)
-        self.row += 1
+            own = (look or {}) | own
+            self._write(column, content, own)
+            if isinstance(content, str) and own.get("text_wrap"):
+                lines = max(lines, _lines(content, self._widths[column]))
+        self._end_row(lines)
 
-    def paragraph(self, text: str, label: str | None = None, look: Look | None = None) -> None:
-        """Text across the sheet's width. Merged cells do not grow by themselves, so the row is given its height."""
+    def paragraph(self, text: str, label: str | None = None) -> None:
+        """Text across the sheet's width."""
         first, last = int(label is not None), len(self._widths) - 1
-        lines = sum(len(line) // int(sum(self._widths[first:])) + 1 for line in text.split("\n"))
-        self.native.set_row(self.row, min(15 * lines, 409))
         self.native.merge_range(self.row, first, self.row, last, None, self._book.format(WRAP))
-        self.add(*[Cell(label, BOLD)] * first, Cell(text, WRAP | (look or {})))
+        if label is not None:
+            self._write(0, label, BOLD)
+        self._write(first, text, WRAP)
+        self._end_row(_lines(text, sum(self._widths[first:])))
 
     def header(self, columns: Sequence[str], numeric: Iterable[int] = (), freeze: bool = False) -> None:
         right = set(numeric)
-        self.add(*(Cell(name, {"align": "right"} if n in right else {}) for n, name in enumerate(columns)), look=HEADER)
+        self.add(*(Cell(name, RIGHT if n in right else {}) for n, name in enumerate(columns)), look=HEADER)
         if freeze:
             self.native.freeze_panes(self.row, 0)
 
@@ -104,17 +118,22 @@ class Sheet:
                 self.native.write_number(self.row, column, value, style)
         self.row += 1
 
+    def _end_row(self, lines: int) -> None:
+        if lines > 1:  # not every reader makes a row grow to hold its text
+            self.native.set_row(self.row, min(_LINE_POINTS * lines, _TALLEST_ROW_POINTS))
+        self.row += 1
+
     def _write(self, column: int, content: Value | Formula, look: Look) -> None:
         place, style = (self.row, column), self._book.format
         match content:
             case Formula(text, value):
-                shown = {} if isinstance(value, str) else digits(value)
+                shown = {"align": "left", "indent": 1} if isinstance(value, str) else digits(value)
                 self.native.write_formula(*place, f"={text}", style(shown | look), value)
             case str():
                 # XlsxWriter takes a string between <r> and </r> for ready-made XML. The prefix keeps the cell text
                 # when someone edits it.
                 text = f" {content}" if content.startswith("<r>") else content
-                indent = {"indent": 1} if column else {}
+                indent = {"align": "left", "indent": 1} if column else {}
                 self.native.write_string(*place, text, style({"quote_prefix": True} | indent | look))
             case datetime():
                 shown = {"num_format": "yyyy-mm-dd hh:mm", "align": "left"}

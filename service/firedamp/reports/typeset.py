@@ -72,7 +72,7 @@ def paragraph(text: str, style: ParagraphStyle = BODY, bullet: str | None = None
     text = unicodedata.normalize("NFC", text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}…")
     runs = []
     for font, characters in groupby(text, _font_of):
-        run = escape("".join(characters)) if font is not None else _code_points("".join(characters))
+        run = (_code_points if font is None else escape)("".join(characters))
         runs.append(f'<font name="{font}">{run}</font>' if font else run.replace("\n", "<br/>"))
     return Paragraph("".join(runs), style, bulletText=bullet)
 
@@ -159,7 +159,7 @@ def _texts(values: Sequence[Value]) -> list[str]:
     """A column's cells. Numbers of about one size share their decimals, so that their points line up."""
     numbers = [abs(value) for value in values if isinstance(value, int | float) and value]
     alike = bool(numbers) and min(numbers) >= 1e-3 and max(numbers) <= min(1e3 * min(numbers), 1e15)
-    most = min(decimals(min(numbers) * 100), decimals(max(numbers) / 10)) if alike else 0
+    most = max(decimals(min(numbers) * 100), 2 * (max(numbers) < 1e6)) if alike else 0
     places = next((n for n in range(most) if all(abs(round(x, n) - x) < 1e-9 for x in numbers)), most)
 
     def text(value: Value) -> str:

@@ -79,5 +79,10 @@ def flatten(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
         yield path, ", ".join(map(str, value)) if isinstance(value, list) else value
 
 
+def plain(value: object) -> str:
+    """A setting as it was typed: 49.2% is stored as 0.49200000000000005."""
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
 def in_a_line(record: Mapping[str, Any], *without: str) -> str:
-    return ", ".join(f"{key} = {value}" for key, value in flatten(record) if key not in without)
+    return ", ".join(f"{key} = {plain(value)}" for key, value in flatten(record) if key not in without)

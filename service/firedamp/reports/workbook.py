@@ -19,7 +19,21 @@ from firedamp.quantify.evidence import Evidence
 from firedamp.reports import listings, wording
 from firedamp.reports.bundle.manifest import Seal
 from firedamp.reports.listings import Listing
-from firedamp.reports.sheets import BOLD, HEADER, HEADING, INPUT, NOTE, TITLE, WRAP, Book, Cell, Formula, Sheet, digits
+from firedamp.reports.sheets import (
+    BOLD,
+    HEADER,
+    HEADING,
+    INPUT,
+    NOTE,
+    RIGHT,
+    TITLE,
+    WRAP,
+    Book,
+    Cell,
+    Formula,
+    Sheet,
+    digits,
+)
 from firedamp.site.clock import local_date, to_datetime
 
 MOST_HOURLY_CELLS = 2_000_000
@@ -27,7 +41,6 @@ MOST_HOURLY_CELLS = 2_000_000
 _LONGEST_FORMULA = 8_000  # Excel calls a file corrupt for one of over 8,192 characters
 _FIRST_TERM_ROW = 4
 _FIRST_DAY_ROW = 6
-_RIGHT = {"align": "right", "indent": 0}
 
 _GUIDE = {
     "Equations": "The protocol's equations as live formulas, from the reductions down.",
@@ -65,7 +78,7 @@ def write_workbook(
         reported = [*listings.protocol_tables(statement), listings.vintages(statement), listings.balances(statement)]
         _listings(book, "Reported", [listing for listing in reported if listing.rows])
         document = wording.flatten(site.model_dump(mode="json", exclude_defaults=True, exclude={"records"}))
-        settings = Listing("Site document", ["Key", "Value"], [[key, str(value)] for key, value in document])
+        settings = Listing("Site document", ["Key", "Value"], [[key, wording.plain(value)] for key, value in document])
         _listings(book, "Site", [settings, listings.records(site)])
 
 
@@ -153,7 +166,7 @@ def _sources(term: Term, symbols: set[str]) -> str:
 
 
 def _equations(book: Book, result: Result, cells: _Addresses) -> None:
-    sheet = Sheet(book, "Equations", [28, 48, 17, 14, 16, 17, 10, 70, 36])
+    sheet = Sheet(book, "Equations", [32, 50, 17, 14, 16, 17, 11, 70, 36])
     sheet.add("Equations", look=TITLE)
     sheet.add("Each value is a formula over this sheet, Inputs and Daily. Beside it stands the stated one.", look=NOTE)
     columns = ["Symbol", "Term", "Value", "Unit", "Equation", "As stated", "Check", "Formula", "Rests on"]
@@ -188,14 +201,14 @@ def _inputs(book: Book, cells: _Addresses) -> None:
 
 def _daily(book: Book, result: Result, cells: _Addresses) -> None:
     ledger, zone = result.terms.sheet, result.period.zone
-    sheet = Sheet(book, "Daily", [12, 9, *[16] * len(cells.columns)])
+    sheet = Sheet(book, "Daily", [12, 10, *[17] * len(cells.columns)])
     sheet.add("Daily quantities", look=TITLE)
     sheet.add("One row per local day with readings. The equations sum the shaded columns.", look=NOTE)
     owners, quantities = (
         zip(*(name.rpartition(":")[::2] for name in cells.columns), strict=True) if cells.columns else ((), ())
     )
-    sheet.add("", "", *(Cell(owner, _RIGHT) for owner in owners), look=HEADER)
-    sheet.add("Date", "Month", *(Cell(name.replace("_", " "), _RIGHT) for name in quantities), look=HEADER)
+    sheet.add("", "", *(Cell(owner, RIGHT) for owner in owners), look=HEADER)
+    sheet.add("Date", "Month", *(Cell(name.replace("_", " "), RIGHT) for name in quantities), look=HEADER)
     values = ledger.values[:, [ledger.columns[name] for name in cells.columns]]
     looks = [digits(size) for size in np.abs(values).max(axis=0, initial=0).tolist()]
     totals = [
@@ -216,15 +229,15 @@ def _daily(book: Book, result: Result, cells: _Addresses) -> None:
 def _hourly(book: Book, evidence: Evidence, result: Result) -> None:
     site, period = evidence.site, result.period
     figures = [figure for figure in protocols.get(site.protocol).figures(site) if figure.role != "share"]
-    sheet = Sheet(book, "Hourly", [17, 9, *[15] * len(figures)])
+    sheet = Sheet(book, "Hourly", [18, 10, *[17] * len(figures)])
     sheet.add("Hourly quantities", look=TITLE)
     if len(result.terms.sheet) * 24 * len(figures) > MOST_HOURLY_CELLS:
         sheet.add("The period has too many hours for this sheet. The rollups route gives them as CSV.", look=NOTE)
         return
     corrected = ", with the drift corrections that the statement applies" * bool(result.scenario)
     sheet.add(f"One row per hour with readings, by its local start{corrected}.", look=NOTE)
-    sheet.add("", "", *(Cell(figure.stream, _RIGHT) for figure in figures), look=HEADER)
-    sheet.add("Hour", "Offset", *(Cell(f"{figure.label} ({figure.unit})", _RIGHT) for figure in figures), look=HEADER)
+    sheet.add("", "", *(Cell(figure.stream, RIGHT) for figure in figures), look=HEADER)
+    sheet.add("Hour", "Offset", *(Cell(f"{figure.label} ({figure.unit})", RIGHT) for figure in figures), look=HEADER)
     sheet.native.freeze_panes(sheet.row, 1)
     ledger = evidence.ledger(period.start, period.end, "hour", result.scenario)
     columns = [figure_values(figure, ledger) for figure in figures]
@@ -235,9 +248,9 @@ def _hourly(book: Book, evidence: Evidence, result: Result) -> None:
 
 
 def _listings(book: Book, name: str, tables: Sequence[Listing]) -> None:
-    widths = [17.0] * max((len(table.columns) for table in tables), default=1)
+    widths = [18.0] * max((len(table.columns) for table in tables), default=1)
     for row in (row for table in tables for row in table.rows):
-        for column, value in enumerate(row[: len(widths)]):
+        for column, value in enumerate(row):
             if isinstance(value, str):
                 widths[column] = min(max(widths[column], len(value) + 3), 90 if column == len(widths) - 1 else 44)
     sheet = Sheet(book, name, widths)
