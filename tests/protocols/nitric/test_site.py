@@ -41,6 +41,7 @@ def test_a_starter_is_valid_and_eligible(activity):
         ("burner.air", "flow", "burner: needs either `ratio`"),
         ("production", {"acid": "acid"}, "production: needs `years_t_per_day`"),
         ("production.years_t_per_day", [1, 2], "production.years_t_per_day: .* at least 5"),
+        ("unit.steam_export", {"efficiency": 0}, "unit.steam_export.efficiency: should be at least 1 %"),
         ("commenced", "2013-05-01", "default_factors: needs a factor for 2013"),
         ("default_factors", {"2020": 0.01}, "default_factors: Table B.1 fixes"),
         ("records", [{"kind": "ammonia", **between(0, 1), "tonnes": 1}], 'unit.scr is "none"'),

@@ -14,7 +14,7 @@ from firedamp.protocols.nitric.records import Ammonia, Heating, Hydrocarbon
 from firedamp.protocols.nitric.site import NitricSite
 from firedamp.protocols.nitric.stretch import Stretch, new_terms
 from firedamp.protocols.statement import Result
-from firedamp.protocols.terms import Expr, lift, total
+from firedamp.protocols.terms import Expr, total
 from firedamp.quantify.drift import AS_METERED, Correction, failed_checks
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.grid import Period
@@ -157,7 +157,7 @@ def _vintage_shares(item: Reckoned) -> dict[int, Expr]:
             rows = (stretch.rows.starts >= span.start) & (stretch.rows.starts < span.end)
             summed = stretch.sum(f"operating_hours_{year}", stretch.daily(stretch.hourly("operating_hours") * rows))
             hours[year] = stretch.define(f"oh_{year}_h", summed, "h", "section 7.4", f"Operating hours in {year}")
-    whole = total(hours.values()) if hours else lift(0)
+    whole = total(hours.values())
     return {year: reported * share / whole for year, share in hours.items()} if whole.value else {max(years): reported}
 
 

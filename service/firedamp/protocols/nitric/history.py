@@ -15,7 +15,7 @@ from firedamp.quantify.drift import Scenario
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.frame import Extent, Frame
 from firedamp.quantify.ledger import Ledger
-from firedamp.quantify.readings import EMPTY, Floats, Instants, Series
+from firedamp.quantify.readings import Instants, Series
 from firedamp.site.clock import DAY, HOUR
 from firedamp.site.records import IntervalRecord
 
@@ -151,13 +151,12 @@ class History:
         extent = self.evidence.extent or Extent(start, end)
         return Frame(self.site, readings, loaded, extent, np.array([start, end]), self.scenario)
 
-    def measured(self, quantity: Quantity, start: int, end: int) -> tuple[Instants, Floats]:
-        """The start and value of each operating slot of `[start, end)` that has a valid value."""
+    def measured(self, quantity: Quantity, start: int, end: int) -> list[Series]:
+        """The start and value of each operating slot of `[start, end)` that has a valid value, in blocks."""
         covered = self.evidence.covered
         start, end = max(start, covered[0]), min(end, self.horizon(end))
         numbers = range(start // _BLOCK, min(end - 1, covered[1] + HOUR) // _BLOCK + 1)
-        parts = [EMPTY, *(self._block(number)[quantity].between(start, end) for number in numbers)]
-        return np.concatenate([part.time for part in parts]), np.concatenate([part.value for part in parts])
+        return [self._block(number)[quantity].between(start, end) for number in numbers]
 
     def _block(self, number: int) -> dict[Quantity, Series]:
         def read() -> dict[Quantity, Series]:

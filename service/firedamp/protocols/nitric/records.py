@@ -2,14 +2,21 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from firedamp.protocols.nitric.factors import TCO2_PER_T
 from firedamp.site.base import Amount, Day, Fraction, Moment, Name, Positive, in_order
 from firedamp.site.channels import Bounds
 from firedamp.site.records import Calibration, FieldCheck, IntervalRecord, Record
 
-Efficiency = Annotated[Fraction, Field(ge=0.01)]
+
+def _divisor(efficiency: float) -> float:
+    if efficiency < 0.01:
+        raise ValueError('should be at least 1 %; write 85 % as 0.85 or "85%"')
+    return efficiency
+
+
+Efficiency = Annotated[Fraction, AfterValidator(_divisor)]
 Percent = Annotated[float, Field(gt=0, le=100)]
 
 

@@ -1,6 +1,8 @@
 """Secondary catalyst projects (section 5.1)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from math import sqrt
 
 import numpy as np
 
@@ -36,13 +38,17 @@ class Sample:
     """Why it is invalid."""
 
 
-def screen(values: Floats) -> Mask:
-    """The values within 1.96 sample standard deviations of their mean; all of them if there are under two."""
-    if len(values) < 2:
-        return np.ones(len(values), np.bool_)
-    distance = np.abs(values - values.mean())
-    kept: Mask = distance <= _DEVIATIONS * np.sqrt(np.einsum("i,i", distance, distance) / (len(values) - 1))
-    return kept
+def find_outliers(parts: Sequence[Floats]) -> list[Mask]:
+    """The values more than 1.96 sample standard deviations from the mean of all the parts; none if there are under two.
+
+    A year of minutes stays in parts, which fit the processor's cache: joining them takes longer than the screen.
+    """
+    count = sum(len(part) for part in parts)
+    if count < 2:
+        return [np.zeros(len(part), np.bool_) for part in parts]
+    mean = sum(part.sum() for part in parts) / count
+    limit = _DEVIATIONS * sqrt(sum(np.square(part - mean).sum() for part in parts) / (count - 1))
+    return [np.abs(part - mean) > limit for part in parts]
 
 
 def sampling_span(site: NitricSite, baseline: Baseline) -> tuple[int, int]:
@@ -84,7 +90,9 @@ def _sample(history: History, baseline: Baseline) -> Sample:
     for quantity, values in plant.measured.items():
         missing = np.isnan(values[kept])
         measured = values[kept][~missing]
-        pooled = np.concatenate([measured[screen(measured)], timeline.channels[quantity].low[hour[missing]]])
+        pooled = np.concatenate(
+            [measured[~find_outliers([measured])[0]], timeline.channels[quantity].low[hour[missing]]]
+        )
         means[quantity], outliers[quantity] = float(pooled.mean()) if len(pooled) else 0.0, len(hour) - len(pooled)
     hours = [float(slots.hours[step].sum()) for step in steps]
     return Sample(hours, acid_t, outside_share, condition_means, means, outliers, faults)
@@ -128,11 +136,15 @@ def project_emissions(stretch: Stretch) -> Expr:
 def _screened_mean(stretch: Stretch, quantity: Quantity) -> Expr:
     """The mean of the measured values that pass the screen and of the substitutes, which always do."""
     stem, suffix, unit, name = _MEANS[quantity]
-    times, values = stretch.history.measured(quantity, stretch.period.start, stretch.period.end)
-    dropped, days = np.flatnonzero(~screen(values)), stretch.terms.sheet.starts
-    day = days.searchsorted(times[dropped], "right") - 1
-    outliers = stretch.sum(f"{quantity}_outlier_slots", np.bincount(day, minlength=len(days)).astype(np.float64))
-    outlying = stretch.sum(f"{quantity}_outlier_sum", np.bincount(day, values[dropped], len(days)).astype(np.float64))
+    parts = stretch.history.measured(quantity, stretch.period.start, stretch.period.end)
+    days = stretch.terms.sheet.starts
+    counts, sums = np.zeros((2, len(days)))
+    for part, mask in zip(parts, find_outliers([part.value for part in parts]), strict=True):
+        dropped = np.flatnonzero(mask)
+        day = days.searchsorted(part.time[dropped], "right") - 1
+        counts += np.bincount(day, minlength=len(days))
+        sums += np.bincount(day, part.value[dropped], len(days))
+    outliers, outlying = stretch.sum(f"{quantity}_outlier_slots", counts), stretch.sum(f"{quantity}_outlier_sum", sums)
     missing = stretch.hourly("operating_slots") - stretch.hourly(f"{quantity}_slots")
     substitutes = stretch.sum(f"{quantity}_substitute_sum", stretch.daily(missing * stretch.high(quantity)))
     outliers = stretch.define(f"{stem}_n_outliers", outliers, "values", "section 5.1.4.1", f"Outliers of {name}")
