@@ -56,6 +56,16 @@ def test_tables_side_by_side_keep_their_own_times_and_lengths():
     assert readings == {"FT-101": [(TIMES[0], 1), (TIMES[1], 2)], "AT-101": [(TIMES[1], 61)]}
 
 
+def test_another_time_in_the_middle_of_a_table_begins_no_table():
+    text = f"time,FT-101,Alarm time,AT-101\n{A},1412.5,2026-01-05 10:00,61.2\n{B},398.25,2026-01-06 09:00,60.75\n"
+    assert "not clear whether 'Alarm time'" in refusal(text)
+    assert read_whole(text, time_column="time") == READINGS
+
+
+def test_a_list_of_tags_is_not_taken_for_the_header():
+    assert "line 2 looks like the header" in refusal(f"Tags:,AT-101,FT-101\ntime,flow,methane\n{DATA}")
+
+
 def test_a_table_beside_one_of_no_interest_keeps_its_own_times():
     assert read_whole(f"time,other,time,AT-101\n{A},1,{B},61\n") == {"AT-101": [(TIMES[1], 61)]}
 

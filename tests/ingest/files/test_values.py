@@ -85,6 +85,11 @@ def test_bad_quality_keeps_the_value():
     assert qualities(*good, *bad) == [(5,)] * len(good) + [(5, "bad")] * len(bad)
 
 
+def test_a_status_column_of_a_long_file_is_its_quality():
+    readings = read_whole("tag,time,value,status\nFT-101,2026-03-27 00:15,5,24\n")
+    assert readings["FT-101"][0][1:] == (5, "bad")
+
+
 def test_a_quality_of_zero_alone_needs_the_setting():
     assert "[files] good_quality" in refusal("tag,time,value,quality\nFT-101,2026-03-27 00:15,5,0\n")
     assert qualities("0", "192", good_quality=0) == [(5,), (5, "bad")]

@@ -190,11 +190,12 @@ class _Finder:
         if not values:
             raise self._nothing_matches()
         under = self._under_header(below, groups, values)
+        self._refuse_list_of_tags(header, under, feeds)
         data = below[len(under) :]
         preamble = [row for row in self._grid.head if row.line < header.line]
         unit_rows = under + [row for row in preamble[-3:] if _UNIT.fullmatch(_key(row.text(0)))]
         feeds = [self._with_units(feed, unit_rows) for feed in self._with_quality(feeds, header, data)]
-        tables = self._tables(finder, groups, feeds, [self._with_flag(long, header, data) for long in longs])
+        tables = self._tables(finder, groups, feeds, longs)
         width = max(len(header.texts()), *(max(table.columns) + 1 for table in tables))
         lengths = Counter(len(row.cells) for row in data if any(shape_of(group.text(row)) for group in groups))
         width = width if header.line else max(lengths, key=lengths.__getitem__, default=width)
@@ -208,7 +209,7 @@ class _Finder:
         """By the names in the header; several if long tables stand side by side."""
         tags = self._set_or_named(header, "tag_column", _TAG)
         values = self._set_or_named(header, "value_column", _VALUE)
-        if not tags or not values:
+        if not tags or not values or (any(map(self._names.claims, header.texts())) and not self._settings.tag_column):
             return []
         if len(values) == 1:
             below = [row for row in self._grid.head if row.line > header.line] if len(tags) > 1 else []
@@ -216,7 +217,7 @@ class _Finder:
         elif len(tags) != len(values):
             cause = f"{quoted(header.text(values[0]))} and {quoted(header.text(values[1]))} may both hold the values"
             raise FileError(cause, line=header.line, setting="value_column", to="one (Value#2 is the second Value)")
-        others = [_named(header, pattern) for pattern in (_QUALITY, _UNIT)]
+        others = [_named(header, _QUALITY) or _named(header, _FLAG), _named(header, _UNIT)]
         return [
             LongColumns(tag, value, *(found[index] if len(found) >= len(tags) else None for found in others))
             for index, (tag, value) in enumerate(zip(tags, values, strict=True))
@@ -255,11 +256,15 @@ class _Finder:
             raise FileError(cause, line=rows[0].line, setting="value_column", to="its name in the header")
         return [LongColumns(tag, values[0], quality, unit)]
 
-    @staticmethod
-    def _with_flag(long: LongColumns, header: Row, data: list[Row]) -> LongColumns:
-        flags = [column for column in _named(header, _FLAG) if column > long.value]
-        telling = [column for column in flags if any(is_quality_word(row.text(column)) for row in data)]
-        return replace(long, quality=telling[0]) if long.quality is None and telling else long
+    def _refuse_list_of_tags(self, header: Row, under: list[Row], feeds: list[Feed]) -> None:
+        """`Tags:,FT-101,AT-101` above the real header need not be in the order of the columns."""
+        listing = header.text(0).endswith(":") or normal(header.text(0)) == "tags"
+        if listing and len(feeds) > 1 and not self._settings.header_line and not any(map(names_time, header.texts())):
+            for row in under:
+                unit_row = any(check_unit(self._names.site, f.tag, row.text(f.column), row.line) for f in feeds)
+                if names_time(row.text(0)) and len({row.text(feed.column) for feed in feeds}) > 1 and not unit_row:
+                    cause = f"this row has the tags, but line {row.line} looks like the header"
+                    raise FileError(cause, line=header.line, setting="header_line", to="the one that names the columns")
 
     def _under_header(self, below: list[Row], groups: list[TimeColumns], values: list[int]) -> list[Row]:
         under = []
@@ -292,7 +297,9 @@ class _Finder:
         for feed in feeds:
             own = _key(feed.name)
             named = [c for c, key in keys.items() if own and key.startswith(own) and is_quality(c, key[len(own) :])]
-            beside = plain if len(plain) == 1 else [column for column in plain if column == feed.column + 1]
+            beside = [
+                c for c in plain if c == feed.column + 1 or (len(plain) == 1 and not feeds[0].column < c < feed.column)
+            ]
             result.append(replace(feed, quality=next(iter(named + beside), None)))
         return result
 
@@ -328,6 +335,8 @@ class _Finder:
             own_feeds = [feed for feed in feeds if run_of[feed.column] == index]
             own_longs = [long for long in longs if run_of[long.value] == index]
             times = finder.choose(run) if own_feeds or own_longs else []
+            if tables and times:
+                finder.check_beside(tables[0].time, times[0])
             for time in times:
                 end = time.end if len(times) == 2 else None
                 served = {tag for tag, channel in site.channels.items() if end in (None, channel.stamps or site.stamps)}

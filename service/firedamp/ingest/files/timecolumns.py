@@ -13,7 +13,7 @@ from firedamp.ingest.files.names import normal, split_unit
 from firedamp.ingest.files.numbers import is_number
 from firedamp.ingest.files.stamps import LOCAL, Shape, Stamps, shape_of
 from firedamp.ingest.files.zones import zone_in_name
-from firedamp.site.clock import HOUR, MINUTE, SECOND
+from firedamp.site.clock import DAY, HOUR, MINUTE, SECOND
 from firedamp.site.files import FileSettings
 
 _TIME_WORD = re.compile(
@@ -184,6 +184,17 @@ class TimeFinder:
         if all(by_end.values()):
             return [self._agreed(by_end["start"]), self._agreed(by_end["end"])]
         return [self._agreed(groups)]
+
+    def check_beside(self, first: TimeColumns, other: TimeColumns) -> None:
+        """A column such as `Alarm time` in the middle of a table does not begin another table."""
+        edge = min(other.columns) - 1
+        if _words(first.name) == _words(other.name) or not any(row.text(edge) for row in [self._header, *self._rows]):
+            return
+        ours, theirs = ([time for time, _ in self._sample(group).values()] for group in (first, other))
+        if ours and theirs and (len(set(theirs)) < 0.9 * len(theirs) or abs(ours[0] - theirs[0]) > DAY):
+            cause = f"it is not clear whether {quoted(other.name)} is the time of the columns after it"
+            to = f"{quoted(first.name)} if it is not; if it is, put an empty column before it"
+            raise FileError(cause, line=self._header.line, setting="time_column", to=to)
 
     def _agreed(self, groups: list[TimeColumns]) -> TimeColumns:
         samples = {group: self._sample(group) for group in groups}
