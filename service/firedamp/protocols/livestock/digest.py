@@ -262,5 +262,5 @@ def _mark_losses(
     mark_loss(frame, name, "signal-missing", flow, due & ~state.known, gas)
     # A stopped device with a dead meter gives no reason to think that gas flowed.
     stopped = due & state.known & ~destroys & ~state.penalised
-    mark_loss(frame, name, "device-off", flow, stopped & ~np.isnan(gas), gas)
+    mark_loss(frame, name, "device-off", flow, stopped & flow.measured, gas)
     frame.mark("uncalibrated", name, "", flow, due & state.penalised, np.nan_to_num(gas))

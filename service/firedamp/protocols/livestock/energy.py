@@ -48,7 +48,7 @@ def _electricity(terms: Terms, site: LivestockSite, period: Period) -> dict[str,
             key = f"electricity {number}"
             amounts = {"baseline": record.baseline_mwh, "project": record.project_mwh}
             amounts |= {"generated": record.generated_mwh} if rules.nets_generation else {}
-            factor = _factor(terms, key, record.t_co2_per_mwh, listed, "t/MWh", rules.cite("grid table"), record.kind)
+            factor = _factor(terms, key, record.t_per_mwh, listed, "t/MWh", rules.cite("grid table"), record.kind)
             uses.append((_used(terms, site, period, record, key, "MWh", **amounts), factor))
     tonnes = {case: total(mwh[case] * factor for mwh, factor in uses) for case in _CASES}
     if not rules.nets_generation or not uses:
@@ -63,7 +63,7 @@ def _fuel(terms: Terms, site: LivestockSite, period: Period) -> dict[str, Expr]:
         if period.share_of(*record.span(site.zone)):
             key, unit = f"fuel {number}, {record.fuel}", f"kg/{record.unit}"
             listed = rules.tables.fuels.get(record.fuel, {}).get(record.unit, 0.0)
-            factor = _factor(terms, key, record.kg_co2_per_unit, listed, unit, rules.cite("fuel table"), record.kind)
+            factor = _factor(terms, key, record.kg_per_unit, listed, unit, rules.cite("fuel table"), record.kind)
             amounts = {"baseline": record.baseline, "project": record.project}
             uses.append((_used(terms, site, period, record, key, record.unit, **amounts), factor))
     return {case: total(amount[case] * factor for amount, factor in uses) * 0.001 for case in _CASES}

@@ -9,7 +9,7 @@ from firedamp.protocols.livestock.losses import losses
 from firedamp.protocols.livestock.records import Calibration, FieldCheck
 from firedamp.protocols.livestock.reductions import Reductions
 from firedamp.protocols.livestock.site import LivestockSite
-from firedamp.protocols.statement import Cell, Explanation, Table, split_by_year
+from firedamp.protocols.statement import Cell, Explanation, Table
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.tracing import TracedGap
 from firedamp.site.clock import DAY, NEVER, format_instant, local_date, midnight
@@ -50,22 +50,26 @@ def explain(site: LivestockSite, evidence: Evidence, result: Reductions) -> Expl
         gaps=gaps.list_gaps(site, result, traced),
         losses=losses(site, evidence, result, traced),
         warnings=list(_warnings(site, result, traced)),
-        vintages=_vintages(result),
+        vintages=_vintages(site, result),
         tables=[table for table in _tables(site, result, details) if table.rows],
         balances=[balance] if result.lagoons.handed_on and result.months and result.gas.period.end == end else [],
         details=details,
     )
 
 
-def _vintages(result: Reductions) -> dict[int, float]:
-    """The reductions by year, in proportion to each year's part of the side that binds."""
-    weights = dict.fromkeys(result.period.years(), 0.0)
-    symbol = "baseline_anaerobic_tco2e" if result.binding == "modelled" else "destroyed_tco2e"
+def _vintages(site: LivestockSite, result: Reductions) -> dict[int, float]:
+    """The reductions by year. Monthly terms fall in their own year, and the rest is spread by days."""
+    terms, years = result.terms, dict.fromkeys(result.period.years(), 0.0)
     for month in result.months:
-        weights[month.year] += result.terms[f"{symbol}[{label(month)}]"].value
-    if not (whole := sum(weights.values())):
-        return split_by_year(result, ["site:reporting_days"])
-    return {year: result.reductions.value * weight / whole for year, weight in weights.items()}
+        baseline, digester, destroyed = (
+            terms[f"{symbol}[{label(month)}]"].value
+            for symbol in ("baseline_anaerobic_tco2e", "digester_tch4", "destroyed_tco2e")
+        )
+        years[month.year] += baseline - digester * site.gwp if result.binding == "modelled" else destroyed
+    rest, counted = result.reductions.value - sum(years.values()), result.gas.period if result.months else result.period
+    for year, part in counted.years().items() if counted.days else ():
+        years[year] += rest * part.days / counted.days
+    return years
 
 
 def _details(site: LivestockSite, result: Reductions) -> dict[str, Any]:

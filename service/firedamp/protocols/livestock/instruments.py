@@ -1,7 +1,7 @@
 """Field checks and calibrations: the corrections that they call for, and what is still due."""
 
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 from firedamp.protocols.base import Duty
@@ -12,7 +12,7 @@ from firedamp.quantify.grid import Period
 from firedamp.site.clock import DAY, NEVER, add_months, local_date, midnight
 
 TOLERANCE = 0.05
-_Dated = type[FieldCheck] | type[Calibration] | type[CalibrationAttempt] | type[Inspection]
+_Visit = FieldCheck | Calibration | CalibrationAttempt | Inspection
 
 
 class _Finding(NamedTuple):
@@ -29,10 +29,10 @@ def _findings(site: LivestockSite) -> Iterator[_Finding]:
         left = check.drift if check.as_left is None else check.as_left
         left_right = abs(left) <= TOLERANCE
         failed = not left_right or (site.rules.judges_checks_as_found and abs(check.drift) > TOLERANCE)
-        yield _Finding(check.channel, site.instant(check.time), failed, left_right, max(check.drift, left, key=abs))
+        yield _Finding(check.channel, _when(site, check), failed, left_right, max(check.drift, left, key=abs))
     for calibration in site.records_of(Calibration):
         drift = calibration.drift or 0.0
-        yield _Finding(calibration.channel, site.instant(calibration.time), abs(drift) > TOLERANCE, True, drift)
+        yield _Finding(calibration.channel, _when(site, calibration), abs(drift) > TOLERANCE, True, drift)
 
 
 def corrections(site: LivestockSite) -> list[Correction]:
@@ -57,19 +57,24 @@ def uncalibrated(site: LivestockSite) -> list[tuple[str, int, int]]:
     for tag, time, _, left_right, _ in _findings(site):
         efforts = _times(site, tag, Calibration, CalibrationAttempt)
         deadline = midnight(local_date(time, site.zone) + timedelta(days=31), site.zone)
-        if not left_right and not any(_same_day_on(site, time) <= effort < deadline for effort in efforts):
+        if not left_right and not any(time <= effort < deadline for effort in efforts):
             calibrated = min((other for other in _times(site, tag, Calibration) if other >= time), default=NEVER)
             stretches.append((tag, time, calibrated))
     return stretches
 
 
-def _same_day_on(site: LivestockSite, time: int) -> int:
-    """A record dated without a time stands at midnight, and still follows a check made that day."""
-    return midnight(local_date(time, site.zone), site.zone)
+def _when(site: LivestockSite, record: _Visit) -> int:
+    """A record's instant. One that has only a date follows that day's failed checks, as a remedy would."""
+    time = site.instant(record.time)
+    if isinstance(record.time, datetime):
+        return time
+    checks = [c for c in site.records_of(FieldCheck) if c.channel == record.channel and abs(c.drift) > TOLERANCE]
+    times = [site.instant(check.time) for check in checks]
+    return max([time, *(other for other in times if local_date(other, site.zone) == record.time)])
 
 
-def _times(site: LivestockSite, tag: str, *kinds: _Dated) -> list[int]:
-    return [site.instant(r.time) for r in site.records if isinstance(r, kinds) and r.channel == tag]
+def _times(site: LivestockSite, tag: str, *kinds: type[_Visit]) -> list[int]:
+    return [_when(site, record) for record in site.records if isinstance(record, kinds) and record.channel == tag]
 
 
 def duties(site: LivestockSite, period: Period) -> list[Duty]:
@@ -140,7 +145,7 @@ def _check_window(site: LivestockSite, period: Period) -> tuple[int, int]:
 
 
 def _checked(site: LivestockSite, tag: str, start: int, end: int = NEVER) -> bool:
-    kinds: tuple[_Dated, ...] = site.rules.pick(car=(FieldCheck, Calibration), carb=(FieldCheck,))
+    kinds: tuple[type[_Visit], ...] = site.rules.pick(car=(FieldCheck, Calibration), carb=(FieldCheck,))
     return any(start <= time < end for time in _times(site, tag, *kinds))
 
 

@@ -37,7 +37,7 @@ def losses(site: LivestockSite, evidence: Evidence, result: Reductions, gaps: li
         detail = "An instrument failed its check, and no attempt to calibrate it within 30 days is on record."
         loss = _loss(result, span.start, span.end, "uncalibrated", span.amounts[0] * worth[span.owner], detail)
         found.append(loss.model_copy(update={"stream": span.owner}))
-    found += [*_whole_days(site, result), *_vents(site, result), *_period_losses(result)]
+    found += [*_whole_days(site, result), *_unsampled(site, result), *_vents(site, result), *_period_losses(result)]
     return sorted(found, key=lambda loss: (loss.start, loss.stream or ""))
 
 
@@ -58,21 +58,32 @@ def _whole_days(site: LivestockSite, result: Reductions) -> Iterator[Loss]:
         cause, detail = _EXCLUDED[reason]
         for first, last in runs(days & ~listed):
             start, end, tonnes = int(gas.days.edges[first]), int(gas.days.edges[last]), destroyed[first:last].sum()
-            loss = _loss(result, start, end, cause, float(tonnes) * scale, f"{detail}.")
+            at_fault = _lacking_data(site, result, slice(first, last)) if reason == "missing-data" else ""
+            loss = _loss(result, start, end, cause, float(tonnes) * scale, f"{detail}{at_fault}.")
             if not tonnes:
                 loss.tco2e = None
             loss.estimated = scale != 1 or not tonnes
             yield loss
         listed |= days
-    if not site.rules.drops_days:
-        for name in site.meters:
-            stream = gas.streams[name]
-            for first, last in runs(stream.unsampled & (stream.low.burnt == 0) & ~listed):
+
+
+def _lacking_data(site: LivestockSite, result: Reductions, days: slice) -> str:
+    gas = result.gas
+    lacking = {name: (gas.sheet[f"{name}:unfilled_hours"] > 0) | gas.streams[name].valueless for name in site.meters}
+    return f" ({', '.join(name for name, rows in lacking.items() if rows[days].any())})"
+
+
+def _unsampled(site: LivestockSite, result: Reductions) -> Iterator[Loss]:
+    """The gas that takes BDE 0 on days that report, because no sample is in force."""
+    gas = result.gas
+    for name in site.meters:
+        (volume, ch4, burnt), unsampled = gas.streams[name].low, gas.streams[name].unsampled
+        scf = gas.sheet[f"{name}:measured_burnt_scf"] * ch4 / np.where(volume > 0, volume, np.inf)
+        for first, last in runs(unsampled & (burnt == 0) & gas.reporting):
+            if tonnes := float(scf[first:last].sum()) * T_PER_SCF * site.gwp:
                 start, end = int(gas.days.edges[first]), int(gas.days.edges[last])
-                scf = stream.low.ch4 * gas.sheet[f"{name}:measured_burnt_scf"] / np.maximum(stream.low.volume, 1e-300)
-                if tonnes := float(scf[first:last].sum()) * T_PER_SCF * site.gwp:
-                    loss = _loss(result, start, end, "no-sample", tonnes, "No methane sample is in force.")
-                    yield loss.model_copy(update={"stream": name, "estimated": True})
+                loss = _loss(result, start, end, "no-sample", tonnes, "No methane sample is in force.")
+                yield loss.model_copy(update={"stream": name, "estimated": True})
 
 
 def _vents(site: LivestockSite, result: Reductions) -> Iterator[Loss]:

@@ -81,7 +81,8 @@ def effluent(terms: Terms, site: LivestockSite, period: Period, herd: Herd) -> t
     """Eq. 5.8 and CAR's Eq. 5.9: methane from the effluent in ponds, and in other systems."""
     cite, days = site.rules.cite, herd.project_days
     potential = _effluent_potential(terms, site, period, herd)
-    liquid, solid = [], []
+    liquid: list[Expr] = []
+    solid: list[Expr] = []
     for name, system in site.effluent.items():
         owner, title = f"effluent.{name}", "Share of the effluent"
         daily = potential * terms.given(

@@ -127,16 +127,16 @@ class Electricity(IntervalRecord):
     baseline_mwh: Amount = 0.0
     project_mwh: Amount = Field(0.0, description="Taken from the grid.")
     generated_mwh: Amount = 0.0
-    t_co2_per_mwh: Annotated[float, Field(ge=0, le=2)] | None = Field(None, description="Else that of the site's grid.")
+    t_per_mwh: Annotated[float, Field(ge=0, le=2)] | None = Field(None, description="Else that of the site's grid.")
 
 
 class Fuel(IntervalRecord):
     kind: Literal["fuel"]
     fuel: Name
-    unit: Name = Field(description="gal, scf, short-ton or MMBtu; any unit with `kg_co2_per_unit`.")
+    unit: Name = Field(description="gal, scf, short-ton or MMBtu; any unit with `kg_per_unit`.")
     baseline: Amount = 0.0
     project: Amount = 0.0
-    kg_co2_per_unit: Amount | None = None
+    kg_per_unit: Amount | None = None
 
 
 class FieldCheck(common.FieldCheck):

@@ -103,7 +103,7 @@ def _reduce(site: LivestockSite, evidence: Evidence, period: Period, gas: Metere
 
     modelled = terms.define("modelled_tco2e", emitted_without - emitted, "tCO2e", cite("result"), "Modelled reductions")
     lesser = minimum(modelled, project.destroyed(terms, site, list(months), gwp))
-    co2 = energy.net_co2(terms, site, Period(site.zone, counted.start, period.end))
+    co2 = energy.net_co2(terms, site, Period(site.zone, counted.start, max(counted.start, period.end)))
     reductions = terms.define("reductions_tco2e", lesser - co2, "tCO2e", cite("result"), "Emission reductions")
     result = Reductions(
         period,

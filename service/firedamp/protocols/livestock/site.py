@@ -112,7 +112,7 @@ class LivestockSite(Site):
     def problems(self) -> Iterator[Problem]:
         yield from super().problems()
         if self.grid and not self.rules.tables.grid:
-            yield Problem("grid", f"{self.rules.name} has no table of grids; give each record its t_co2_per_mwh")
+            yield Problem("grid", f"{self.rules.name} has no table of grids; give each record its t_per_mwh")
         elif self.grid:
             yield from self.check_name("grid", self.grid.upper(), self.rules.tables.grid, "eGRID subregion")
         for name, group in self.herd.items():
@@ -229,10 +229,10 @@ class LivestockSite(Site):
                 yield from self.check_name(f"{path}.system", record.system, pools, "anaerobic system")
             case kinds.Release():
                 yield from self._release_problems(path, record)
-            case kinds.Electricity() if record.t_co2_per_mwh is None and not self.grid:
+            case kinds.Electricity() if record.t_per_mwh is None and not self.grid:
                 hint = "unless the site names its `grid`" if self.rules.tables.grid else "(the year's eGRID rate)"
-                yield Problem(f"{path}.t_co2_per_mwh", f"is required {hint}")
-            case kinds.Fuel() if record.kg_co2_per_unit is None:
+                yield Problem(f"{path}.t_per_mwh", f"is required {hint}")
+            case kinds.Fuel() if record.kg_per_unit is None:
                 yield from self._fuel_problems(path, record)
             case kinds.CalibrationAttempt() | kinds.Inspection():
                 yield from self.check_name(f"{path}.channel", record.channel, self.channels, "channel")
@@ -256,7 +256,7 @@ class LivestockSite(Site):
         else:
             faults = self.check_name(f"{path}.fuel", record.fuel, fuels, "listed fuel")
         for fault in faults:
-            yield Problem(fault.path, f"{fault.message} (or give kg_co2_per_unit)")
+            yield Problem(fault.path, f"{fault.message} (or give kg_per_unit)")
 
 
 class CarSite(LivestockSite):
