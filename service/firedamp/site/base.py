@@ -67,6 +67,8 @@ def _percent(value: Any) -> Any:
     return value
 
 
+_PERCENT = BeforeValidator(_percent, float | Annotated[str, Field(pattern=r"%\s*$")])
+
 Moment = Annotated[
     date | datetime,
     PlainValidator(_moment),
@@ -80,9 +82,9 @@ Text = Annotated[str, Field(max_length=2000)]
 Number = Annotated[float, Field(ge=-_LARGEST, le=_LARGEST)]
 Amount = Annotated[float, Field(ge=0, le=_LARGEST)]
 Positive = Annotated[float, Field(gt=0, le=_LARGEST)]
-Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_percent)]
+Fraction = Annotated[float, Field(ge=0, le=1), _PERCENT]
 """From 0 to 1; "61.2%" is read as 0.612."""
-Drift = Annotated[float, Field(gt=-1, le=1), BeforeValidator(_percent)]
+Drift = Annotated[float, Field(gt=-1, le=1), _PERCENT]
 
 
 def in_order(start: date | datetime, end: date | datetime) -> bool:
