@@ -26,6 +26,22 @@ class JsonLines(logging.Formatter):
         return json.dumps(head | line, default=str)
 
 
+class Seldom(logging.Filter):
+    """Lets each of a library's messages through once a minute. aiokafka logs an outage ten times a second."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._told: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if not super().filter(record):
+            return True
+        place = record.pathname, record.lineno
+        if due := record.created - self._told.get(place, 0) >= 60:
+            self._told[place] = record.created
+        return due
+
+
 def configure(settings: Settings) -> None:
     """Send the whole process's logging to standard error."""
     handler = logging.StreamHandler(sys.stderr)
@@ -33,7 +49,7 @@ def configure(settings: Settings) -> None:
     logging.basicConfig(level=settings.log_level.upper(), handlers=[handler], force=True)
     logging.captureWarnings(True)
     if settings.log_level != "debug":
-        # aiokafka logs each failed attempt, ten times a second; the roles report an outage themselves.
-        logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+        logging.getLogger("aiokafka").setLevel(logging.ERROR)
+        handler.addFilter(Seldom("aiokafka"))
         for chatty in ("alembic", "httpx"):
             logging.getLogger(chatty).setLevel(logging.WARNING)
