@@ -142,6 +142,8 @@ def _targets(bundle: Path | None, workbook: Path | None, report: Path | None) ->
     if len({path.resolve() for path in targets.values()}) < len(targets):
         raise CommandError("--out, --workbook and --report each need a file of their own")
     for path in targets.values():
+        if path.exists() and not path.is_file():
+            raise CommandError(f"cannot write {path}: it is not an ordinary file")
         try:
             _partial(path).touch()
             _partial(path).unlink()

@@ -46,7 +46,8 @@ def verify(
     _list("Figures that do not follow from the readings", verdict.figures)
     if not verdict.verified:
         raise CommandError(f"{bundle} does not verify: {_line([*verdict.files, *verdict.figures][0])}")
-    say(f"\nVerified: all {len(manifest.files)} files match the manifest, and the figures follow from the readings.")
+    what = "the totals, terms, vintages and balances follow" if verdict.notes else "the whole statement follows"
+    say(f"\nVerified: all {len(manifest.files)} files match the manifest, and {what} from the readings.")
     if digest:
         say("The manifest has the digest given.")
     else:

@@ -23,11 +23,11 @@ def mismatches(stated: Mapping[str, Any], computed: Mapping[str, Any]) -> Iterat
     """Every difference: the totals first, then the terms from the inputs upwards, then the rest."""
     for key in _BINDING:
         yield from _differences(key, stated.get(key, ABSENT), computed.get(key, ABSENT), binding=True)
-    ours, theirs = terms_of(stated), terms_of(computed)
-    for symbol in reversed(ours | theirs):
-        first, second = ours.get(symbol), theirs.get(symbol)
-        values = [term["value"] if term else ABSENT for term in (first, second)]
-        yield from _differences(f"term {symbol}", *values, binding=bool(first and second))
+    before, after = terms_of(stated), terms_of(computed)
+    for symbol in reversed(before | after):
+        first, second = before.get(symbol), after.get(symbol)
+        was, now = (term["value"] if term else ABSENT for term in (first, second))
+        yield from _differences(f"term {symbol}", was, now, binding=bool(first and second))
         if first and second:
             yield from _differences(f"term {symbol}", first | {"value": 0}, second | {"value": 0}, binding=False)
     for key in {**stated, **computed}:

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO, NamedTuple
 from firedamp import protocols
 from firedamp.protocols import Statement
 from firedamp.reports.bundle.evidence import Recording
-from firedamp.reports.bundle.manifest import Heading, Seal
+from firedamp.reports.bundle.manifest import BundleError, Heading, Seal
 from firedamp.reports.bundle.rows import Sent
 from firedamp.reports.bundle.verify import verify
 from firedamp.reports.bundle.writer import Contents, write_bundle
@@ -73,7 +73,7 @@ def freeze(source: StoredEvidence, order: Order, files: Files) -> Draft:
         software=software(),
         site_version=stored.version,
         site_revision=stored.revision,
-        warnings=list_objections(source, result.period, statement),
+        warnings=list_objections(source, result, statement),
         extent=(to_datetime(source.extent.first), to_datetime(source.extent.last)) if source.extent else None,
         ranges=[(to_datetime(first), to_datetime(last)) for first, last in ranges],
     )
@@ -84,10 +84,10 @@ def freeze(source: StoredEvidence, order: Order, files: Files) -> Draft:
 
 
 def prove(bundle: BinaryIO) -> None:
-    """A bundle can never be replaced, so one that a verifier's check would fail must not be stored."""
+    """Raise BundleError if a verifier's check would fail: once stored, a bundle can never be replaced."""
     verdict = verify(bundle)
     if not verdict.verified:
-        raise RuntimeError(f"a new bundle does not verify: {[*verdict.files, *verdict.figures][:5]}")
+        raise BundleError([*verdict.files, *verdict.figures][0])
 
 
 def _contents(source: StoredEvidence, statement: Statement, ranges: Ranges) -> Contents:

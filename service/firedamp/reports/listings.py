@@ -35,7 +35,11 @@ def vintages(statement: Statement) -> Listing:
     return Listing("Reductions by vintage", ["Calendar year", "Reductions (tCO2e)", "Share (%)"], rows)
 
 
-def stream_availability(evidence: Evidence, result: Result) -> Listing:
+def availability(evidence: Evidence, result: Result) -> list[Listing]:
+    return [_stream_availability(evidence, result), _channel_availability(evidence, result)]
+
+
+def _stream_availability(evidence: Evidence, result: Result) -> Listing:
     site, sheet = evidence.site, result.terms.sheet
     shares = {(figure.stream, figure.key): figure for figure in protocols.get(site.protocol).figures(site)}
     rows: list[list[Value]] = []
@@ -48,7 +52,7 @@ def stream_availability(evidence: Evidence, result: Result) -> Listing:
     return Listing("Time by stream", columns, rows, "Excluded time earns nothing, and includes time without readings.")
 
 
-def channel_availability(evidence: Evidence, result: Result) -> Listing:
+def _channel_availability(evidence: Evidence, result: Result) -> Listing:
     sheet = result.terms.sheet
     rows: list[list[Value]] = []
     for tag, channel in evidence.site.channels.items():
@@ -88,6 +92,14 @@ def gaps(site: Site, statement: Statement) -> Listing:
     return Listing("Gaps and their substitutes", columns, rows, note)
 
 
+def gaps_by_channel(statement: Statement) -> Listing:
+    lengths: dict[str, list[float]] = defaultdict(list)
+    for gap in statement.gaps:
+        lengths[gap.tag].append(gap.hours)
+    rows: list[list[Value]] = [[tag, len(hours), sum(hours), max(hours)] for tag, hours in lengths.items()]
+    return Listing("Gaps by channel", ["Channel", "Gaps", "Hours", "Longest (h)"], rows)
+
+
 def losses(site: Site, statement: Statement) -> Listing:
     rows: list[list[Value]] = [
         [loss.stream, _local(site, loss.start), loss.hours, loss.tco2e, _basis(loss), loss.detail]
@@ -100,19 +112,20 @@ def _basis(loss: Loss) -> str:
     return "unknown" if loss.tco2e is None else "estimated" if loss.estimated else "measured"
 
 
-def losses_by_cause(statement: Statement) -> Listing:
+def losses_by_cause(result: Result, statement: Statement) -> Listing:
     causes: dict[str, list[Loss]] = defaultdict(list)
     for loss in statement.losses:
         causes[loss.cause.replace("-", " ").capitalize()].append(loss)
-    rows = [_sum_of(cause, found) for cause, found in causes.items()]
-    rows += [_sum_of("In all", statement.losses)] * (len(rows) > 1)
+    rows = [_sum_of(cause, found, result) for cause, found in causes.items()]
+    rows += [_sum_of("In all", statement.losses, result)] * (len(rows) > 1)
     columns = ["Cause", "Stretches", "Hours", "Measured (tCO2e)", "Estimated (tCO2e)"]
     note = "Where the gas was not measured the figure is an estimate. No estimate enters the reductions."
     return Listing("Not credited, by cause", columns, rows, note)
 
 
-def _sum_of(label: str, found: Sequence[Loss]) -> list[Value]:
-    hours = _total(loss.hours for loss in found if loss.stream)  # a cap or a drift takes tonnes, not time
+def _sum_of(label: str, found: Sequence[Loss], result: Result) -> list[Value]:
+    # A cap or a drift spans the whole period, but takes tonnes and not time.
+    hours = _total(loss.hours for loss in found if loss.stream or loss.hours < result.period.hours)
     tonnes = [_total(loss.tco2e for loss in found if loss.estimated == estimated) for estimated in (False, True)]
     return [label, len(found), hours, *tonnes]
 

@@ -1,20 +1,21 @@
 """What a verifier could object to in a period. All of it is recorded at closing, and none of it blocks."""
 
 from collections.abc import Iterator, Sequence
+from typing import cast
 
-from firedamp.protocols import Statement
+from firedamp.protocols import Result, Statement
 from firedamp.quantify.grid import Period
 from firedamp.reports.wording import counted
 from firedamp.rollup.evidence import StoredEvidence
-from firedamp.site.clock import format_instant, to_instant
+from firedamp.site.clock import format_instant, to_datetime, to_instant
 from firedamp.store import conflicts, offsets, periods, rejected
 from firedamp.store.periods import ClosedPeriod
 
 
-def list_objections(evidence: StoredEvidence, period: Period, statement: Statement) -> list[str]:
+def list_objections(evidence: StoredEvidence, result: Result, statement: Statement) -> list[str]:
     """The protocol's own warnings, and then those that only the server can know. Call it from the evidence's thread."""
-    conn, site = evidence.conn, evidence.site.id
-    found = [*statement.provisional, *statement.warnings]
+    conn, site, period = evidence.conn, evidence.site.id, result.period
+    found = [*statement.provisional, *statement.warnings, *_unfinished_windows(result, evidence.now)]
     if count := evidence.wait(conflicts.count_open(conn, site, period.start, period.end)):
         found.append(f"Unsettled: {counted(count, 'conflict')} between readings in the period. The first value counts.")
     if count := evidence.wait(rejected.count_open(conn, site)):
@@ -24,6 +25,15 @@ def list_objections(evidence: StoredEvidence, period: Period, statement: Stateme
         found.append(f"Kafka deleted {counted(count, 'message')} unread, which may have held readings of the period.")
     found += _holes(evidence.wait(periods.of_site(conn, site)), period)
     return list(dict.fromkeys(found))
+
+
+def _unfinished_windows(result: Result, now: int) -> Iterator[str]:
+    for gap in result.terms.sheet.spans("gap"):
+        if gap.label == "fillable":
+            _, end, window = cast(tuple[int, int, int], gap.facts[:3])
+            if end + window > now:
+                until = to_datetime(end + window, result.period.zone)
+                yield f"A substitute for {gap.owner} rests on readings until {until:%Y-%m-%d %H:%M}, and may change."
 
 
 def _holes(closed: Sequence[ClosedPeriod], period: Period) -> Iterator[str]:

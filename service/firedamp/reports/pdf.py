@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator
 from functools import partial
+from math import inf
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -15,11 +16,13 @@ from firedamp.protocols.statement import Term
 from firedamp.quantify.evidence import Evidence
 from firedamp.reports import charts, listings, typeset, wording
 from firedamp.reports.bundle.manifest import Seal
-from firedamp.reports.listings import Listing, Value
+from firedamp.reports.listings import Listing
 from firedamp.reports.typeset import CAPTION, ITEM, MARGIN, NOTE, PAGE, WIDTH, listing, pairs, paragraph, section
+from firedamp.site import Site
 
 _FIGURE = ParagraphStyle("figure", typeset.TITLE, fontSize=16, leading=20)
-_MOST_TERMS = 40
+_MOST_TERMS = 30
+_MOST_STRETCHES = 40
 _LONGEST_FORMULA = 140
 _FONTS_IN_USE = threading.Lock()  # ReportLab's fonts are shared, and embedding one moves a cursor in it
 
@@ -31,22 +34,16 @@ def write_report(
     with _FONTS_IN_USE:
         typeset.load_fonts()
     site = evidence.site
+    reported = listings.protocol_tables(statement) + [listings.balances(statement)] * bool(statement.balances)
     story = [
         *_front(evidence, result, statement, seal),
         *_course(evidence, result),
-        *_quantities(statement),
-        *_calculation(statement),
-        *section("Data availability"),
-        *listing(listings.stream_availability(evidence, result)),
-        *listing(listings.channel_availability(evidence, result)),
-        *section("Substitutions"),
-        *listing(listings.gaps(site, statement), "No channel that the protocol relies on had a gap."),
-        *section("Losses"),
-        *listing(listings.losses_by_cause(statement), "Nothing was withheld from credit."),
-        *(listing(listings.losses(site, statement)) if statement.losses else ()),
-        *section("Evidence"),
-        paragraph(_how_to_check(seal)),
-        *listing(listings.records(site)),
+        *section("Reported quantities", reported),
+        *section("Calculation", _calculation(statement)),
+        *section("Data availability", listings.availability(evidence, result)),
+        *section("Substitutions", _substitutions(site, statement)),
+        *section("Losses", _losses(site, result, statement)),
+        *section("Evidence", [listings.records(site)], paragraph(_how_to_check(seal))),
     ]
     period = f"{site.id}, {wording.days_of(result.period)}"
     status = f"Revision {seal.manifest.revision}, manifest SHA-256 {seal.sha256}" if seal else wording.OPEN
@@ -99,32 +96,39 @@ def _course(evidence: Evidence, result: Result) -> Iterator[Flowable]:
         yield KeepTogether([paragraph(title, CAPTION), drawing])
 
 
-def _quantities(statement: Statement) -> Iterator[Flowable]:
-    tables = listings.protocol_tables(statement) + [listings.balances(statement)] * bool(statement.balances)
-    if tables:
-        yield from section("Reported quantities")
-    for table in tables:
-        yield from listing(table)
-
-
-def _calculation(statement: Statement) -> Iterator[Flowable]:
+def _calculation(statement: Statement) -> list[Listing]:
     computed = [term for term in statement.terms if term.formula is not None]
-    rows = [[term.name, _equation(term), *_figure(term)] for term in computed[:_MOST_TERMS]]
+    given = [term for term in statement.terms if term.formula is None]
+    equations = [(t.name, _equation(t), t.value, t.unit, t.equation) for t in computed[:_MOST_TERMS]]
     note = f"The first {_MOST_TERMS} of {len(computed):,} terms. " * (len(computed) > _MOST_TERMS)
     note += "The workbook has each one as a live formula, also those too long to print here."
-    columns = ["Value", "Unit", "Equation"]
-    yield from section("Calculation")
-    yield from listing(Listing("From the reductions down", ["Term", "Formula", *columns], rows, note))
-    given = [
-        [term.name, term.symbol, *_figure(term), ", ".join(term.inputs)]
-        for term in statement.terms
-        if term.formula is None
+    inputs = [(t.name, t.symbol, t.value, t.unit, ", ".join(t.inputs)) for t in given]
+    return [
+        Listing("From the reductions down", ["Term", "Formula", "Value", "Unit", "Equation"], equations, note),
+        Listing("Inputs", ["Term", "Symbol", "Value", "Unit", "Source"], inputs),
     ]
-    yield from listing(Listing("Inputs", ["Term", "Symbol", *columns, "Source"], given))
 
 
-def _figure(term: Term) -> list[Value]:
-    return [term.value, term.unit, term.equation]
+def _substitutions(site: Site, statement: Statement) -> list[Listing]:
+    each = listings.gaps(site, statement)
+    if len(each.rows) <= _MOST_STRETCHES:
+        return [each]
+    return [listings.gaps_by_channel(statement), _largest(each, "Hours", "longest")]
+
+
+def _losses(site: Site, result: Result, statement: Statement) -> list[Listing]:
+    each = [_largest(listings.losses(site, statement), "tCO2e", "largest")] * bool(statement.losses)
+    return [listings.losses_by_cause(result, statement), *each]
+
+
+def _largest(table: Listing, column: str, word: str) -> Listing:
+    """A long list cut to the rows that matter most, still in order of time."""
+    if len(table.rows) <= _MOST_STRETCHES:
+        return table
+    sizes = [size if isinstance(size := row[table.columns.index(column)], float) else inf for row in table.rows]
+    kept = sorted(sorted(range(len(sizes)), key=lambda row: -sizes[row])[:_MOST_STRETCHES])
+    note = f"The {_MOST_STRETCHES} {word} of {len(sizes):,}; the workbook has them all. {table.note}"
+    return table._replace(rows=[table.rows[row] for row in kept], note=note)
 
 
 def _equation(term: Term) -> str:

@@ -1,7 +1,7 @@
 """Text and tables for the PDF. Every string passes through `paragraph`, which makes sure that none is markup."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from functools import cache
 from importlib.resources import files
@@ -16,7 +16,7 @@ from reportlab.lib.styles import ParagraphStyle
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.cidfonts import UnicodeCIDFont
 from reportlab.pdfbase.ttfonts import TTFont
-from reportlab.platypus import CondPageBreak, Flowable, Paragraph, Spacer, Table
+from reportlab.platypus import CondPageBreak, Flowable, KeepTogether, Paragraph, Spacer, Table
 
 from firedamp.reports.listings import Listing, Value
 from firedamp.reports.wording import decimals, number
@@ -40,8 +40,9 @@ _RIGHT = {style: ParagraphStyle(f"{style.name}-right", style, alignment=TA_RIGHT
 
 # Readers supply these three themselves, so they need no font file. Each goes with an encoding of what it can show.
 _EAST_ASIAN = {"STSong-Light": "gbk", "HeiseiKakuGo-W5": "shift_jis", "HYGothic-Medium": "euc_kr"}
-_PADDING = 4
-_MOST_ROWS = 250
+_PADDING = 5
+_MOST_ROWS = 800
+_KEPT_TOGETHER = 14
 _LONGEST_TEXT = 2_500
 
 
@@ -83,12 +84,16 @@ def label(text: str, longest: int = 34) -> str:
     return shown if len(shown) <= longest else f"{shown[: longest - 1]}…"
 
 
-def section(title: str) -> list[Flowable]:
-    return [CondPageBreak(130), paragraph(title, SECTION)]
+def section(title: str, tables: Sequence[Listing], *lead: Flowable) -> Iterator[Flowable]:
+    for position, table in enumerate(tables):
+        yield from listing(table, *([] if position else [paragraph(title, SECTION), *lead]))
 
 
 def grid(
-    rows: Sequence[Sequence[Any]], widths: Sequence[float], *commands: tuple[Any, ...], header: bool = False
+    rows: Sequence[list[Any] | tuple[Any, ...]],
+    widths: Sequence[float],
+    *commands: tuple[Any, ...],
+    header: bool = False,
 ) -> Table:
     style: list[Any] = [
         ("VALIGN", (0, 0), (-1, -1), "TOP"),
@@ -105,11 +110,11 @@ def pairs(rows: Sequence[tuple[str, str]]) -> Table:
     return grid([[paragraph(name, HEAD), paragraph(text, CELL)] for name, text in rows], [115, WIDTH - 115])
 
 
-def listing(table: Listing, empty: str = "None.") -> list[Flowable]:
-    """A titled table. One that is too wide goes on below, with its first column repeated."""
-    story: list[Flowable] = [CondPageBreak(80), paragraph(table.title, CAPTION)]
+def listing(table: Listing, *lead: Flowable) -> list[Flowable]:
+    """A titled table, on the same page as `lead`. One that is too wide goes on below, repeating its first column."""
+    story: list[Flowable] = [paragraph(table.title, CAPTION)]
     if not table.rows:
-        return [*story, paragraph(empty, NOTE)]
+        return [KeepTogether([*lead, *story, paragraph("None.", NOTE)])]
     story += [paragraph(table.note, NOTE)] if table.note else []
     columns = [_Column(name, [row[n] for row in table.rows[:_MOST_ROWS]]) for n, name in enumerate(table.columns)]
     groups = [columns[:1]]
@@ -120,10 +125,12 @@ def listing(table: Listing, empty: str = "None.") -> list[Flowable]:
     for group in groups:
         rows = list(zip(*(column.cells() for column in group), strict=True))
         head = ("BACKGROUND", (0, 0), (-1, 0), TINT), ("VALIGN", (0, 0), (-1, 0), "BOTTOM")
-        story += [grid(rows, _widths(group), *head, header=True), Spacer(1, 5)]
+        story += [grid(rows, _widths(group), *head, header=True), Spacer(1, 4)]
     if more := len(table.rows[_MOST_ROWS:]):
         story.append(paragraph(f"The workbook has the other {more:,} rows.", NOTE))
-    return story
+    if len(table.rows) <= _KEPT_TOGETHER:
+        return [KeepTogether([*lead, *story])]
+    return [CondPageBreak(130), *lead, *story]
 
 
 class _Column:
@@ -134,7 +141,7 @@ class _Column:
         self._numeric = any(isinstance(value, int | float) for value in values)
         whole = any(isinstance(value, date) for value in values)
         words = [word for text in self._texts for word in ([text] if whole else text.split())]
-        self.least = min(max(map(_width, ["", *name.split(), *words])), WIDTH / 3)
+        self.least = min(max(map(_width, ["", *name.split(), *words])), WIDTH / 3.5)
         self.wanted = max(self.least, *map(_width, self._texts), min(_width(name), 85))
 
     def cells(self) -> list[Paragraph]:

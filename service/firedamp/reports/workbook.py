@@ -72,9 +72,8 @@ def write_workbook(
         _daily(book, result, cells)
         _hourly(book, evidence, result)
         _listings(book, "Gaps", [listings.gaps(site, statement)])
-        _listings(book, "Excluded", [listings.losses_by_cause(statement), listings.losses(site, statement)])
-        available = [listings.stream_availability(evidence, result), listings.channel_availability(evidence, result)]
-        _listings(book, "Availability", available)
+        _listings(book, "Excluded", [listings.losses_by_cause(result, statement), listings.losses(site, statement)])
+        _listings(book, "Availability", listings.availability(evidence, result))
         reported = [*listings.protocol_tables(statement), listings.vintages(statement), listings.balances(statement)]
         _listings(book, "Reported", [listing for listing in reported if listing.rows])
         document = wording.flatten(site.model_dump(mode="json", exclude_defaults=True, exclude={"records"}))

@@ -31,7 +31,7 @@ from firedamp.api.problems import RETRY_AFTER_S, Problem, invalid
 from firedamp.api.routes.reductions import period_of
 from firedamp.api.tables import attachment
 from firedamp.reports import closing
-from firedamp.reports.bundle.manifest import PERIOD_DAYS
+from firedamp.reports.bundle.manifest import PERIOD_DAYS, BundleError
 from firedamp.reports.difference import change, difference
 from firedamp.reports.models import ClosedRevision, Document, PeriodDetail, PeriodSummary, Preview
 from firedamp.reports.objections import list_objections
@@ -121,7 +121,7 @@ async def preview_period(
     def preview(evidence: StoredEvidence) -> dict[str, Any]:
         result = protocols.calculate(evidence, first, last)
         statement = protocols.explain(evidence, result)
-        return vars(statement) | {"warnings": list_objections(evidence, result.period, statement)}
+        return vars(statement) | {"warnings": list_objections(evidence, result, statement)}
 
     if wait:
         with _refusals():
@@ -275,6 +275,10 @@ def _refusals() -> Iterator[None]:
         yield
     except closing.Clash as clash:
         raise Problem(409, str(clash)) from None
+    except BundleError as error:
+        raise Problem(
+            422, f"nothing was frozen, because the bundle would not pass `firedamp verify`: {error}"
+        ) from None
     except closing.Behind as behind:
         detail = f"{behind} Nothing was changed; send the request again, or with a longer `wait`"
         raise Problem(503, detail, headers={"Retry-After": str(RETRY_AFTER_S)}) from None
