@@ -48,7 +48,7 @@ class MineMethane(Protocol[MineSite, MineResult]):
             vintages=split_by_year(
                 result, (line.eligible(line.ch4) for line in site.lines.values() if line.qualifying)
             ),
-            tables=report.tables(result, gaps),
+            tables=report.tables(result),
             balances=explanation.balances(result),
         )
 

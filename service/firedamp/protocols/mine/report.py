@@ -9,19 +9,19 @@ from firedamp.protocols.mine.records import Electricity, FuelUse
 from firedamp.protocols.mine.reductions import MineResult
 from firedamp.protocols.mine.rules import AWAIT_MINING
 from firedamp.protocols.mine.site import Line
-from firedamp.protocols.statement import Cell, Gap, Table
+from firedamp.protocols.statement import Cell, Table
 from firedamp.site.clock import NEVER, format_instant
 
 Rows = list[list[Cell]]
 
 
-def tables(result: MineResult, gaps: list[Gap]) -> list[Table]:
+def tables(result: MineResult) -> list[Table]:
     """Each table that has any rows."""
     gas = ["Gas", "Unit", "Methane, %"]
     air = ["Operating hours", "Air per minute", "Cooling air per minute", "Cooling air", "Exhaust methane, %"]
     eligible = ["To non-qualifying devices", "Mined through now", "Mined through earlier", "Sent in all", "Unit"]
     every = [
-        ("Project", ["Item", "Value"], _project(result)),
+        ("Mining method", ["Mine", "Method"], _methods(result)),
         ("Gas by stream and device", ["Scenario", "Stream", "Source", "Devices", *gas], _streams(result)),
         ("Gas by source", ["Scenario", "Source", *gas], _sources(result)),
         ("Ventilation air", ["Scenario", "Stream", *air], _air(result)),
@@ -33,7 +33,6 @@ def tables(result: MineResult, gaps: list[Gap]) -> list[Table]:
         ("Eligible well gas", ["Source", *eligible], _eligible(result)),
         ("Site-specific efficiencies", ["Device", "Efficiency", "From", "Until", "Established by"], _tested(result)),
         ("Energy", ["Kind", "Amount", "Unit", "Emission factor", "Factor's unit"], _energy(result)),
-        ("Gaps by channel", ["Channel", "Gaps", "Hours", "Gaps filled"], _gaps(gaps)),
         ("Drift corrections", ["Channel", "Drift, %", "From", "Until", "Alone, tCO2e", "Applied"], _drift(result)),
     ]
     return [Table(title=title, columns=columns, rows=rows) for title, columns, rows in every if rows]
@@ -47,11 +46,8 @@ def _moment(result: MineResult, instant: int) -> str | None:
     return None if abs(instant) == NEVER else format_instant(instant, result.period.zone)
 
 
-def _project(result: MineResult) -> Rows:
-    site = result.sheet.site
-    rows: Rows = [["Activity", site.activity], ["Commencement", site.commenced.isoformat()]]
-    rows += ([f"Mining method, {name}", mine.method] for name, mine in site.mines.items() if mine.method)
-    return rows
+def _methods(result: MineResult) -> Rows:
+    return [[name, mine.method] for name, mine in result.sheet.site.mines.items() if mine.method]
 
 
 def _flows(result: MineResult) -> list[tuple[str, str, str, tuple[str, ...], float, float, str]]:
@@ -160,16 +156,6 @@ def _energy(result: MineResult) -> Rows:
     for number, use in enumerate((r for r in sheet.site.records_of(FuelUse) if in_period(sheet, r)), start=1):
         add(f"{use.kind.capitalize()}, {use.fuel}", f"fuel:{number}", f"CEF_{use.kind}:{number}")
     return [[kind, amount, unit, factor, per] for (kind, unit, factor, per), amount in sums.items()]
-
-
-def _gaps(gaps: list[Gap]) -> Rows:
-    by_tag: dict[str, list[Gap]] = defaultdict(list)
-    for gap in gaps:
-        by_tag[gap.tag].append(gap)
-    return [
-        [tag, len(own), sum(gap.hours for gap in own), sum(gap.value is not None for gap in own)]
-        for tag, own in sorted(by_tag.items())
-    ]
 
 
 def _drift(result: MineResult) -> Rows:

@@ -36,6 +36,7 @@ def starter(rules: Rules, activity: str, site_id: str) -> str:
         protocol=rules.id,
         activity=activity,
         air_minutes=rules.air_minutes,
+        well="wells" if activity == "surface" else "surface-well",
         meter="FT-101" if gas else "FT-401",
         source=_SOURCES.get(activity, "post-mining-gob-well"),
         sources=_comment(f"Sources: {', '.join(rules.sources[parts[-1]])}."),
