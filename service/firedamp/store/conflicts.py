@@ -3,7 +3,19 @@
 from datetime import datetime
 
 from pydantic import BaseModel, Field
-from sqlalchemy import BigInteger, Column, DateTime, Double, ForeignKey, Integer, Table, UniqueConstraint, func, select
+from sqlalchemy import (
+    BigInteger,
+    Column,
+    DateTime,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    Table,
+    UniqueConstraint,
+    func,
+    select,
+)
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.site.clock import NEVER
@@ -23,6 +35,7 @@ conflicts = Table(
     stamp("received"),
     Column("correction", BigInteger, ForeignKey("corrections.id")),
     UniqueConstraint("channel", "time", "value"),
+    Index("conflicts_open", "channel", postgresql_where="correction IS NULL"),
 )
 
 

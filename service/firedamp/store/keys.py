@@ -87,6 +87,12 @@ async def find(conn: AsyncConnection, secret: str) -> Key | None:
     return None if row is None else Key(**row)
 
 
+async def in_force(conn: AsyncConnection, key_ids: Iterable[str]) -> set[str]:
+    """Those of `key_ids` that are not revoked."""
+    query = select(api_keys.c.id).where(api_keys.c.id.in_(key_ids), api_keys.c.revoked.is_(None))
+    return set(await conn.scalars(query))
+
+
 async def list_keys(conn: AsyncConnection) -> list[Key]:
     rows = await conn.execute(select(api_keys).order_by(api_keys.c.created, api_keys.c.id))
     return [Key(**row) for row in rows.mappings()]

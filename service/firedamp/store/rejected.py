@@ -49,6 +49,7 @@ rejected = Table(
     Column("settled_by", Text),
     Column("note", Text),
     Index("rejected_site", "site", "status", "id"),
+    Index("rejected_open", "site", "received", postgresql_where="status = 'open'"),
 )
 
 

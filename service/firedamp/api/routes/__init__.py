@@ -7,6 +7,8 @@ from fastapi import APIRouter
 MODULES = [
     "firedamp.api.routes.reductions",
     "firedamp.api.routes.rollups",
+    "firedamp.api.routes.live",
+    "firedamp.api.routes.alerts",
     "firedamp.api.routes.periods",
     "firedamp.api.routes.protocols",
     "firedamp.api.routes.sites",

@@ -1,0 +1,22 @@
+"""How long a channel may go without a reading before that is worth telling anyone."""
+
+from firedamp.quantify.grid import floor_slot
+from firedamp.quantify.slots import stamp_shift
+from firedamp.site import Channel, Site
+from firedamp.site.clock import MINUTE, NEVER
+
+_GRACE = 30 * MINUTE
+
+
+def patience(channel: Channel) -> int:
+    """From the start of a gap. A slot's reading may well be sent only when the slot has ended."""
+    return channel.cadence + max(_GRACE, channel.cadence // 2) if channel.cadence else NEVER
+
+
+def overdue_at(site: Site, tag: str, latest: int) -> int:
+    """When the reading that should follow one stamped `latest` is overdue."""
+    channel = site.channels[tag]
+    if channel.cadence is None:
+        return NEVER
+    slot_end = floor_slot(site.zone, channel.cadence, latest + stamp_shift(site, channel)) + channel.cadence
+    return max(slot_end, latest + channel.hold_length) + patience(channel)
