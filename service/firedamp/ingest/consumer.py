@@ -121,6 +121,7 @@ class _Session:
             fetched, firsts = await self._fetch()
         except IllegalStateError:  # a new topic voids the assignment a moment before the listener hears of it
             self._partitions.moved = True
+            await asyncio.sleep(0.05)
             return
         expected = self._partitions.expected
         if self._partitions.moved or not fetched.keys() <= expected.keys():
