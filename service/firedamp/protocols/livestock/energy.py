@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from firedamp.protocols.intervals import shared_by_days, uncovered
 from firedamp.protocols.livestock.records import Electricity, Fuel
 from firedamp.protocols.livestock.site import LivestockSite
 from firedamp.protocols.terms import Expr, Terms, at_least, choose, maximum, total
 from firedamp.quantify.grid import Period
-from firedamp.site.clock import format_instant
 from firedamp.site.records import IntervalRecord
 
 _CASES = ("baseline", "project")
@@ -26,13 +26,12 @@ def _used(
     terms: Terms, site: LivestockSite, period: Period, record: IntervalRecord, key: str, unit: str, **amounts: float
 ) -> dict[str, Expr]:
     """A record's amounts, each in proportion to its days in the period."""
-    equation, source = site.rules.cite("project co2"), f"record:{record.kind}"
-    part, title = period.share_of(*record.span(site.zone)), "Share of the record's days in the period"
-    share = terms.given(f"in_period[{key}]", part, "fraction", equation, title, source, "period")
-    return {
-        case: terms.given(f"{case}[{key}]", amount, unit, equation, f"Recorded {record.kind}, {case}", source) * share
-        for case, amount in amounts.items()
-    }
+    used = {}
+    for case, amount in amounts.items():
+        equation = site.rules.cite("baseline co2" if case == "baseline" else "project co2")
+        title = f"{case.capitalize()} {record.kind}"
+        used[case] = shared_by_days(terms, period, record, f"{case}[{key}]", amount, unit, equation, title)
+    return used
 
 
 def _factor(terms: Terms, key: str, own: float | None, listed: float, unit: str, where: str, kind: str) -> Expr:
@@ -72,11 +71,8 @@ def _fuel(terms: Terms, site: LivestockSite, period: Period) -> dict[str, Expr]:
 def objections(site: LivestockSite, period: Period) -> Iterator[str]:
     """Where the period's energy records leave off."""
     for noun, records in (("electricity", site.records_of(Electricity)), ("fuel", site.records_of(Fuel))):
-        cursor = period.start
-        for start, end in sorted(record.span(site.zone) for record in records):
-            cursor = max(cursor, end) if start <= cursor else cursor
-        if cursor < period.end:
+        if stretch := uncovered(period, records):
             yield (
-                f"No {noun} record covers the time from {format_instant(cursor, site.zone)}, so its CO2 is not yet "
-                f"deducted; if none was used, record zero ({site.rules.cite('energy')})."
+                f"No {noun} record covers {stretch}, so its CO2 is not yet deducted; if none was used, record zero "
+                f"({site.rules.cite('energy')})."
             )

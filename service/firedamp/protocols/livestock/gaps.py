@@ -59,17 +59,14 @@ def _rule(site: LivestockSite, result: Reductions, gap: TracedGap) -> Limits:
 
 def _unsampled(site: LivestockSite, result: Reductions) -> list[tuple[int, str, int, Limits]]:
     """The runs of months in which no sample is in force."""
-    found = []
-    for tag, samples in result.gas.substitutes.samples.items():
+    found, substitutes = [], result.gas.substitutes
+    for tag, samples in substitutes.samples.items():
         scale = site.channels[tag].scale.scale
         for basis, run in groupby(result.months, key=lambda month: samples.in_force(month).basis):
             if basis != "sample":
                 months = list(run)
+                start, end = midnight(months[0], site.zone), midnight(add_months(months[-1], 1), site.zone)
                 _, low, high = samples.in_force(months[0])
-                limits = (
-                    result.gas.substitutes.limits(tag) if basis == "none" else Limits(basis, low / scale, high / scale)
-                )
-                found.append(
-                    (midnight(months[0], site.zone), tag, midnight(add_months(months[-1], 1), site.zone), limits)
-                )
+                limits = substitutes.limits(tag) if basis == "none" else Limits(basis, low / scale, high / scale)
+                found.append((start, tag, end, limits))
     return found

@@ -117,7 +117,7 @@ def objections(site: LivestockSite, period: Period) -> Iterator[str]:
         if removed >= period.end and not _checked(site, tag, first, last):
             days = f"from {local_date(first, zone)} to {local_date(last - 1, zone)}"
             yield f"{tag} has no field check {days} ({section})."
-        if site.rules.judges_checks_as_found:
+        if site.rules.checks_on_installation:
             if removed < period.end and removed - installed >= 60 * DAY and not _checked(site, tag, removed - 60 * DAY):
                 yield f"{tag} was removed without a field check or calibration ({section})."
             if installed >= period.start and not _checked(site, tag, -NEVER, installed + DAY):

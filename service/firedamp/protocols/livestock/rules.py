@@ -26,6 +26,8 @@ class Rules:
         self.drops_days = pick(car=True, carb=False)
         """An unfilled slot costs its day, and such days leave the project terms too. Otherwise the slot takes BDE 0 and
         a value from the whole period, and excluded days leave only the baseline and the gas destroyed."""
+        self.fills_a_quarter = pick(car=False, carb=True)
+        """One quarter without a methane sample takes the extremes of the other quarters."""
         self.counts_stopped_devices = pick(car=False, carb=True)
         """A shared meter takes the lowest efficiency of all its devices, rather than of those that operate."""
         self.waives_signal = pick(car=False, carb=True)
@@ -38,6 +40,8 @@ class Rules:
         """Electricity is left out if the project generates at least its extra consumption."""
         self.judges_checks_as_found = pick(car=True, carb=False)
         """A field check passes or fails before cleaning, rather than after."""
+        self.checks_on_installation = pick(car=True, carb=False)
+        """An instrument is checked when it is installed and when it is removed."""
         self.demands_calibration = pick(car=False, carb=True)
         """A failed check that sees no attempt at calibration within 30 days sets BDE to 0."""
         self.has_extensions = pick(car=True, carb=False)

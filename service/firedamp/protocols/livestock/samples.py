@@ -33,7 +33,7 @@ class Samples:
     """One channel's samples, as they bear on one period."""
 
     def __init__(self, site: LivestockSite, evidence: Evidence, tag: str, period: Period, scenario: Scenario) -> None:
-        self._fills_a_quarter = not site.rules.drops_days
+        self._fills_a_quarter = site.rules.fills_a_quarter
         self.all = remembered(evidence, ("samples", tag), lambda: _read(site, evidence, tag))
         for fix in scenario:
             if fix.tag == tag:
