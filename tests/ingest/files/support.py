@@ -84,8 +84,7 @@ def column(*cells, tag="FT-101", delimiter=";"):
     return f"time{delimiter}{tag}\n" + "".join(rows)
 
 
-def local(text):
-    return datetime.fromisoformat(text)
+local = datetime.fromisoformat
 
 
 def workbook(formats=None, **sheets):

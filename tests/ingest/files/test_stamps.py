@@ -34,6 +34,8 @@ def test_each_form_of_time_gives_the_clean_times(stamps):
         "Date,Time,FT-101\n27.03.2026,00:15:00,1\n27.03.2026,13:30:00,2\n",
         "Time,Date,FT-101\n0:15,2026-03-27,1\n13:30,2026-03-27,2\n",
         "Date,Time,FT-101\n20260327,0015,1\n20260327,1330,2\n",
+        "Date,Time,FT-101\n46108,00:15:00,1\n46108,13:30:00,2\n",
+        "Date,Time,FT-101\n46108,0.010416667,1\n46108,0.5625,2\n",
         "Date,Time,,FT-101\n3/27/2026,12:15,AM,1\n3/27/2026,1:30,PM,2\n",
         "Date,Time,FT-101\n2026-03-27 00:00:00,00:15,1\n2026-03-27 00:00:00,13:30,2\n",
         "time,zone,FT-101\n2026-03-27 04:15,UTC,1\n2026-03-27 18:30,+01:00,2\n",
@@ -55,13 +57,19 @@ def test_a_pattern_reads_year_day_and_time():
     assert found == [*TIMES, "2026-03-28T00:00:00-04:00"]
 
 
-def test_a_date_without_its_time_of_day_is_refused():
-    assert "[files] time_column" in refusal("Date,Slot,FT-101\n2026-03-27,1,1\n2026-03-27,2,1\n2026-03-27,3,1\n")
+@pytest.mark.parametrize("day", ["2026-03-27", "20260327", "46108"])
+def test_a_date_without_its_time_of_day_is_refused(day):
+    assert "[files] time_column" in refusal(f"Date,Slot,FT-101\n{day},1,1\n{day},2,1\n{day},3,1\n")
 
 
 def test_nanoseconds_keep_two_readings_of_one_second_apart():
     found = times("SECONDS,NANOSECONDS,FT-101\n1774584900,5000000,1\n1774584900,992000000,2\n")
     assert found == ["2026-03-27T00:15:00.005000-04:00", "2026-03-27T00:15:00.992000-04:00"]
+
+
+@pytest.mark.parametrize("midnight", ["2026-03-27 00:00", "1774569600"])
+def test_two_values_for_one_midnight_stay_in_file_order(midnight):
+    assert [value for _, value in read_whole(stamped(midnight, midnight))["FT-101"]] == [0, 1]
 
 
 def test_24_00_is_the_next_midnight():

@@ -198,7 +198,7 @@ class _Finder:
         tables = self._tables(finder, groups, feeds, longs)
         width = max(len(header.texts()), *(max(table.columns) + 1 for table in tables))
         lengths = Counter(len(row.cells) for row in data if any(shape_of(group.text(row)) for group in groups))
-        width = width if header.line else max(lengths, key=lengths.__getitem__, default=width)
+        width = width if header.line else max(width, max(lengths, key=lengths.__getitem__, default=0))
         usual = {length for length, count in lengths.items() if length > width and count * 2 > lengths.total()}
         short = sum(count for length, count in lengths.items() if length < width)
         pads = any(len(row.cells) >= width and not row.text(width - 1) and has_time(row) for row in data)
@@ -330,7 +330,7 @@ class _Finder:
         times_first = starts[0] < min(values)
         run_of = {column: min(max(bisect_left(starts, column) - times_first, 0), len(runs) - 1) for column in values}
         site = self._names.site
-        tables = []
+        tables: list[Table] = []
         for index, run in enumerate(runs):
             own_feeds = [feed for feed in feeds if run_of[feed.column] == index]
             own_longs = [long for long in longs if run_of[long.value] == index]

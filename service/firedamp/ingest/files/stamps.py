@@ -67,6 +67,10 @@ class Stamps:
         self._clocks: dict[str, tuple[int, int]] = {}
         self.forms: dict[str, None] = {}
 
+    @property
+    def saw_clock(self) -> bool:
+        return bool(self._clocks)
+
     def read_all(self, texts: Sequence[str]) -> tuple[Instants, Instants, dict[int, str]]:
         """The wall-clock times, their offsets, and by position why some could not be read."""
         if len(self._clocks) + len(self._days) > _CACHED:
@@ -99,6 +103,9 @@ class Stamps:
             wall, offset = self._by_pattern(text, pattern)
         elif number := _NUMBER.fullmatch(text):
             wall, offset = self._number(number, pattern)
+        elif self._shape == "serial" and re.match(r"[2-7]\d{4} ", text, re.ASCII):  # the day, beside a clock time
+            day = date(1970, 1, 1) + timedelta(days=int(text[:5]) - self._serial_epoch)
+            wall, offset = self._written(f"{day}{text[5:]}")
         else:
             wall, offset = self._written(text)
         if not _FIRST_DAY <= wall // DAY < _LAST_DAY:
@@ -166,7 +173,7 @@ class Stamps:
         text, whole, fraction = number[0], number[1], number[2] or ""
         shape = shape_of(text)
         if pattern is None and shape == "compact" and (len(whole) != 10 or self._shape == "compact"):
-            return self._written(f"{text[:8]} {text[8:].ljust(6, '0')}")
+            return self._written(f"{text[:8]} {text[8:].ljust(6, '0')}" if text[8:] else text)
         if pattern is None and shape in ("epoch", "compact") and self._shape != "compact":
             pattern = _EPOCH_DIGITS[len(whole)]
         scaled, divisor = int(whole + fraction), 10 ** len(fraction)

@@ -8,6 +8,7 @@ from firedamp.ingest.files.layout import Layout
 from firedamp.ingest.files.names import check_unit, normal, split_unit
 from firedamp.ingest.files.scan import Scan, Track
 from firedamp.site import Site
+from firedamp.site.clock import DAY
 
 _PROCESSING = {"avg", "smp", "tot", "min", "max", "std", "wvc", "-", "value", "average", "sample"}
 
@@ -42,13 +43,20 @@ def _times(track: Track, findings: Findings) -> None:
     forward, backward = sum(course.forward for course in courses), sum(course.backward for course in courses)
     repeated = sum(course.repeated for course in courses)
     report.newest_first |= backward > forward
-    if table.time.shape == "date" and repeated > forward + backward and not table.time.chosen:
+    if _lacks_time_of_day(track) and repeated > forward + backward and not table.time.chosen:
         cause = f"{quoted(table.time.name)} holds the same dates many times over, but no time of day was found"
         raise FileError(cause, setting="time_column", to="the columns that make up the time, as in Date+Hour")
     if moved := len(findings.second_pass[track.number]):
         findings.note(f"rows put in the second pass of the hour that the clocks repeat: {moved:,}")
     elif repeated:
         findings.note(f"rows with the time of the row before: {repeated:,}; where values differ, the first stands")
+
+
+def _lacks_time_of_day(track: Track) -> bool:
+    whole = track.timeline.courses[None]
+    if track.table.time.shape in ("stamp", "epoch") or (track.stamps.saw_clock and whole.earliest == whole.latest):
+        return False
+    return whole.earliest % DAY == whole.latest % DAY == 0 and whole.step >= DAY
 
 
 def _units(scan: Scan, site: Site, findings: Findings) -> None:

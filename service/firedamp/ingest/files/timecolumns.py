@@ -23,6 +23,7 @@ _TIME_WORD = re.compile(
 _ENDS = dict.fromkeys(["start", "begin", "beginning", "starting", "from"], "start")
 _ENDS |= dict.fromkeys(["end", "ending", "stop", "to", "until"], "end")
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
+_DAY_DIGITS = {"compact": 8, "serial": 5}
 _DAY_FRACTION = re.compile(r"0(?:[.,]\d+)?|\d(?:\.\d+)?e-\d+")
 
 
@@ -71,8 +72,8 @@ class TimeColumns:
             return "-".join(texts[:3]) + " " + ":".join(text.zfill(2) for text in [*texts[3:], "0", "0"][:3])
         if self.shape == "stamp" and len(texts[0]) > 10:
             texts[0] = re.sub(r"[ T]0?0:00(?::00)?$| 12:00(?::00)? AM$", "", texts[0]) if ":" in texts[1] else texts[0]
-        if not isinstance(cells[1], str) and _DAY_FRACTION.fullmatch(texts[1]) and self.shape == "stamp":
-            seconds = round(cells[1] * 86400)
+        if _DAY_FRACTION.fullmatch(texts[1]) and (self.shape == "serial" or not isinstance(cells[1], str)):
+            seconds = round(min(float(texts[1].replace(",", ".")), 1) * 86400)
             texts[:2] = texts[0][:10], f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
         return " ".join(text or "?" for text in texts)  # half a time must not pass for midnight
 
@@ -142,18 +143,17 @@ class TimeFinder:
         return [self._group(*found, by_parts=True)] if len(found) >= 4 and "stamp" not in self.shapes.values() else []
 
     def _by_content(self) -> list[TimeColumns]:
-        clocks = [column for column, shape in self.shapes.items() if shape == "clock" or self._holds_clock(column)]
-        clocks += [column for column in self._free if column not in self.shapes and self._holds_clock(column)]
+        clocks = [column for column in self._free if self.shapes.get(column) == "clock" or self._holds_clock(column)]
         groups = []
         for column, shape in self.shapes.items():
             if shape in ("clock", "suffix") or (column not in self._free and shape not in ("stamp", "date")):
                 continue
             columns = [column]
-            if shape == "date" or (shape == "compact" and self._longest(column) == 8):
+            if shape == "date" or (shape in _DAY_DIGITS and self._longest(column) == _DAY_DIGITS[shape]):
                 named = [clock for clock in clocks if names_time(self._heading(clock))]
                 beside = [clock for clock in (column + 1, column - 1) if clock in clocks]
                 if clock := beside[:1] or (named if len(named) == 1 else []):
-                    columns, shape = [column, *clock], "stamp"
+                    columns, shape = [column, *clock], "serial" if shape == "serial" else "stamp"
                     clocks.remove(clock[0])
             if shape == "epoch" and normal(self._header.text(column + 1)) in ("nanoseconds", "nanos", "nsec"):
                 columns.append(column + 1)
@@ -169,7 +169,7 @@ class TimeFinder:
         """A column called Time whose cells have no colons: 0915, 091500, or a workbook's 0.385."""
         if normal(self._header.text(column)) not in ("time", "uhrzeit", "zeit", "hhmm", "hhmmss"):
             return False
-        return self.shapes.get(column) in (None, "serial") and any(row.text(column) for row in self._rows)
+        return column not in self.shapes and any(row.text(column) for row in self._rows)
 
     def _is_suffix(self, column: int) -> bool:
         if self.shapes.get(column) not in ("suffix", "clock"):

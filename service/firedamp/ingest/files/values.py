@@ -12,25 +12,11 @@ from firedamp.ingest.files.errors import advice, quoted
 from firedamp.ingest.files.grid import Cell, Percent, text_of
 from firedamp.ingest.files.names import normal
 from firedamp.ingest.files.numbers import PLAIN, Numbers
+from firedamp.ingest.words import BAD_QUALITY, GOOD_QUALITY, HUGE, NO_VALUE, OFF, ON, SENTINELS
 from firedamp.quantify.readings import Floats, Mask
 from firedamp.site import Channel
 from firedamp.site.files import FileSettings
 from firedamp.site.units import same_unit
-
-_NO_VALUE = re.compile(
-    r"""[-+]?(?:nan|inf|infinity|1\.\#\w+) | n/?a | n\.a\.? | null | none | nil | missing | invalid | err(?:or)?
-    | bad(?:[ _]?(?:input|data|value|quality|total))? | i/o[ ]timeout | timeout | calc[ ](?:failed|off)
-    | no[ ](?:data|value|sample|result|good[ ]data.*) | comm[ ]fail(?:ure)? | scan[ ](?:off|timeout) | shutdown
-    | pt[ ]created | configure | intf[ ]shut | arc[ ]off-line | out[ ]of[ ]serv(?:ice)? | not[ ]connect(?:ed)?
-    | (?:over|under)[ ]?range | \[-\d+\].* | \#.* | [-–—?*]+""",
-    re.VERBOSE,
-)
-_SENTINELS = [-9999.0, -9999.9, -9999.99, -99999.0, -999999.0]
-_HUGE = 1e30  # loggers mark a failed reading with 2.38572E+30, 9.9E+37 or the largest float
-_ON = ["true", "on", "running", "run", "yes"]
-_OFF = ["false", "off", "stopped", "stop", "no"]
-_GOOD = re.compile(r"good.*|ok|valid|normal")
-_BAD = re.compile(r"bad.*|uncertain.*|questionable|suspect|invalid|stale|error|fault|fail(?:ed)?|substituted")
 
 
 class Cells(NamedTuple):
@@ -46,8 +32,8 @@ class Values:
         self._numbers, self._all_text = numbers, all_text
         self._markers = {normal(marker) for marker in settings.no_value or ()}
         numeric = [marker for marker in self._markers if re.fullmatch(r"[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?", marker)]
-        self._sentinels = _SENTINELS + [float(marker.replace(",", ".")) for marker in numeric]
-        self._status = dict.fromkeys(_ON, 1.0) | dict.fromkeys(_OFF, 0.0)
+        self._sentinels = SENTINELS + [float(marker.replace(",", ".")) for marker in numeric]
+        self._status = dict.fromkeys(ON, 1.0) | dict.fromkeys(OFF, 0.0)
         self._status |= dict.fromkeys(map(normal, settings.status_on or ()), 1.0)
         self._status |= dict.fromkeys(map(normal, settings.status_off or ()), 0.0)
         self._own_status = bool(settings.status_on or settings.status_off)
@@ -57,7 +43,7 @@ class Values:
         texts = cast(Sequence[str], cells)
         read = (self._plain(texts) or self._mixed(texts, channel)) if quick else None
         read = read or self._one_by_one(cells, channel)
-        read.values[(np.abs(read.values) >= _HUGE) | np.isin(read.values, self._sentinels)] = nan
+        read.values[(np.abs(read.values) >= HUGE) | np.isin(read.values, self._sentinels)] = nan
         return read
 
     def _plain(self, cells: Sequence[str]) -> Cells | None:
@@ -119,7 +105,7 @@ class Values:
             return self._status[word]
         if status and (number := self._numbers.read(text)) is not None:
             return number
-        if _NO_VALUE.fullmatch(word):
+        if NO_VALUE.fullmatch(word):
             return nan
         if text.startswith("="):
             return f"the formula {quoted(text)} has no stored result; open the file in a spreadsheet and save it"
@@ -147,7 +133,7 @@ def _floats(joined: str) -> Floats | None:
 
 
 def is_quality_word(text: str) -> bool:
-    return bool(_GOOD.fullmatch(word := normal(text)) or _BAD.fullmatch(word) or word == "192")
+    return bool(GOOD_QUALITY.fullmatch(word := normal(text)) or BAD_QUALITY.fullmatch(word) or word == "192")
 
 
 class Quality:
@@ -175,8 +161,8 @@ class Quality:
         code = None
         if number := re.fullmatch(r"0x([0-9a-f]{1,8})|(\d{1,10})(?:\.0+)?", word, re.ASCII):
             code = int(number[1], 16) if number[1] else int(number[2])
-        if _GOOD.fullmatch(word) or (code is not None and 192 <= code <= 219):
+        if GOOD_QUALITY.fullmatch(word) or (code is not None and 192 <= code <= 219):
             self.saw_good = True
             return True
         # 0 is bad in classic OPC but good in OPC UA, and 1 is good in many a hand-made export.
-        return False if _BAD.fullmatch(word) or _NO_VALUE.fullmatch(word) or (code and 4 <= code < 100) else None
+        return False if BAD_QUALITY.fullmatch(word) or NO_VALUE.fullmatch(word) or (code and 4 <= code < 100) else None
