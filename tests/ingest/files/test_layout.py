@@ -20,6 +20,7 @@ SHAPES = {
     "units in brackets": f"time,FT-101 [scfm],AT-101 (vol%)\n{DATA}",
     "units after a space or a line break": f'time,FT-101 scfm,"AT-101\n(%)"\n{DATA}',
     "time named under the header": f",FT-101,AT-101\nTime,scfm,%\n{DATA}",
+    "a name again in the row of units": f"{HEADER}date,ft-101,%\n{DATA}",
     "empty rows": f"\n{HEADER}\n,,\n{A},1412.5,61.2\n \n,,\n{B},398.25,60.75\n\n",
     "case and padding": f" Time , ft-101 ,At\u2011101\u00a0\n {A} , 1412.5 , 61.2\n{B},398.25,60.75\n",
     "time last": f"FT-101,AT-101,when\n1412.5,61.2,{A}\n398.25,60.75,{B}\n",

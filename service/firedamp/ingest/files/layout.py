@@ -271,11 +271,8 @@ class _Finder:
         for row in below[:_ROWS_UNDER_HEADER]:
             times = [row.text(column) for group in groups for column in group.columns]
             timed = any(text[:1].isdigit() or shape_of(text) in ("stamp", "date") for text in times)
-            if (
-                timed
-                or any(map(self._names.claims, row.texts()))
-                or any(is_number(row.text(column)) for column in values)
-            ):
+            tagged = any(self._names.claims(text) for i, text in enumerate(row.texts()) if i not in values)
+            if timed or tagged or any(is_number(row.text(column)) for column in values):
                 break
             under.append(row)
         return under
