@@ -168,13 +168,17 @@ async def test_a_gateway_may_not_read(gateway):
             await consumer.getone()
 
 
-@pytest.mark.parametrize("wrong", ["kafka_sasl_password", "kafka_ssl_ca_file"])
-async def test_kafka_is_not_used_with_a_wrong_password_or_an_unknown_certificate(folder, kafka, wrong):
+@pytest.mark.parametrize(
+    ("wrong", "cause"),
+    [("kafka_sasl_password", "invalid credentials"), ("kafka_ssl_ca_file", "certificate verify failed")],
+)
+async def test_kafka_is_not_used_with_a_wrong_password_or_an_unknown_certificate(folder, kafka, wrong, cause, caplog):
     producer = Producer(Settings(**kafka | {wrong: str(folder / "other-ca.pem")}))
 
     with pytest.raises(KafkaUnavailable):
         await producer.check()
     await producer.close()
+    assert cause in caplog.text
 
 
 async def test_postgres_is_not_used_without_tls_or_with_an_unknown_certificate(folder, postgres):
