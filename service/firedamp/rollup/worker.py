@@ -1,4 +1,4 @@
-"""The worker: claims a stale site, refreshes its rollups and running total in one transaction, and takes the next."""
+"""The worker: claims a stale site, refreshes its rollups, total and alerts in one transaction, and takes the next."""
 
 import asyncio
 import logging
@@ -10,6 +10,8 @@ from prometheus_client import Counter, Gauge, Histogram
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp import health, protocols
+from firedamp.alerts import upkeep, webhook
+from firedamp.alerts.monitor import Monitor, Pass
 from firedamp.quantify import engine
 from firedamp.quantify.frame import Extent
 from firedamp.rollup import running
@@ -18,6 +20,7 @@ from firedamp.rollup.refresh import Refresh
 from firedamp.settings import Settings
 from firedamp.site import clock
 from firedamp.store import readings, rollup_state, rollups, sites, stale
+from firedamp.store.alerts import Finding
 from firedamp.store.database import Database, is_outage
 from firedamp.store.rollup_state import Basis, RunningTotal
 
@@ -37,7 +40,9 @@ _SET_ASIDE_S = 30.0
 _GRACE_S = 10.0
 
 
-async def refresh_site(conn: AsyncConnection, site_id: str, progress: Callable[[], None] = lambda: None) -> None:
+async def refresh_site(
+    conn: AsyncConnection, site_id: str, progress: Callable[[], None] = lambda: None, monitor: Monitor | None = None
+) -> None:
     """One pass over a site that this transaction has claimed.
 
     The marks are taken before anything is read, so every change that the pass might miss still has its mark.
@@ -57,18 +62,22 @@ async def refresh_site(conn: AsyncConnection, site_id: str, progress: Callable[[
     evidence = StoredEvidence(conn, stored, extent, clock.now())
     if basis:
         evidence.adopt(basis)
+    before, monitor = basis and basis.extent, monitor or Monitor()
+    raised = await monitor.load(conn, site_id, evidence.now)
 
     def wrote(hours: int) -> None:
         HOURS.inc(hours)
         progress()
 
-    def compute() -> RunningTotal:
+    def compute() -> tuple[RunningTotal, list[Finding] | None]:
         if extent and (changes or not basis):
-            Refresh(evidence, extent, wrote).after(changes, basis and basis.extent)
-        start, end = running.so_far(evidence, running.reporting_period(evidence))
-        return running.total(protocols.calculate(evidence, start, end))
+            Refresh(evidence, extent, wrote).after(changes, before)
+        period = running.reporting_period(evidence)
+        result = protocols.calculate(evidence, *running.so_far(evidence, period))
+        return running.total(result), monitor.assess(Pass(evidence, period, result, before, marks), raised)
 
-    total = await asyncio.to_thread(compute)
+    total, found = await asyncio.to_thread(compute)
+    await monitor.save(conn, site_id, raised, found, evidence.now)
     basis = Basis(stored.site.fingerprint, engine.VERSION, list(evidence.engine.columns), extent)
     await rollup_state.save(conn, site_id, stored.revision, basis, total)
 
@@ -93,6 +102,7 @@ class Worker:
         self._settings, self._db, self._pulse, self._stop = settings, db, pulse, stop
         self._marked = asyncio.Event()
         self._set_aside: dict[str, float] = {}
+        self.monitor = Monitor(announce=bool(settings.webhook_url))
 
     async def lane(self) -> None:
         while not self._stop.is_set():
@@ -117,7 +127,7 @@ class Worker:
             async with self._db.transaction() as conn:
                 if (site_id := await rollup_state.claim(conn, self._set_aside)) is None:
                     return False
-                await refresh_site(conn, site_id, self._pulse.beat)
+                await refresh_site(conn, site_id, self._pulse.beat, self.monitor)
         except Exception as error:
             if site_id is None or is_outage(error):
                 raise
@@ -152,12 +162,14 @@ class Worker:
 
 async def run(settings: Settings, stop: asyncio.Event) -> None:
     """Work until `stop` is set. A pass that does not then finish soon is rolled back, and its marks stay."""
+    webhook.check(settings)
     db = Database(settings)
     try:
         async with health.serve(settings, "worker") as pulse, asyncio.TaskGroup() as group:
             worker = Worker(settings, db, pulse, stop)
             lanes = [group.create_task(worker.lane()) for _ in range(_LANES)]
-            chores = [group.create_task(worker.listen()), group.create_task(worker.keep_time())]
+            jobs = worker.listen(), worker.keep_time(), upkeep.run(db, worker.monitor), webhook.run(settings, db)
+            chores = [group.create_task(job) for job in jobs]
             await stop.wait()
             worker.wake()
             await asyncio.wait(lanes, timeout=_GRACE_S)

@@ -1,0 +1,174 @@
+"""The alerts of a worker's pass: which checks to make, and which findings may open an alert yet."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+from zlib import crc32
+
+from prometheus_client import Counter
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from firedamp.alerts import book, devices, gaps, instruments, waiting
+from firedamp.alerts.scene import Scene
+from firedamp.protocols.statement import Result
+from firedamp.quantify.evidence import Evidence
+from firedamp.quantify.frame import Extent
+from firedamp.quantify.grid import Period
+from firedamp.site.clock import DAY, HOUR
+from firedamp.store import alerts
+from firedamp.store.alerts import Finding, Kind, Raised
+from firedamp.store.database import is_outage
+
+log = logging.getLogger(__name__)
+
+FAILURES = Counter("firedamp_alert_check_failures", "Passes whose alerts could not be worked out")
+
+SETTLE_S = 15.0
+"""Old readings that stop coming for this long are taken to be all there are."""
+_LONGEST_BACKFILL_S = 600.0
+_OLD = HOUR
+_LONGEST_PATIENCE = 2 * DAY
+
+_PRICES: dict[Kind, Callable[[Scene, Finding], Finding]] = {
+    "site-silent": gaps.price_site,
+    "channel-silent": gaps.price_channel,
+    "sensor-out-of-range": gaps.price_channel,
+    "device-off": devices.price_stream,
+    "signal-missing": devices.price_stream,
+}
+_OF_ABSENCE: Sequence[Kind] = ("channel-silent", "signal-missing")
+
+
+class Pass(NamedTuple):
+    """What a pass has done."""
+
+    evidence: Evidence
+    period: Period
+    """The whole reporting period."""
+    result: Result
+    before: Extent | None
+    """The site's readings at the last pass; None if its rollups were made anew."""
+    marks: Sequence[tuple[int, int] | None]
+
+
+class _Backfill(NamedTuple):
+    began: float
+    last: float
+    held_back: bool
+
+
+class Monitor:
+    """One for each worker process. It remembers only which sites are being backfilled, which it can afford to lose."""
+
+    def __init__(self, *, announce: bool = False) -> None:
+        self.announce = announce
+        self._backfills: dict[str, _Backfill] = {}
+
+    async def load(self, conn: AsyncConnection, site: str, now: int) -> list[Raised]:
+        recent = await alerts.recent(conn, site, now - _LONGEST_PATIENCE)
+        return [raised for raised in recent if raised.finding.kind not in waiting.KINDS]
+
+    def assess(self, done: Pass, known: Sequence[Raised]) -> list[Finding] | None:
+        """In the pass's thread: all that is wrong. None if that cannot be told, which must not stop the totals."""
+        try:
+            return self._assess(done, known)
+        except Exception as error:
+            if is_outage(error):
+                raise
+            FAILURES.inc()
+            log.exception("cannot work out a site's alerts", extra={"site": done.evidence.site.id})
+            return None
+
+    async def save(
+        self, conn: AsyncConnection, site: str, known: Sequence[Raised], found: list[Finding] | None, now: int
+    ) -> None:
+        if found is not None:
+            await book.reconcile(conn, site, known, found, now, announce=self.announce)
+
+    def settled(self) -> list[str]:
+        """The sites whose backfill has ended with a finding held back. Each needs one more pass."""
+        now = time.monotonic()
+        ended = {site: fill for site, fill in list(self._backfills.items()) if now - fill.last >= SETTLE_S}
+        for site in ended:
+            self._backfills.pop(site, None)
+        return [site for site, fill in ended.items() if fill.held_back]
+
+    def _assess(self, done: Pass, known: Sequence[Raised]) -> list[Finding]:
+        standing = {raised.finding.key: raised.finding for raised in known if raised.closed is None}
+        scene = Scene(done.evidence, done.result, standing)
+        hourly = _turns_an_hour(done)
+        backfill, held_back, found = self._backfill(done), False, []
+        for finding in _findings(scene, done, known, hourly):
+            old = standing.get(finding.key)
+            if old is None and backfill and _may_yet_be_filled(finding, backfill):
+                held_back = True
+            elif finding.kind not in _PRICES:
+                found.append(finding)
+            elif old is None or hourly or old.since != finding.since:
+                found.append(_PRICES[finding.kind](scene, finding))
+            else:
+                found.append(finding._replace(tco2e_per_hour=old.tco2e_per_hour, estimated=old.estimated))
+        if backfill:
+            self._backfills[scene.site.id] = backfill._replace(held_back=held_back)
+        return found
+
+    def _backfill(self, done: Pass) -> _Backfill | None:
+        now, earlier = time.monotonic(), self._backfills.get(done.evidence.site.id)
+        if earlier and now - earlier.last >= SETTLE_S:
+            earlier = None
+        if any(mark and mark[0] < done.evidence.now - _OLD for mark in done.marks):
+            return _Backfill(earlier.began if earlier else now, now, False)
+        return earlier
+
+
+def _may_yet_be_filled(finding: Finding, backfill: _Backfill) -> bool:
+    """A trickle of old readings beside live ones must not hide a dead channel for ever."""
+    if finding.kind in _OF_ABSENCE:
+        return backfill.last - backfill.began < _LONGEST_BACKFILL_S
+    return finding.kind == "site-silent"
+
+
+def _turns_an_hour(done: Pass) -> bool:
+    """Whether the readings have passed the site's own minute of an hour. The slower checks wait for that."""
+    extent = done.evidence.extent
+    if extent is None or done.before is None:
+        return True
+    offset = crc32(done.evidence.site.id.encode()) % HOUR
+    return (extent.last - offset) // HOUR != (done.before.last - offset) // HOUR
+
+
+def _findings(scene: Scene, done: Pass, known: Sequence[Raised], hourly: bool) -> Iterator[Finding]:
+    def unchanged(kind: Kind) -> list[Finding]:
+        return [finding for finding in scene.standing.values() if finding.kind == kind]
+
+    # A mark without times stands for a document, a record or the clock.
+    yield from instruments.checks_due(scene, done.period) if hourly or None in done.marks else unchanged("check-due")
+    if not scene.watched:
+        return
+    channels = {finding.subject: finding for finding in gaps.failing_channels(scene)}
+    wasted = list(devices.wasted_gas(scene, channels))
+    if silent := gaps.silent_site(scene):
+        yield silent
+        yield from (finding for finding in (*channels.values(), *wasted) if finding.key in scene.standing)
+        yield from unchanged("sensor-stuck")
+        return
+    told = {tag for f in wasted if f.kind == "signal-missing" for tag in devices.signals_of(scene, f.subject)}
+    back = _back_since(known, scene.now)
+    for finding in (*channels.values(), *wasted):
+        if finding.kind in _OF_ABSENCE and finding.key not in scene.standing:
+            tags = [finding.subject] if finding.kind == "channel-silent" else told
+            # After an outage of the whole site, each channel gets its usual time to report again.
+            if back is not None and scene.now - back <= min(scene.patience(tag) for tag in tags if tag in channels):
+                continue
+            if finding.kind == "channel-silent" and finding.subject in told:
+                continue
+        yield finding
+    stuck = unchanged("sensor-stuck")
+    yield from instruments.stuck_sensors(scene) if hourly or (stuck and any(done.marks)) else stuck
+
+
+def _back_since(known: Sequence[Raised], now: int) -> int | None:
+    """When the site last ended a silence."""
+    ends = (raised.cleared or raised.closed or now for raised in known if raised.finding.kind == "site-silent")
+    return max(ends, default=None)

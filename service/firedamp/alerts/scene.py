@@ -1,0 +1,82 @@
+"""A site as a pass leaves it. The checks read this, and it reads the ledger rows that the running total has loaded."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+
+from firedamp import protocols
+from firedamp.alerts.patience import patience
+from firedamp.protocols.statement import Loss, Result
+from firedamp.quantify.evidence import Evidence
+from firedamp.quantify.grid import Period
+from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.tracing import trace_gaps
+from firedamp.site.clock import DAY, floor_day, parse_instant, to_datetime
+from firedamp.store.alerts import Finding, Kind
+
+
+class Scene:
+    """`result` is the running total's, and `standing` has the open alerts."""
+
+    def __init__(self, evidence: Evidence, result: Result, standing: Mapping[tuple[Kind, str], Finding]) -> None:
+        site = evidence.site
+        self.evidence, self.result, self.standing = evidence, result, standing
+        self.site, self.now, self.protocol = site, evidence.now, protocols.get(site.protocol)
+        self.edge = min(self.now, evidence.covered[1] - 1)
+        """The last instant that readings speak of. Channels are judged as of then, so one outage is one alert."""
+        self.watched = {
+            tag: tiers
+            for tag, tiers in self.protocol.watched(site).items()
+            if evidence.extent and self._in_service(tag)
+        }
+
+    def _in_service(self, tag: str) -> bool:
+        installed, removed = self.site.channels[tag].service(self.site.zone)
+        return installed <= self.edge and self.now < removed
+
+    def patience(self, tag: str) -> int:
+        return patience(self.site.channels[tag])
+
+    @cached_property
+    def start(self) -> int:
+        """Where `ledger` starts."""
+        return floor_day(self.edge - DAY - max(map(self.patience, self.watched)), self.site.zone)
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        return self.evidence.ledger(self.start, self.evidence.covered[1])
+
+    @cached_property
+    def gaps(self) -> dict[str, int]:
+        """For each watched channel that has no value at the edge, when its gap began."""
+        starts = {
+            span.owner: span.start
+            for span in self.ledger.spans("gap")
+            if span.start <= self.edge < span.end and span.owner in self.watched
+        }
+        if older := [tag for tag, start in starts.items() if start < self.start + DAY]:
+            period = Period(self.site.zone, self.start, self.evidence.covered[1])
+            for gap in trace_gaps(self.evidence, self.ledger, period, older, self.protocol.tiers):
+                if gap.start <= self.edge < gap.end:
+                    starts[gap.tag] = gap.start
+        return starts
+
+    def streams_of(self, tag: str) -> list[str]:
+        return [
+            name
+            for name, stream in self.site.streams.items()
+            if tag in (stream.flow, stream.methane, stream.temperature, stream.pressure)
+        ]
+
+    @cached_property
+    def _losses(self) -> list[Loss]:
+        """Costs most of a statement."""
+        return self.protocol.explain(self.site, self.evidence, self.result).losses
+
+    def losses_since(self, since: int) -> Iterable[Loss]:
+        """The streams' losses that have a figure and end after `since`, in order."""
+        for loss in self._losses:
+            if loss.stream and loss.tco2e is not None and parse_instant(loss.end, self.site.zone) > since:
+                yield loss
+
+    def local(self, instant: int) -> str:
+        return f"{to_datetime(instant, self.site.zone):%Y-%m-%d %H:%M %Z}"
