@@ -50,7 +50,8 @@ def daily_gas(evidence: Evidence, result: Result) -> dict[str, Drawing]:
     charts = {}
     for unit in dict.fromkeys(figure.unit for figure in figures if starts):
         alike = [figure for figure in figures if figure.unit == unit]
-        shown = sorted(alike, key=lambda figure: -sheet.total(figure.column))[: len(_COLOURS)]
+        largest = sorted(alike, key=lambda figure: -sheet.total(figure.column))[: len(_COLOURS)]
+        shown = [figure for figure in alike if figure in largest]
         labels = {figure.label for figure in shown}
         lines = {}
         for figure in shown:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime
+from math import floor
 from typing import NamedTuple
 
 from firedamp import protocols
@@ -31,7 +32,7 @@ def protocol_tables(statement: Statement) -> list[Listing]:
 
 def vintages(statement: Statement) -> Listing:
     whole = statement.reductions_tco2e
-    rows: list[list[Value]] = [[year, t, _percent(t, whole)] for year, t in statement.vintages.items()]
+    rows: list[list[Value]] = [[year, t, 100 * t / whole if whole else None] for year, t in statement.vintages.items()]
     return Listing("Reductions by vintage", ["Calendar year", "Reductions (tCO2e)", "Share (%)"], rows)
 
 
@@ -75,7 +76,8 @@ def _hours_due(evidence: Evidence, result: Result, thing: InService | None) -> f
 
 
 def _percent(part: float, whole: float) -> float | None:
-    return round(100 * part / whole, 2) if whole else None
+    """Rounded down, so that 100 means that nothing is missing."""
+    return floor(10_000 * part / whole + 1e-6) / 100 if whole else None
 
 
 def gaps(site: Site, statement: Statement) -> Listing:

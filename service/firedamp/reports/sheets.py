@@ -42,7 +42,7 @@ def digits(size: float) -> Look:
     size = abs(size)
     if size and size < 1e-3:
         return {"num_format": "0.0000E+00"}
-    return {"num_format": "#,##0.0" if size >= 1e5 else "#,##0.000" if size >= 1 or not size else "0.000000"}
+    return {"num_format": "#,##0.0" if size >= 1e5 else "#,##0.000" if size >= 1 or not size else "0.000###"}
 
 
 def _lines(text: str, width: float) -> int:

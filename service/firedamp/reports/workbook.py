@@ -203,11 +203,9 @@ def _daily(book: Book, result: Result, cells: _Addresses) -> None:
     sheet = Sheet(book, "Daily", [12, 10, *[17] * len(cells.columns)])
     sheet.add("Daily quantities", look=TITLE)
     sheet.add("One row per local day with readings. The equations sum the shaded columns.", look=NOTE)
-    owners, quantities = (
-        zip(*(name.rpartition(":")[::2] for name in cells.columns), strict=True) if cells.columns else ((), ())
-    )
-    sheet.add("", "", *(Cell(owner, RIGHT) for owner in owners), look=HEADER)
-    sheet.add("Date", "Month", *(Cell(name.replace("_", " "), RIGHT) for name in quantities), look=HEADER)
+    names = [name.rpartition(":") for name in cells.columns]
+    sheet.add("", "", *(Cell(owner, RIGHT) for owner, _, _ in names), look=HEADER)
+    sheet.add("Date", "Month", *(Cell(name.replace("_", " "), RIGHT) for _, _, name in names), look=HEADER)
     values = ledger.values[:, [ledger.columns[name] for name in cells.columns]]
     looks = [digits(size) for size in np.abs(values).max(axis=0, initial=0).tolist()]
     totals = [
