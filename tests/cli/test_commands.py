@@ -10,6 +10,8 @@ from typing import NamedTuple
 import pytest
 
 from firedamp import protocols
+from firedamp.api.limits import RateLimiter
+from firedamp.api.problems import Problem
 from firedamp.cli import main
 from tests.api.sample import CSV, DOCUMENT, LATER, NOON, items, service, site, stored
 
@@ -119,6 +121,21 @@ def test_a_refused_file_fails_the_import_but_not_the_other_files(firedamp, servi
     assert "message 1, ?: not a channel" in outcome.out
     assert len(stored(service, site)) == 5
     assert "there is no site 'nowhere'" in failure(firedamp("import", "nowhere", "log.csv"))
+
+
+@pytest.mark.usefixtures("connected")
+def test_a_file_is_sent_again_whole_after_retry_after(firedamp, service, site, monkeypatch):
+    spend, refusals = RateLimiter.spend, [Problem(429, "slow down", headers={"Retry-After": "0"})]
+
+    def refuse_once(limiter, key):
+        if refusals:
+            raise refusals.pop()
+        spend(limiter, key)
+
+    monkeypatch.setattr(RateLimiter, "spend", refuse_once)
+    outcome = firedamp("import", site, "log.csv")
+    assert (outcome.code, outcome.err) == (0, "Warning: slow down (trying again in 0 s)\n")
+    assert len(stored(service, site)) == 4
 
 
 @pytest.mark.usefixtures("connected")

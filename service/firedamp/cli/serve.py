@@ -1,12 +1,13 @@
 """`firedamp api`."""
 
 import gc
-import signal
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from firedamp.cli.errors import CommandError
+from firedamp.cli.roles import run_role
 
 
 def api(
@@ -14,9 +15,6 @@ def api(
     port: Annotated[int | None, typer.Option(min=0, max=65535, help="The port, in place of FIREDAMP_PORT.")] = None,
 ) -> None:
     """Serve the REST API and the dashboard, until SIGTERM or Ctrl-C."""
-    import asyncio
-
-    from firedamp import logs
     from firedamp.api import routes, server
     from firedamp.settings import Settings
 
@@ -29,15 +27,7 @@ def api(
         raise CommandError(
             f"cannot listen on {address[0]}:{address[1]} (FIREDAMP_HOST, FIREDAMP_PORT): {error.strerror}"
         ) from None
-    logs.configure(settings)
     # Otherwise the collector scans all that was imported now and then, in the middle of some request.
     routes.routers()
     gc.freeze()
-
-    async def serve() -> None:
-        stop = asyncio.Event()
-        for number in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(number, stop.set)
-        await server.run(settings, stop, listener)
-
-    asyncio.run(serve())
+    run_role(partial(server.run, listener=listener))
