@@ -19,6 +19,7 @@ MODULES = [
     "firedamp.api.routes.access",
     "firedamp.api.routes.operations",
     "firedamp.api.routes.docs",
+    "firedamp.web.routes",
 ]
 
 

@@ -1,0 +1,61 @@
+// Numbers, units and names as people read them. The decimal mark is always a point, as in statements and reports.
+
+export const TONNES = "tCO₂e";
+
+const formats = new Map();
+
+function formatted(value, options) {
+  if (value === null || value === undefined) return "–";
+  const key = JSON.stringify(options);
+  if (!formats.has(key)) formats.set(key, new Intl.NumberFormat("en-US", { signDisplay: "negative", ...options }));
+  return formats.get(key).format(value).replace("-", "−");
+}
+
+export const fixed = (value, digits) =>
+  formatted(value, { minimumFractionDigits: digits, maximumFractionDigits: digits });
+
+/** At least `digits` significant ones, and every digit before the point. */
+export function number(value, digits = 4) {
+  return Math.abs(value) >= 10 ** digits ? fixed(value, 0) : formatted(value, { maximumSignificantDigits: digits });
+}
+
+export const compact = (value) => formatted(value, { notation: "compact", maximumSignificantDigits: 6 });
+export const tonnes = (value) => fixed(value, 2);
+
+/** A difference. One too small for two decimals must not look like none. */
+export function signed(value) {
+  return (value > 0 ? "+" : "") + (value && Math.abs(value) < 0.01 ? number(value, 2) : tonnes(value));
+}
+
+export const percent = (share) => `${number(Math.floor(share * 1000 + 1e-6) / 10)}%`; // 99.99 is not 100
+export const count = (n, noun, plural = `${noun}s`) => `${fixed(n, 0)} ${n === 1 ? noun : plural}`;
+
+export function duration(hours) {
+  if (hours < 1) return `${fixed(hours * 60, 0)} min`;
+  return hours < 48 ? `${number(hours, 3)} h` : `${number(hours / 24, 3)} days`;
+}
+
+export function unit(text = "") {
+  return text
+    .replace(/deg([CFR])\b/, "°$1")
+    .replace("CO2", "CO₂")
+    .replace("CH4", "CH₄")
+    .replace("N2O", "N₂O")
+    .replace("HNO3", "HNO₃")
+    .replace(/(m|ft)3\b/g, "$1³");
+}
+
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+const WORDS = {
+  ch4: "CH₄", n2o: "N₂O", co2: "CO₂", hno3: "HNO₃", tco2e: TONNES, nmhc: "NMHC", cems: "CEMS", b0: "B₀", vs: "VS",
+  mwh: "MWh", gj: "GJ", tj: "TJ", c: "°C",
+};
+const UNIT_AT_END = /^(.+?) ((?:t|kg|lb|scf|mwh|gj|c|tco2e|months)(?: .*per .+)?)$/;
+
+/** A key as a label: "used_mwh" gives "Used (MWh)". */
+export function label(key) {
+  const words = key.replaceAll(/[-_]/g, " ").replace(UNIT_AT_END, "$1 ($2)");
+  const text = words.replaceAll(/\w+/g, (word) => (Object.hasOwn(WORDS, word) ? WORDS[word] : word));
+  return /^(t|kg) /.test(text) ? text : sentence(text);
+}

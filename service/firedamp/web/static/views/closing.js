@@ -1,0 +1,61 @@
+// Closes a period in two steps: what would be frozen and what a verifier could object to, then the closing.
+
+import { dialog, field } from "../forms/form.js";
+import { get, post } from "../lib/api.js";
+import { addDays, monthStart } from "../lib/clock.js";
+import { h, patch } from "../lib/dom.js";
+import { count, fixed, sentence, TONNES, tonnes } from "../lib/format.js";
+import { currentRoute } from "../lib/route.js";
+import { bullets, notice, quantity, stat, toast } from "../lib/ui.js";
+
+const WAIT_S = 30;
+
+/** Proposes the period chosen on the other tabs, or else the days after those already closed. */
+export function closePeriod(site, closedUntil, onClosed) {
+  const today = site.clock.date();
+  const yesterday = addDays(today, -1);
+  const from = closedUntil ?? site.document.commenced;
+  const chosen = currentRoute().period;
+  const proposed = chosen && !(chosen.from < closedUntil) ? chosen : { from, to: monthStart(from, 12).slice(0, 8) + from.slice(8) };
+  const dateInput = (name, value) => h("input", { type: "date", name, required: true, max: yesterday, value, oninput: startOver });
+  const first = dateInput("from", proposed.from);
+  const last = dateInput("to", [addDays(proposed.to, -1), yesterday].sort()[0]);
+  const review = h("div.outcome", { "aria-live": "polite" });
+  const range = () => ({ from: first.value, to: addDays(last.value, 1) });
+  let reviewed = null;
+
+  function startOver() {
+    reviewed = null;
+    patch(review);
+    submit.textContent = "Review";
+  }
+
+  async function advance() {
+    if (!reviewed) {
+      const asked = range();
+      const preview = await get(`${site.path}/periods/preview`, { ...asked, wait: WAIT_S });
+      if (JSON.stringify(asked) !== JSON.stringify(range())) return false; // the dates were changed meanwhile
+      reviewed = asked;
+      patch(review, summary(preview));
+      submit.textContent = preview.warnings.length ? "Close with these warnings" : "Close the period";
+      first.closest("dialog").scrollTop = 0;
+      return false;
+    }
+    const closed = await post(`${site.path}/periods`, { json: reviewed });
+    toast(`Closed at ${tonnes(closed.reductions_tco2e)} ${TONNES}.`);
+    onClosed();
+    return true;
+  }
+
+  const content = [h("div.fields", field("First day", first), field("Last day", last)), review];
+  const submit = dialog("Close a period", content, "Review", advance).querySelector(".primary");
+}
+
+function summary({ reductions_tco2e: reductions, creditable_tonnes: creditable, warnings }) {
+  const objections = h("div", h("strong", `A verifier could object to ${count(warnings.length, "thing")}`), bullets(warnings.map(sentence)));
+  return [
+    h("dl.stats", stat("Reductions", quantity(tonnes(reductions), TONNES)), stat("Creditable", quantity(fixed(creditable, 0), TONNES))),
+    warnings.length ? notice("warn", objections) : notice("good", h("p", "Nothing was found that a verifier would object to.")),
+    h("p.note", "A closed period cannot be reopened, only restated. Warnings are recorded with it."),
+  ];
+}

@@ -1,0 +1,14 @@
+// Getting readings in: files, conflicts and rejects.
+
+import { session } from "../lib/api.js";
+import { h } from "../lib/dom.js";
+import { conflictsCard } from "./conflicts.js";
+import { rejectsCard } from "./rejects.js";
+import { uploadCard } from "./upload.js";
+
+export function dataTab(site, signal) {
+  const lists = [conflictsCard(site, signal), rejectsCard(site, signal)];
+  const refresh = () => Promise.all(lists.map((list) => list.refresh()));
+  const upload = session.may("ingest") && uploadCard(site, refresh);
+  return { element: h("div.stack", upload, lists.map((list) => list.element)), refresh };
+}

@@ -1,0 +1,103 @@
+// All sites: their totals, their state and their alerts.
+
+import { get, getAll, setReachable, sitePath } from "../lib/api.js";
+import { Clock, HOUR } from "../lib/clock.js";
+import { h } from "../lib/dom.js";
+import { count, duration, TONNES, tonnes } from "../lib/format.js";
+import { siteLink } from "../lib/route.js";
+import { paced } from "../lib/schedule.js";
+import { badge, card, empty, loader, pager, quantity, stat, status, table } from "../lib/ui.js";
+import { alertList } from "./alerts.js";
+
+const POLL_MS = 3000;
+const FILTER_FROM = 8;
+
+export function sitesView(signal) {
+  document.title = "Sites · Firedamp";
+  const slot = h("div.stack");
+  const filter = h("input", { type: "search", placeholder: "Find a site", "aria-label": "Find a site", hidden: true });
+  const simulated = new Map();
+  const clocks = new Map();
+  const clockOf = ({ timezone }) => clocks.get(timezone) ?? clocks.set(timezone, new Clock(timezone)).get(timezone);
+  let titles;
+
+  async function fetchSites(signal) {
+    try {
+      titles ??= new Map((await get("v1/protocols", {}, signal)).map(({ id, title }) => [id, title]));
+      const [totals, alerts] = await Promise.all([get("v1/reductions", {}, signal), getAll("v1/alerts", {}, signal)]);
+      const wanted = filter.value.trim().toLowerCase();
+      const found = totals.sites.filter(({ site, name }) => `${site} ${name}`.toLowerCase().includes(wanted));
+      const unknown = sitePages.shown(found).filter(({ site }) => !simulated.has(site));
+      await Promise.all(unknown.map(async ({ site }) => simulated.set(site, (await get(sitePath(site))).document.simulated)));
+      setReachable(true);
+      return { totals, found, alerts: alerts.items };
+    } catch (error) {
+      if (error.passing) setReachable(false);
+      throw error;
+    }
+  }
+
+  function draw({ totals, found, alerts }) {
+    filter.hidden = totals.sites.length < FILTER_FROM;
+    if (!totals.sites.length) return firstSteps();
+    const sites = new Map(totals.sites.map((site) => [site.site, site]));
+    const open = (site) => alerts.filter((alert) => alert.site === site.site);
+    const columns = [
+      { title: "Site", kind: "lead", cell: (site) => siteName(site, titles.get(site.protocol), simulated.get(site.site)) },
+      { title: "State", cell: (site) => state(site, open(site)) },
+      { title: "Last reading", cell: (site) => (site.last_reading ? clockOf(site).exact(site.last_reading) : "–") },
+      { title: "Period", cell: (site) => (site.from ? clockOf(site).days(site.from, site.to) : "–") },
+      { title: "Reductions", numeric: true, cell: reductions },
+    ];
+    const placeOf = (alert) => ({ clock: clockOf(sites.get(alert.site)), name: sites.get(alert.site).name || alert.site });
+    const known = alerts.filter((alert) => sites.has(alert.site));
+    const rows = (some) => table(columns, some, { key: (site) => site.site });
+    return [
+      summary(totals, alerts, [...simulated.values()].some(Boolean)),
+      h("section.card.flush", { "aria-label": "Sites" }, found.length ? sitePages(found, rows) : empty("No site matches")),
+      known.length > 0 && card({ title: "Open alerts" }, alertPages(known, (some) => alertList(some, placeOf, load))),
+    ];
+  }
+
+  const [sitePages, alertPages] = [pager(() => load()), pager(() => load())];
+  const load = loader(slot, signal, fetchSites, draw);
+  filter.oninput = load;
+  const poll = setInterval(paced(load, signal), POLL_MS);
+  signal.addEventListener("abort", () => clearInterval(poll));
+  return { element: h("div.stack", h("header.heading", h("h1", "Sites"), filter), slot) };
+}
+
+function summary(totals, alerts, withSimulated) {
+  const critical = alerts.filter((alert) => alert.severity === "critical").length;
+  const note = `Each site's reporting period so far${withSimulated ? ", simulated sites included" : ""}`;
+  return h(
+    "dl.card.stats",
+    stat(`Reductions at ${count(totals.sites.length, "site")}`, quantity(tonnes(totals.reductions_tco2e), TONNES), note, "hero"),
+    stat("Baseline emissions", quantity(tonnes(totals.baseline_tco2e), TONNES)),
+    stat("Project emissions", quantity(tonnes(totals.project_tco2e), TONNES)),
+    stat("Open alerts", alerts.length, critical > 0 && `${critical} critical`),
+  );
+}
+
+function siteName({ site, name, protocol }, title, simulated) {
+  return [h("a.name", { href: siteLink(site) }, name || site), simulated && badge("Simulated", "info"), h("p.note", title ?? protocol)];
+}
+
+function state(site, alerts) {
+  const silent = alerts.find((alert) => alert.kind === "site-silent");
+  const tone = alerts.some((alert) => alert.severity === "critical") ? "bad" : "warn";
+  const text = silent ? `Silent for ${duration((Date.now() - Date.parse(silent.since)) / HOUR)}` : count(alerts.length, "alert");
+  if (alerts.length) return h("a", { href: siteLink(site.site, "alerts") }, status(text, tone));
+  if (!site.last_reading) return status("No readings yet", "idle");
+  return Date.now() - Date.parse(site.last_reading) > 48 * HOUR ? status("Not reporting", "idle") : status("Reporting", "good");
+}
+
+function reductions(site) {
+  if (site.reductions_tco2e === null) return h("span.note", "Being worked out");
+  return [h("strong", quantity(tonnes(site.reductions_tco2e), TONNES)), site.provisional.length > 0 && h("p.note", "Provisional")];
+}
+
+function firstSteps() {
+  const commands = h("code.block", "firedamp site init --help\nfiredamp site apply site.toml");
+  return h("div.card", empty("No sites yet", "This key covers no site. To add one, write its document and apply it:", commands));
+}
