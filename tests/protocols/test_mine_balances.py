@@ -119,9 +119,20 @@ def test_acr_s_allowance_is_spent_once(closing):
     assert statement["balances"][0]["baseline_ch4_t"] == 100
 
 
-def test_acr_s_headroom_is_provisional_without_an_opening_value():
-    statement = state(abandoned("acr-mmc-1.0") | {"commenced": "2020-01-01"}, F=100, C=50)
-    assert any("allowance-used" in reason for reason in statement["provisional"])
+def allowance_used(day):
+    return {"kind": "allowance-used", "date": day, "project_ch4_t": 0}
+
+
+@pytest.mark.parametrize("records", [[], [allowance_used("2024-01-01")], [allowance_used(END)]])
+def test_acr_credits_nothing_while_the_allowance_s_earlier_use_is_unknown(records):
+    document = abandoned("acr-mmc-1.0") | {"commenced": "2020-01-01"}
+    unknown = state(document, records=records, F=100, C=50)
+    assert (unknown["baseline_tco2e"], unknown["creditable_tonnes"], unknown["balances"]) == (0, 0, [])
+    assert any(f"allowance-used record dated {START}" in reason for reason in unknown["provisional"])
+    assert [(loss["cause"], loss["tco2e"]) for loss in unknown["losses"]] == [("cap", approx(144_000 * K * 25))]
+    known = state(document, records=[*records, allowance_used(START)], F=100, C=50)
+    assert known["reductions_tco2e"] == approx(144_000 * K * 0.995 * (25 - 2.744))
+    assert not any("allowance-used" in reason for reason in known["provisional"])
 
 
 def check(tag, time, drift):

@@ -102,7 +102,9 @@ def analysis(nitrogen_after, oxygen_after):
 def test_a_doubt_about_eligibility_cites_its_section(activity, path, value, carb, acr):
     more = {"mines": {"main": dict(CLOSED)}} if activity == "abandoned" else {"source": WELL}
     for protocol, name, section in (("carb-mmc-2014", "CARB", carb), ("acr-mmc-1.0", "ACR", acr)):
-        found = findings(changed(mine(activity, protocol, **more), path, value))
+        document = mine(activity, protocol, **more)
+        document["channels"]["ON"] = {"measures": "temperature", "unit": "degF", "every": "15m"}
+        found = findings(changed(document, path, value))
         assert [text[text.rindex("(") :] for text in found] == [f"({name} section {section})."] * bool(section)
 
 

@@ -149,6 +149,27 @@ def combined():
     return document
 
 
+def test_an_analyser_s_noise_beyond_the_possible_earns_nothing():
+    document = mine("ventilation-air")
+    add_air(document, "air", "", "oxidiser")
+    document["channels"]["X"]["range"] = [-500, 20_000]
+    assert terms(document, F=1000, C=1, X=(200, (0, 24, -200)))["NO"] == approx(1000 * 1440 * 200e-6 * K)
+    document = mine()
+    document["channels"]["C"]["range"] = [0, 105]
+    assert terms(document, F=100, C=104)["MM_E"] == approx(100 * MINUTES * K)
+
+
+@pytest.mark.parametrize(
+    ("kind", "signal", "words"),
+    [("open-flare", "ON", "thermocouple"), ("boiler", "F", "not that it is destroyed"), ("boiler", "ON", None)],
+)
+def test_a_signal_that_cannot_show_destruction_is_questioned(kind, signal, words):
+    document = mine()
+    document["devices"]["flare"] = {"kind": kind, "operating": signal}
+    found = [warning for warning in state(document, F=100, C=50)["warnings"] if "section 6.1" in warning]
+    assert [words in warning for warning in found] == [True] * bool(words)
+
+
 def test_a_combined_project_counts_supplemental_gas_once():
     figures = terms(combined(), F=300, C=50, F1=50_000, C1=1, X1=200, F2=100, C2=50)
     assert figures["MM_E"] == figures["MM_P"] == approx((500 + 150) * MINUTES * K)

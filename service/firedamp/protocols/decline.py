@@ -174,18 +174,12 @@ def _hourly(
         kelvin, atm = conditions or (on(flow, vent.temperature or ""), on(flow, vent.pressure or barometer))
         m3 = to_standard(amounts(site, vent.flow, flow), kelvin, atm, form.standard_kelvin)
         m3_per_day = m3 * (on(flow, vent.methane) if vent.methane else 1.0) / flow.hours * 24
-        rates += _mean(flow.having(m3_per_day / form.m3_per_unit), hours)
-    pressures = in_base_unit(site, barometer, _mean(slots(barometer), hours))
+        rates += flow.having(m3_per_day / form.m3_per_unit).valid_mean_on(hours)
+    pressures = in_base_unit(site, barometer, slots(barometer).valid_mean_on(hours))
     usable = ~np.isnan(rates + pressures) & (hours.starts >= site.instant(form.closed))
     if not usable.any():
         raise FitError(f"no hour since the closure on {form.closed} has a valid reading of every channel")
     return hours.starts[usable], rates[usable], pressures[usable]
-
-
-def _mean(slots: Slots, hours: Slots) -> Floats:
-    """The hourly means of the values that there are."""
-    share = slots.mean_on(hours, slots.measured.astype(np.float64))
-    return slots.mean_on(hours, np.nan_to_num(slots.values)) / np.where(share > 0, share, np.nan)
 
 
 def _point(form: CurveForm, survey: grid.Period, rates: Floats, atm: Floats, mean_atm: float) -> Point:

@@ -39,6 +39,15 @@ def device_state(frame: Frame, name: str, on: Slots) -> tuple[Mask, Mask]:
     return operating & in_service, signal.all_on(on, signal.measured) | ~in_service
 
 
+def shown_off(frame: Frame, name: str, on: Slots) -> Mask:
+    """The slots of `on` in which some reading of a device's signal says that it is off. Silence says nothing."""
+    device = frame.site.devices[name]
+    if device.operating is None:
+        return np.zeros(len(on.values), bool)
+    signal = frame.slots(device.operating)
+    return signal.any_on(on, signal.values <= frame.site.threshold(device))
+
+
 def efficiencies(site: Site, name: str, on: Slots, default: float) -> Floats:
     """A device's destruction efficiency in each slot: a tested one within its dates, else `default`."""
     values = np.full(len(on.values), default)

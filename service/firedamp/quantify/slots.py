@@ -61,6 +61,13 @@ class Slots:
         count = np.bincount(index, minlength=len(target.edges) + 1)
         return (np.bincount(index, values, len(count)) / np.where(count, count, np.nan))[1:-1]
 
+    def valid_mean_on(self, target: "Slots") -> Floats:
+        """As `mean_on`, but of faster slots those that have a value are averaged."""
+        if self.cadence >= target.cadence:
+            return self.mean_on(target)
+        share = self.mean_on(target, self.measured.astype(np.float64))
+        return self.mean_on(target, np.nan_to_num(self.values)) / np.where(share > 0, share, np.nan)
+
     def all_on(self, target: "Slots", mask: Mask) -> Mask:
         """Where `mask`, given on this grid, holds throughout each target slot."""
         return mask if self.cadence == target.cadence else self.mean_on(target, mask.astype(np.float64)) == 1
@@ -102,6 +109,9 @@ def _screened(site: Site, tag: str, values: Floats, bounds: tuple[float, float] 
     if site.channels[tag].measures in ("temperature", "pressure"):
         low = max(low, _possible(site, tag)[0])  # volumes are divided by the absolute temperature
     values[(values < low) | (values > high) | (size >= _HUGE)] = np.nan
+    if site.channels[tag].measures in ("methane", "n2o"):
+        # A range may allow for an analyser's noise, but a negative exhaust or 101 % methane must not earn credit.
+        return values.clip(*_possible(site, tag))
     return values
 
 

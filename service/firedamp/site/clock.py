@@ -65,6 +65,11 @@ def add_months(day: date, months: int) -> date:
     return date(year, month + 1, min(day.day, (following - timedelta(days=1)).day))
 
 
+def quarter_of(day: date) -> date:
+    """The first day of a day's calendar quarter."""
+    return date(day.year, day.month - (day.month - 1) % 3, 1)
+
+
 def parse_moment(text: str) -> date | datetime:
     """Read an ISO 8601 date, or a date and time with or without an offset."""
     try:

@@ -15,7 +15,7 @@ from firedamp.site.channels import AirPressure, Channel, Stamps
 from firedamp.site.clock import HOUR, locate
 from firedamp.site.errors import Problem, suggest
 from firedamp.site.files import FileSettings
-from firedamp.site.records import Calibration, FieldCheck, Record
+from firedamp.site.records import Calibration, FieldCheck, Inspection, Record
 from firedamp.site.units import Measures, parse_quantity
 
 SITE_ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$"  # it must also be valid in a Kafka topic's name
@@ -133,7 +133,7 @@ class Site(Model):
         for name, stream in self.streams.items():
             yield from self._stream_problems(f"streams.{name}", stream)
         for number, record in enumerate(self.records, start=1):
-            if isinstance(record, FieldCheck | Calibration):
+            if isinstance(record, FieldCheck | Calibration | Inspection):
                 yield from self.check_name(f"records[{number}].channel", record.channel, self.channels, "channel")
 
     def check_name(self, path: str, name: str, known: Mapping[str, object], noun: str) -> Iterator[Problem]:

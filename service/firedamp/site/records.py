@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, model_validator
 
 from firedamp.site.base import Drift, Model, Moment, Name, Text, in_order
-from firedamp.site.clock import locate
+from firedamp.site.clock import NEVER, locate
 
 
 class Record(Model):
@@ -17,8 +17,8 @@ class Record(Model):
     note: Text = ""
 
 
-class IntervalRecord(Record):
-    """A record that covers `[from, to)`."""
+class Interval(Model):
+    """The time `[from, to)`."""
 
     start: Moment = Field(alias="from")
     end: Moment = Field(alias="to", description="Excluded.")
@@ -31,6 +31,34 @@ class IntervalRecord(Record):
 
     def span(self, zone: ZoneInfo) -> tuple[int, int]:
         return locate(self.start, zone), locate(self.end, zone)
+
+
+class IntervalRecord(Interval, Record):
+    """A record that covers `[from, to)`."""
+
+
+class Event(Record):
+    """Something that may still be going on."""
+
+    start: Moment = Field(alias="from")
+    end: Moment | None = Field(None, alias="to", description="Excluded. A later record with the same `from` gives it.")
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.end and not in_order(self.start, self.end):
+            raise ValueError("`to` must come after `from`")
+        return self
+
+    def span(self, zone: ZoneInfo) -> tuple[int, int]:
+        return locate(self.start, zone), locate(self.end, zone) if self.end else NEVER
+
+
+class Inspection(Record):
+    """An instrument cleaned and inspected; the note holds its as-found and as-left condition."""
+
+    kind: Literal["inspection"]
+    channel: Name
+    time: Moment
 
 
 class FieldCheck(Record):

@@ -66,6 +66,22 @@ def test_only_carb_waives_the_signal_for_a_safety_shut_off(protocol, bde):
     assert state(site, Readings(*APRIL), *APRIL)["bde_low[2023-04]"] == approx(bde)
 
 
+@pytest.mark.parametrize(("every", "off_slots"), [("15m", 95), ("1h", 96)])
+def test_a_safety_shut_off_excuses_a_missing_signal_but_not_one_that_says_off(every, off_slots):
+    flare = {"kind": "open-flare", "operating": "XS", "safety_shutoff": True}
+    site = document(CARB, devices={"flare": flare}, channels={"XS": {**STATUS, "every": every}})
+    readings = Readings(*APRIL).put("XS", "2023-04-05", "2023-04-08").put("XS", "2023-04-10T00:15", "2023-04-11", 0)
+    result = state(site, readings, *APRIL)
+    assert result["metered_tco2e"] == approx(CH4_A_DAY * (30 - off_slots / 96) * 0.96 * 21)
+    assert [loss["hours"] for loss in lost(result, "device-off")] == [off_slots / 4]
+    assert not lost(result, "signal-missing")
+
+
+def test_a_device_s_own_gas_meter_is_no_proof_that_it_operates():
+    site = document(CAR, devices={"flare": {"kind": "open-flare", "operating": "FT"}})
+    assert warns(state(site, Readings(*APRIL), *APRIL), "FT shows that gas flows to flare")
+
+
 def test_a_tested_efficiency_holds_within_its_dates():
     flare = {"kind": "open-flare", "operating": "XS", "efficiency": {"value": 0.99, "from": "2023-04-21"}}
     result = state(document(CAR, devices={"flare": flare}), Readings(*APRIL), *APRIL)

@@ -22,7 +22,7 @@ from firedamp.protocols.livestock.tables import DESTRUCTION_EFFICIENCY
 from firedamp.protocols.losses import mark_loss
 from firedamp.quantify.frame import Frame
 from firedamp.quantify.gaps import TIERS, Filled, fill_gaps
-from firedamp.quantify.gas import device_state, efficiencies, in_base_unit, to_standard
+from firedamp.quantify.gas import device_state, efficiencies, in_base_unit, shown_off, to_standard
 from firedamp.quantify.readings import Floats, Mask
 from firedamp.quantify.slots import Slots
 from firedamp.site.units import M3_PER_FT3, RANKINE_PER_KELVIN, SIXTY_FAHRENHEIT_K
@@ -104,7 +104,7 @@ def digest(site: LivestockSite, frame: Frame) -> None:
 
 
 def signal_tags(site: LivestockSite) -> list[str]:
-    """The operating signals that the result depends on, other than those that are meters too."""
+    """The operating signals whose silence costs credit, other than those that are meters too."""
     devices = [device for device in site.devices.values() if not (device.safety_shutoff and site.rules.waives_signal)]
     return list(dict.fromkeys(d.operating for d in devices if d.operating and d.operating not in site.flow_tags))
 
@@ -118,7 +118,8 @@ def _device(site: LivestockSite, frame: Frame, name: str, on: Slots) -> tuple[Ma
     device = site.devices[name]
     in_service = on.within(device.service(site.zone))
     if device.safety_shutoff and site.rules.waives_signal:
-        return in_service, in_service, np.ones_like(in_service)
+        # The waiver excuses a missing signal. One that says off still means no destruction (section 6.1(e)).
+        return in_service, in_service & ~shown_off(frame, name, on), np.ones_like(in_service)
     operating, known = device_state(frame, name, on)
     return in_service, operating, known if device.operating else ~in_service
 

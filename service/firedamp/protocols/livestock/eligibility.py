@@ -111,11 +111,13 @@ def _monitoring(site: LivestockSite) -> Iterator[Finding]:
             yield f"{tag} must be recorded every 15 minutes, or totalised", "monitoring"
     for name, device in site.devices.items():
         if device.safety_shutoff and site.rules.waives_signal:
-            yield f"{name} counts as always operating, so its safety shut-off must be verified", "monitoring"
+            yield f"{name} counts as operating without a signal, so its safety shut-off must be verified", "monitoring"
         elif device.operating is None:
             yield f"{name} has no operating signal, so no gas on its meter counts as destroyed", "monitoring"
         elif (site.channels[device.operating].cadence or 0) > HOUR:
             yield f"The operation of {name} must be recorded at least hourly", "monitoring"
+        if device.operating in site.flow_tags and device.kind != "pipeline-injection":
+            yield f"{device.operating} shows that gas flows to {name}, not that it is destroyed", "monitoring"
         if device.safety_shutoff and not site.rules.waives_signal:
             yield f"A safety shut-off does not excuse {name} from its hourly signal", "monitoring"
         if any(not tested.source for tested in device.efficiency):

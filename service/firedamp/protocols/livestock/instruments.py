@@ -5,11 +5,12 @@ from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 from firedamp.protocols.base import Duty
-from firedamp.protocols.livestock.records import Calibration, CalibrationAttempt, FieldCheck, Inspection
+from firedamp.protocols.livestock.records import Calibration, CalibrationAttempt, FieldCheck
 from firedamp.protocols.livestock.site import LivestockSite
 from firedamp.quantify.drift import Correction
 from firedamp.quantify.grid import Period
-from firedamp.site.clock import DAY, NEVER, add_months, local_date, midnight
+from firedamp.site.clock import DAY, NEVER, add_months, local_date, midnight, quarter_of
+from firedamp.site.records import Inspection
 
 TOLERANCE = 0.05
 _Visit = FieldCheck | Calibration | CalibrationAttempt | Inspection
@@ -154,11 +155,6 @@ def _awaiting_calibration(site: LivestockSite, tag: str) -> int | None:
     calibrated = max(_times(site, tag, Calibration), default=-NEVER)
     times = [f.time for f in _findings(site) if f.tag == tag and not f.left_right and f.time > calibrated]
     return min(times, default=None)
-
-
-def quarter_of(day: date) -> date:
-    """The first day of a day's calendar quarter."""
-    return date(day.year, day.month - (day.month - 1) % 3, 1)
 
 
 def quarter_name(quarter: date) -> str:

@@ -4,16 +4,15 @@ import re
 from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from firedamp.protocols.livestock.farm import Celsius, Names, Shares
 from firedamp.site import Record
 from firedamp.site import records as common
-from firedamp.site.base import Amount, Day, Drift, Fraction, Moment, Name, Positive, Text, in_order
-from firedamp.site.clock import NEVER, locate, parse_moment
-from firedamp.site.records import IntervalRecord
+from firedamp.site.base import Amount, Day, Drift, Fraction, Moment, Name, Positive, Text
+from firedamp.site.clock import parse_moment
+from firedamp.site.records import Event, Inspection, IntervalRecord
 
 
 def _month(value: Any) -> date:
@@ -83,22 +82,6 @@ class CleanOut(Record):
     month: Month
 
 
-class Event(Record):
-    """Something that may still be going on."""
-
-    start: Moment = Field(alias="from")
-    end: Moment | None = Field(None, alias="to", description="Excluded. A later record with the same `from` gives it.")
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.end and not in_order(self.start, self.end):
-            raise ValueError("`to` must come after `from`")
-        return self
-
-    def span(self, zone: ZoneInfo) -> tuple[int, int]:
-        return locate(self.start, zone), locate(self.end, zone) if self.end else NEVER
-
-
 class Release(Event):
     storage_scf: Amount | None = Field(None, description="What the affected vessel holds, if not the whole digester.")
     streams: Names = Field((), description="The streams of the affected vessel, if not all of them.")
@@ -155,14 +138,6 @@ class CalibrationAttempt(Record):
     affects_rollups = True
 
     kind: Literal["calibration-attempt"]
-    channel: Name
-    time: Moment
-
-
-class Inspection(Record):
-    """An instrument cleaned and inspected."""
-
-    kind: Literal["inspection"]
     channel: Name
     time: Moment
 

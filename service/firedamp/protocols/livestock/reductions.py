@@ -8,10 +8,10 @@ from itertools import combinations
 
 from firedamp.protocols.livestock import baseline, energy, instruments, project, venting
 from firedamp.protocols.livestock.herd import Calendar, Herd, label, lacking
-from firedamp.protocols.livestock.memory import remembered
 from firedamp.protocols.livestock.metering import Metered, counted_part, meter
 from firedamp.protocols.livestock.records import Venting
 from firedamp.protocols.livestock.site import LivestockSite
+from firedamp.protocols.memory import remembered
 from firedamp.protocols.statement import Result
 from firedamp.protocols.terms import Expr, Terms, minimum, total
 from firedamp.quantify.drift import AS_METERED, Correction, Scenario

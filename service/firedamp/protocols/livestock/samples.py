@@ -6,15 +6,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from firedamp.protocols.livestock.instruments import quarter_of
-from firedamp.protocols.livestock.memory import remembered
 from firedamp.protocols.livestock.site import LivestockSite
+from firedamp.protocols.memory import remembered
 from firedamp.quantify.drift import Scenario
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.gas import in_base_unit
 from firedamp.quantify.grid import Period
 from firedamp.quantify.slots import valid_values
-from firedamp.site.clock import add_months, local_date
+from firedamp.site.clock import add_months, local_date, quarter_of
 
 
 class Sample(NamedTuple):

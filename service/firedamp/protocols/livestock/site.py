@@ -29,8 +29,9 @@ from firedamp.protocols.livestock.rules import CAR, CARB, Rules
 from firedamp.protocols.livestock.tables import whole_degrees
 from firedamp.site import Problem, Record, Site
 from firedamp.site.base import Name
+from firedamp.site.records import Event
 
-E = TypeVar("E", bound=kinds.Event)
+E = TypeVar("E", bound=Event)
 Gwp = Annotated[float, Field(ge=1, le=200)]
 
 GREENFIELD_LAGOON, GREENFIELD_SOLIDS = "greenfield lagoon", "greenfield solid storage"
@@ -234,7 +235,7 @@ class LivestockSite(Site):
                 yield Problem(f"{path}.t_per_mwh", f"is required {hint}")
             case kinds.Fuel() if record.kg_per_unit is None:
                 yield from self._fuel_problems(path, record)
-            case kinds.CalibrationAttempt() | kinds.Inspection():
+            case kinds.CalibrationAttempt():
                 yield from self.check_name(f"{path}.channel", record.channel, self.channels, "channel")
             case kinds.ProposedMethane():
                 yield from self.check_channel(f"{path}.channel", record.channel, "methane", samples=True)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from firedamp.protocols.livestock.digest import standard_flow
-from firedamp.protocols.livestock.instruments import quarter_of
 from firedamp.protocols.livestock.samples import Samples
 from firedamp.protocols.livestock.site import LivestockSite
 from firedamp.quantify.drift import Scenario
@@ -16,7 +15,7 @@ from firedamp.quantify.gaps import confidence_limits, student_t
 from firedamp.quantify.grid import Period
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.readings import Floats, Instants, Mask
-from firedamp.site.clock import add_months, midnight
+from firedamp.site.clock import add_months, midnight, quarter_of
 
 _CONFIDENCE = 0.99
 _ENOUGH_DATA = 0.25

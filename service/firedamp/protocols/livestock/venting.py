@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from firedamp.protocols.livestock.herd import label
-from firedamp.protocols.livestock.memory import remembered
 from firedamp.protocols.livestock.metering import Metered
 from firedamp.protocols.livestock.records import Release, Shutdown, Venting
 from firedamp.protocols.livestock.rules import LB_PER_SCF, T_PER_LB
 from firedamp.protocols.livestock.site import LivestockSite
+from firedamp.protocols.memory import remembered
 from firedamp.protocols.terms import Expr, Terms, total
 from firedamp.quantify.drift import Scenario
 from firedamp.quantify.evidence import Evidence

@@ -6,7 +6,10 @@ from firedamp.protocols.mine.site import Mine
 from firedamp.protocols.mine.worksheet import Worksheet
 from firedamp.protocols.terms import Expr, Operand, lift, maximum, total
 from firedamp.quantify.grid import calendar_days
-from firedamp.site.clock import add_months
+from firedamp.site.clock import add_months, format_instant
+
+UNRECORDED = "MM_unrecorded"
+"""The term that takes up ACR's whole allowance while its earlier use is unknown."""
 
 
 class _Curve:
@@ -64,11 +67,6 @@ def headroom(sheet: Worksheet) -> Expr:
             )
     allowance = sheet.define("AMM_DC10", total(years), "t CH4", "curve", "Methane that the curve allows in ten years")
     balance, since = sheet.opening(site.records_of(AllowanceUsed))
-    if sheet.lacks_readings_since(balance):
-        sheet.provisional.append(
-            "The readings do not go back to the last allowance-used record or the project's start, so the headroom "
-            f"may be overstated; post an allowance-used record for the period's start ({site.cite('BE_MR')})."
-        )
     project, baseline = (balance.project_ch4_t, balance.baseline_ch4_t) if balance else (0.0, 0.0)
     record, columns = "record:allowance-used", {line.eligible(line.ch4): line.unit for line in site.lines.values()}
     rolled = sum(sheet.tonnes(lift(since.total(column)), unit).value for column, unit in columns.items())
@@ -78,6 +76,14 @@ def headroom(sheet: Worksheet) -> Expr:
         + sheet.given("MM_B_prev", baseline, "t CH4", "BE_MR", "Baseline methane of earlier periods", record)
         + sheet.given("MM_since", rolled, "t CH4", "BE_MR", "Methane from that balance to the period's start", *rollups)
     )
+    if sheet.lacks_readings_since(balance):
+        # Nothing bounds what was credited in that time, so any headroom at all might be overstated.
+        used += sheet.define(UNRECORDED, allowance, "t CH4", "BE_MR", "Use that is unknown, taken as all the allowance")
+        sheet.provisional.append(
+            "Nothing is credited, because it is unknown how much of the ten-year allowance is left: the readings do "
+            "not go back to the last allowance-used record or the project's start. Post an allowance-used record dated "
+            f"{format_instant(sheet.period.start, site.zone)}, with 0 if none was used ({site.cite('BE_MR')})."
+        )
     return sheet.define(
         "headroom", maximum(0, allowance - used), "t CH4", "BE_MR", "Allowance left at the period's start"
     )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 
 from firedamp.protocols.mine.records import MinedThrough
-from firedamp.protocols.mine.site import Line, Mine, MineSite
+from firedamp.protocols.mine.site import PIPELINE, Line, Mine, MineSite
 from firedamp.site.clock import HOUR, MINUTE, NEVER, add_months, format_instant
 
 Finding = tuple[str, str]
@@ -81,6 +81,11 @@ def _devices(site: MineSite) -> Iterator[Finding]:
         inherited = device.from_drainage_project and site.activity == "abandoned"
         if device.qualifying and device.start and site.instant(device.start) < start_up and not inherited:
             yield f"The device {name} ran before the project's nine months of start-up, so cannot qualify", "activity"
+        signal = site.channels.get(device.operating or "")
+        if signal and device.kind.endswith("flare") and signal.measures != "temperature":
+            yield f"The operation of {name} must be shown by a thermocouple, not by {device.operating}", "operating"
+        elif site.roles.get(device.operating or "") == "flow" and device.kind != PIPELINE:
+            yield f"{device.operating} shows that gas flows to {name}, not that it is destroyed", "operating"
         if any(not test.source for test in device.efficiency):
             yield (
                 f"The tested efficiency of {name} needs {site.rules.efficiency_approver}; name it in `source`",

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from firedamp.protocols.losses import list_losses, period_loss
+from firedamp.protocols.mine.abandoned import UNRECORDED
 from firedamp.protocols.mine.baseline import baseline
 from firedamp.protocols.mine.digest import UPPER_LIMIT, unit_size
 from firedamp.protocols.mine.factors import CO2_PER_CH4
@@ -109,6 +110,8 @@ def losses(result: MineResult, traced: list[TracedGap]) -> list[Loss]:
         detail = (
             f"The project captured more methane than {limit}, so gas lost for other causes would have earned nothing."
         )
+        if UNRECORDED in terms:
+            detail = "No allowance-used record says how much of the ten-year allowance is left."
         whole.append(("cap", (eligible - result.cap.value) * site.gwp * deduction, detail))
     for source, unit in {line.source: line.unit for line in site.lines.values()}.items():
         if (symbol := f"measured_ch4:{source}") in terms:
@@ -148,7 +151,7 @@ def balances(result: MineResult) -> list[dict[str, Any]]:
         if ch4.value:
             record["efficiency"] = max(0.0, 1 - unburnt.value / ch4.value)
         records.append(record)
-    if result.cap and site.rules.ten_year_cap:
+    if result.cap and site.rules.ten_year_cap and UNRECORDED not in result.terms:  # a balance would hide the doubt
         records.append({"kind": "allowance-used", "date": date, **_allowance_used(result, result.cap.value)})
     return records
 

@@ -8,7 +8,7 @@ from firedamp.protocols.mine.factors import FUELS
 from firedamp.protocols.mine.rules import Source
 from firedamp.site.base import Amount, Fraction, Moment, Name, Number
 from firedamp.site.errors import suggest
-from firedamp.site.records import Calibration, FieldCheck, IntervalRecord, Record
+from firedamp.site.records import Calibration, FieldCheck, Inspection, IntervalRecord, Record
 
 
 class Electricity(IntervalRecord):
@@ -152,14 +152,6 @@ class MineCalibration(Calibration):
     interval_months: Annotated[int, Field(ge=1, le=1200)] | Literal["never"] = Field(
         60, description="The maker's interval. The protocols allow five years at most, unless the maker says never."
     )
-
-
-class Inspection(Record):
-    """An instrument's quarterly cleaning and inspection; the note holds its as-found and as-left condition."""
-
-    kind: Literal["inspection"]
-    channel: Name
-    time: Moment
 
 
 MineRecord = Annotated[

@@ -9,7 +9,6 @@ from firedamp.protocols.mine.records import (
     GasRecord,
     HeldOver,
     History,
-    Inspection,
     MinedThrough,
 )
 from firedamp.protocols.mine.site import OXIDISER, MineSite, MineStream
@@ -142,8 +141,6 @@ def _record(site: MineSite, path: str, record: object) -> Iterator[Problem]:
                 yield Problem(
                     path, 'needs an eGRID subregion, as in grid = "RFCW" here or for the site, or `t_per_mwh`'
                 )
-        case Inspection():
-            yield from site.check_name(f"{path}.channel", record.channel, site.channels, "channel")
         case AllowanceUsed() if not (site.rules.ten_year_cap and site.activity == "abandoned"):
             yield Problem(f"{path}.kind", "only an abandoned mine under ACR has a ten-year allowance")
         case MinedThrough() | HeldOver():

@@ -1,11 +1,12 @@
 """A plant's stored hours and readings, with what is worked out from them kept for the next point of a series."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any, NamedTuple, TypeVar, cast
-from weakref import WeakKeyDictionary, proxy
+from typing import NamedTuple, TypeVar
+from weakref import proxy
 
 import numpy as np
 
+from firedamp.protocols.memory import remembered
 from firedamp.protocols.nitric.plant import Plant
 from firedamp.protocols.nitric.rollups import column
 from firedamp.protocols.nitric.site import NitricSite, Quantity
@@ -23,7 +24,6 @@ T = TypeVar("T")
 R = TypeVar("R", bound=IntervalRecord)
 
 _BLOCK = 32 * DAY
-_MEMORY: WeakKeyDictionary[Evidence, dict[Hashable, Any]] = WeakKeyDictionary()
 
 
 class Timeline(NamedTuple):
@@ -44,7 +44,7 @@ class _UntilNow(Evidence):
 
     def __init__(self, evidence: Evidence, extent: Extent) -> None:
         super().__init__(evidence.engine, Extent(extent.first, max(extent.last, evidence.now)), evidence.now)
-        self._evidence: Evidence = proxy(evidence)  # or its entry in _MEMORY would keep it alive
+        self._evidence: Evidence = proxy(evidence)  # or what is remembered of it would keep it alive
 
     def readings(self, tags: Iterable[str], start: int, end: int) -> Mapping[str, Series]:
         return self._evidence.readings(tags, start, end)
@@ -55,12 +55,9 @@ class History:
 
     def __init__(self, site: NitricSite, evidence: Evidence, scenario: Scenario) -> None:
         self.site, self.evidence, self.scenario = site, evidence, scenario
-        self._memory = _MEMORY.setdefault(evidence, {})
 
     def remember(self, key: Hashable, work: Callable[[], T]) -> T:
-        if (key, self.scenario) not in self._memory:
-            self._memory[key, self.scenario] = work()
-        return cast(T, self._memory[key, self.scenario])
+        return remembered(self.evidence, (key, self.scenario), work)
 
     def spans(self, kind: type[R]) -> list[tuple[R, int, int]]:
         """The records of one class, each with its start and end."""

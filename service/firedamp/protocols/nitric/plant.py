@@ -9,7 +9,7 @@ from firedamp.protocols.nitric.records import Maintenance, Upgrade
 from firedamp.protocols.nitric.settings import Allowable
 from firedamp.protocols.nitric.site import NitricSite, Quantity
 from firedamp.quantify.frame import Frame
-from firedamp.quantify.gas import amounts, device_state, in_base_unit, to_standard
+from firedamp.quantify.gas import amounts, device_state, in_base_unit, shown_off, to_standard
 from firedamp.quantify.readings import Floats, Mask
 from firedamp.quantify.slots import Slots
 from firedamp.site.units import ZERO_CELSIUS_K
@@ -30,19 +30,11 @@ def burner_values(site: NitricSite, frame: Frame, condition: Condition, on: Slot
     """Temperature or pressure in its channel's unit, or the ammonia-to-air ratio in percent, in each slot of `on`."""
     burner = site.burner
     if condition != "ratio":
-        return _mean_on(frame.slots(getattr(burner, condition)), on)
+        return frame.slots(getattr(burner, condition)).valid_mean_on(on)
     if burner.ratio:
-        return _mean_on(frame.slots(burner.ratio), on) * (site.channels[burner.ratio].scale.scale * 100)
-    ammonia, air = (_mean_on(frame.slots(tag), on) * site.size(tag) for tag in (burner.ammonia, burner.air) if tag)
+        return frame.slots(burner.ratio).valid_mean_on(on) * (site.channels[burner.ratio].scale.scale * 100)
+    ammonia, air = (frame.slots(tag).valid_mean_on(on) * site.size(tag) for tag in (burner.ammonia, burner.air) if tag)
     return 100 * ammonia / np.where(ammonia + air > 0, ammonia + air, np.nan)
-
-
-def _mean_on(source: Slots, target: Slots) -> Floats:
-    """A channel on other slots. Of a faster channel, the valid values are averaged."""
-    if source.cadence >= target.cadence:
-        return source.mean_on(target)
-    share = source.mean_on(target, source.measured.astype(np.float64))
-    return source.mean_on(target, np.nan_to_num(source.values)) / np.where(share > 0, share, np.nan)
 
 
 class Plant:
@@ -55,10 +47,9 @@ class Plant:
     @cached_property
     def status(self) -> tuple[Mask, Mask]:
         """Where the plant's signal says on, and where it is missing with nothing to show that the plant was off."""
-        site, device = self.site, self.site.devices[self.site.plant]
+        site = self.site
         on, known = device_state(self.frame, site.plant, self.slots)
-        signal = self.frame.slots(device.operating)
-        unknown = ~known & ~signal.any_on(self.slots, signal.values <= site.threshold(device))
+        unknown = ~known & ~shown_off(self.frame, site.plant, self.slots)
         for stop in site.records_of(Maintenance):
             unknown &= ~self.slots.within(stop.span(site.zone))
         return on, unknown
@@ -122,4 +113,4 @@ class Plant:
         return np.where(self.operating, (tonnes / np.maximum(sharing, 1))[index], 0.0)
 
     def _on_slots(self, tag: str) -> Floats:
-        return _mean_on(self.frame.slots(tag), self.slots)
+        return self.frame.slots(tag).valid_mean_on(self.slots)

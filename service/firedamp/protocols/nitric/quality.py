@@ -1,7 +1,6 @@
 """The monitors' quality-assurance tests: what falls due, and what is overdue (section 6.2.1)."""
 
 from collections.abc import Iterator
-from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from firedamp.protocols.nitric.records import CemsTest
 from firedamp.protocols.nitric.rollups import column
 from firedamp.protocols.nitric.site import NitricSite
 from firedamp.quantify.grid import Period
-from firedamp.site.clock import NEVER, add_months, ceil_day, floor_day, format_instant, local_date, midnight
+from firedamp.site.clock import NEVER, add_months, ceil_day, floor_day, format_instant, local_date, midnight, quarter_of
 from firedamp.site.records import Calibration, FieldCheck
 
 _SECTION = "6.2.1"
@@ -28,8 +27,7 @@ class _Schedule(NamedTuple):
     def due_after(self, site: NitricSite, instant: int) -> int:
         if not self.quarters:
             return ceil_day(ceil_day(instant + 1, site.zone) + 1, site.zone)
-        day = local_date(instant, site.zone)
-        quarter = date(day.year, day.month - (day.month - 1) % 3, 1)
+        quarter = quarter_of(local_date(instant, site.zone))
         return midnight(add_months(quarter, 3 * (self.quarters + 1)), site.zone)
 
 

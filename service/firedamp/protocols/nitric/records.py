@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from firedamp.protocols.nitric.factors import TCO2_PER_T
-from firedamp.site.base import Amount, Day, Fraction, Moment, Name, Positive, in_order
+from firedamp.site.base import Amount, Day, Fraction, Moment, Name, Positive
 from firedamp.site.channels import Bounds
-from firedamp.site.records import Calibration, FieldCheck, IntervalRecord, Record
+from firedamp.site.records import Calibration, Event, FieldCheck, IntervalRecord, Record
 
 
 def _divisor(efficiency: float) -> float:
@@ -20,18 +20,10 @@ Efficiency = Annotated[Fraction, AfterValidator(_divisor)]
 Percent = Annotated[float, Field(gt=0, le=100)]
 
 
-class Campaign(Record):
+class Campaign(Event):
     """The life of one charge of primary gauze. A later record with the same `from` replaces this one."""
 
     kind: Literal["campaign"]
-    start: Moment = Field(alias="from")
-    end: Moment | None = Field(None, alias="to", description="Excluded. Leave it out while the campaign goes on.")
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.end and not in_order(self.start, self.end):
-            raise ValueError("`to` must come after `from`")
-        return self
 
 
 class Reported(Record):

@@ -5,21 +5,11 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from firedamp.protocols.nitric.records import Efficiency, Percent
-from firedamp.site.base import Amount, Day, Model, Moment, Name, Positive, Text, in_order
+from firedamp.site.base import Amount, Day, Model, Name, Positive, Text
 from firedamp.site.channels import Bounds
+from firedamp.site.records import Interval
 
 Five = Annotated[tuple[Positive, ...], Field(min_length=5, max_length=5)]
-
-
-class Interval(Model):
-    start: Moment = Field(alias="from")
-    end: Moment = Field(alias="to", description="Excluded.")
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if not in_order(self.start, self.end):
-            raise ValueError("`to` must come after `from`")
-        return self
 
 
 class Monitor(Model):

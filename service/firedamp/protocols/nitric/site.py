@@ -100,7 +100,7 @@ class NitricSite(Site):
         return runs if runs[-1].end == NEVER else [*runs, Run(runs[-1].end, NEVER)]
 
     def _recorded_campaigns(self) -> dict[int, int]:
-        return {self.instant(c.start): self.instant(c.end) if c.end else NEVER for c in self.records_of(Campaign)}
+        return dict(campaign.span(self.zone) for campaign in self.records_of(Campaign))
 
     def size(self, tag: str) -> float:
         """What one of a channel's units is in mg/m³, or in m³/h (kg/h by mass) with its standard put to normal."""

@@ -33,7 +33,7 @@ def findings(site: VmrSite) -> list[str]:
     if site.gwp != 21:
         found.append(f"The site sets the GWP of methane to {site.gwp:g}, where the text has 21 (VMR0002 Eq. 16).")
     if mine.option == "A":
-        found += site.survey_faults([Survey(site.instant(s.start), site.instant(s.end)) for s in mine.surveys])
+        found += site.survey_faults([Survey(*survey.span(site.zone)) for survey in mine.surveys])
         if any(survey.every_minutes > 60 for survey in mine.surveys):
             found.append("Surveys must be logged at least hourly (VMR0002 step 1, option A).")
     elif not (mine.basin and mine.publication):

@@ -3,15 +3,15 @@
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from firedamp.protocols.decline import CurveForm, Survey, survey_faults
 from firedamp.site import Device, Problem, Site, Stream
-from firedamp.site.base import Amount, Day, Model, Moment, Name, Number, Positive, Text, in_order
+from firedamp.site.base import Amount, Day, Model, Moment, Name, Number, Positive, Text
 from firedamp.site.clock import DAY, add_months, to_datetime, to_instant
-from firedamp.site.records import Calibration, IntervalRecord, Record
+from firedamp.site.records import Calibration, Interval, IntervalRecord, Record
 
 NORMAL_KELVIN = 293.15
 KG_PER_M3 = 0.67
@@ -29,16 +29,8 @@ class UseStream(Stream):
     methane_by_mass: bool = Field(False, description="Confirms that a mass meter's analyser reads a mass fraction.")
 
 
-class SurveyDates(Model):
-    start: Moment = Field(alias="from")
-    end: Moment = Field(alias="to")
+class SurveyDates(Interval):
     every_minutes: Positive = Field(60, description="How often flow and pressure were logged.")
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if not in_order(self.start, self.end):
-            raise ValueError("`to` must come after `from`")
-        return self
 
 
 class Mine(Model):
