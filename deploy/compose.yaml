@@ -6,6 +6,7 @@ x-role: &role
   restart: unless-stopped
   stop_grace_period: 45s
   read_only: true
+  volumes: [/tmp]  # uploads and audit bundles pass through it
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   environment:
@@ -83,7 +84,6 @@ services:
     <<: *role
     command: [api]
     ports: ["127.0.0.1:8000:8000"]
-    volumes: [/tmp]  # uploads and audit bundles pass through it
 
   consumer:
     <<: *role

@@ -1,12 +1,11 @@
 import os
 import shutil
-from pathlib import Path
 
 import pytest
 
 from tests.servers import running
 
-pytest_plugins = ["tests.stack"] if Path(__file__).with_name("stack.py").exists() else []
+pytest_plugins = ["tests.stack"]
 
 # Whatever the shell has set for a real installation must not steer a test, or be steered by one.
 for name in [name for name in os.environ if name.startswith("FIREDAMP_")]:
