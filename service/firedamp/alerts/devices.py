@@ -1,15 +1,25 @@
 """Gas that flows and earns nothing, because its device is off or cannot be shown to operate."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from firedamp.alerts.scene import Scene
-from firedamp.quantify.ledger import Ledger, Span
-from firedamp.site.clock import DAY, MINUTE, floor_day
-from firedamp.store.alerts import Finding
+from firedamp.protocols.statement import Loss
+from firedamp.quantify.ledger import Ledger
+from firedamp.site import Site
+from firedamp.site.clock import DAY, MINUTE, floor_day, parse_instant
+from firedamp.store.alerts import Finding, Kind
 
+_CAUSES: dict[str, Kind] = {"device-off": "device-off", "signal-missing": "signal-missing"}
 _OFF_FOR = 10 * MINUTE  # a flare that relights by itself does so sooner
 _FURTHEST_BACK = 366 * DAY
+
+
+class Waste(NamedTuple):
+    finding: Finding
+    missing: list[str]
+    """The operating signals that it lacks."""
 
 
 class _Run(NamedTuple):
@@ -21,78 +31,96 @@ class _Run(NamedTuple):
     signal: str
 
 
-def wasted_gas(scene: Scene, failing: Collection[str]) -> Iterator[Finding]:
-    """`failing` names the channels whose gaps are too long to be a reading that is merely on its way."""
-    for (stream, cause), run in _runs(scene.ledger).items():
-        if run.end <= _known_until(scene, stream, failing):
-            continue
-        standing = scene.standing.get(("device-off" if cause == "device-off" else "signal-missing", stream))
-        if not (standing or run.measured or _is_metered(scene, stream, failing)):
-            continue
-        since = _start(scene, stream, cause, run, standing)
-        signals = [run.signal] if run.signal else signals_of(scene, stream)
-        if cause == "device-off":
-            if signals and (standing or run.end - since >= _OFF_FOR):
-                yield _device_off(scene, stream, signals, since)
-        elif missing := [tag for tag in signals if tag in failing]:
-            title = f"No operating signal while {stream} flows"
-            detail = f"Without {', '.join(missing)}, the gas since {scene.local(since)} earns nothing."
-            yield Finding("signal-missing", stream, "critical", title, detail, since)
+def wasted_gas(scene: Scene, failing: Collection[str]) -> Iterator[Waste]:
+    """One finding for each device, or group behind one meter, however many streams feed it.
 
-
-def signals_of(scene: Scene, stream: str) -> list[str]:
-    """The operating signals of a stream's devices. A site that declares no streams has all its devices on one."""
+    `failing` names the channels whose gaps are too long to be a reading that is merely on its way.
+    """
     site = scene.site
-    names = site.streams[stream].to if stream in site.streams else site.devices
-    return [signal for name in names if (signal := site.devices[name].operating)]
+    starts: dict[tuple[Kind, tuple[str, ...]], dict[str, int]] = defaultdict(dict)
+    for (stream, kind), run in _runs(scene.ledger).items():
+        devices = _devices(site, stream, run.signal)
+        standing = scene.standing.get((kind, _subject(devices)))
+        if run.end <= _known_until(scene, stream, _signals(site, devices), failing):
+            continue
+        if standing or (_has_gas(scene, stream, run, failing) and run.end - run.start >= _OFF_FOR):
+            starts[kind, devices][stream] = _start(scene, stream, kind, run, standing)
+    for (kind, devices), streams in starts.items():
+        since, signals, named = min(streams.values()), _signals(site, devices), " or ".join(devices)
+        detail = f"The gas in {', '.join(sorted(streams))} has earned nothing since {scene.local(since)}"
+        missing = [tag for tag in signals if tag in failing and kind == "signal-missing"]
+        if missing:
+            title = f"Gas is flowing with no operating signal from {named}"
+            detail += f", for want of {', '.join(missing)}"
+        elif kind == "device-off" and signals:  # a vent has no signal, and is meant to be "off"
+            title = f"Gas is flowing while {named} is off"
+        else:
+            continue
+        yield Waste(Finding(kind, _subject(devices), "critical", title, f"{detail}.", since), missing)
 
 
-def _device_off(scene: Scene, stream: str, signals: list[str], since: int) -> Finding:
-    site = scene.site
-    behind = site.streams[stream].to if stream in site.streams else site.devices
-    devices = " or ".join(name for name in behind if site.devices[name].operating in signals)
-    detail = f"Gas has flowed in {stream} since {scene.local(since)} with the device off, and earns nothing."
-    return Finding("device-off", stream, "critical", f"Gas is flowing while {devices} is off", detail, since)
+def _devices(site: Site, stream: str, signal: str) -> tuple[str, ...]:
+    """Those behind a stream. Where the site declares no streams, the loss names the signal."""
+    if stream in site.streams:
+        return tuple(sorted(site.streams[stream].to))
+    return tuple(sorted(name for name, device in site.devices.items() if device.operating == signal))
 
 
-def _runs(ledger: Ledger) -> dict[tuple[str, str], _Run]:
-    runs: dict[tuple[str, str], _Run] = {}
-    spans: list[Span] = [span for span in ledger.spans("loss") if span.label in ("device-off", "signal-missing")]
-    for span in sorted(spans, key=lambda span: span.start):
-        run = _Run(span.start, span.end, bool(span.amounts), str(span.facts[0]))
-        if (before := runs.get((span.owner, span.label))) and before.end >= span.start:
+def _subject(devices: Collection[str]) -> str:
+    return ", ".join(devices)
+
+
+def _signals(site: Site, devices: Collection[str]) -> list[str]:
+    return [signal for name in devices if (signal := site.devices[name].operating)]
+
+
+def _runs(ledger: Ledger) -> dict[tuple[str, Kind], _Run]:
+    runs: dict[tuple[str, Kind], _Run] = {}
+    for span in sorted((span for span in ledger.spans("loss") if span.label in _CAUSES), key=lambda span: span.start):
+        key, run = (span.owner, _CAUSES[span.label]), _Run(span.start, span.end, bool(span.amounts), str(span.facts[0]))
+        if (before := runs.get(key)) and before.end >= span.start:
             run = _Run(before.start, max(before.end, run.end), before.measured or run.measured, run.signal)
-        runs[span.owner, span.label] = run
+        runs[key] = run
     return runs
 
 
-def _known_until(scene: Scene, stream: str, failing: Collection[str]) -> int:
-    """The last instant for which all that the stream's state rests on has had time to come."""
-    declared = scene.site.streams.get(stream)
-    tags = [declared.flow, *signals_of(scene, stream)] if declared else scene.watched
+def _known_until(scene: Scene, stream: str, signals: list[str], failing: Collection[str]) -> int:
+    """The last instant for which the stream's flow and signals have had time to come."""
+    tags = [*scene.meters([stream]), *signals]
     return min([scene.edge, *(scene.gaps[tag] - 1 for tag in tags if tag in scene.gaps and tag not in failing)])
 
 
-def _is_metered(scene: Scene, stream: str, failing: Collection[str]) -> bool:
-    """Whether the flow is known although its gas is not, as when the analyser is out too."""
-    declared = scene.site.streams.get(stream)
-    return declared is not None and declared.flow not in scene.gaps and declared.methane in failing
+def _has_gas(scene: Scene, stream: str, run: _Run, failing: Collection[str]) -> bool:
+    """Whether gas was measured, or would have been but for another instrument than the meter."""
+    if run.measured:
+        return True
+    others = [tag for tag in failing if stream in scene.streams_of(tag)]
+    return bool(others) and not any(tag in scene.gaps for tag in scene.meters([stream]))
 
 
-def _start(scene: Scene, stream: str, cause: str, run: _Run, standing: Finding | None) -> int:
+def _start(scene: Scene, stream: str, kind: Kind, run: _Run, standing: Finding | None) -> int:
     if run.start >= scene.start + DAY:
         return run.start
     if standing:
         return min(standing.since, run.start)
-    return _runs(
-        scene.evidence.ledger(floor_day(scene.start - _FURTHEST_BACK, scene.site.zone), scene.evidence.covered[1])
-    )[stream, cause].start
+    first = floor_day(scene.start - _FURTHEST_BACK, scene.site.zone)
+    return _runs(scene.evidence.ledger(first, scene.evidence.covered[1]))[stream, kind].start
 
 
-def price_stream(scene: Scene, finding: Finding) -> Finding:
-    """The mean rate of the statement's latest such loss; of a measured one if there is any."""
-    losses = [x for x in scene.losses_since(finding.since) if (x.stream, x.cause) == (finding.subject, finding.kind)]
-    if not losses:
+def price_waste(scene: Scene, finding: Finding) -> Finding:
+    """The mean rate of each stream's latest such loss in the statement; of a measured one if there is any."""
+    site, losses = scene.site, defaultdict[str, list[Loss]](list)
+    for loss in scene.losses_since(finding.since):
+        stream = loss.stream or ""
+        feeds = stream not in site.streams or _subject(_devices(site, stream, "")) == finding.subject
+        if feeds and loss.cause == finding.kind:
+            losses[stream].append(loss)
+    latest = []
+    for stream, own in losses.items():
+        lag = max((scene.patience(tag) for tag in scene.meters([stream])), default=0)
+        if parse_instant(own[-1].end, site.zone) > scene.edge - lag:
+            latest.append(max(reversed(own), key=lambda loss: not loss.estimated))
+    if not latest:
         return finding
-    loss = max(reversed(losses), key=lambda loss: not loss.estimated)
-    return finding._replace(tco2e_per_hour=(loss.tco2e or 0.0) / loss.hours, estimated=loss.estimated)
+    rate = sum((loss.tco2e or 0.0) / loss.hours for loss in latest)
+    return finding._replace(tco2e_per_hour=rate, estimated=any(loss.estimated for loss in latest))

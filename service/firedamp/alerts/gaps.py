@@ -81,8 +81,8 @@ def _with_deadlines(finding: Finding, tiers: Sequence[Tier], now: int) -> Findin
 
 def price_site(scene: Scene, finding: Finding) -> Finding:
     """A silent site risks what it has earned in an average hour of the period."""
-    period = scene.result.period
-    hours = (min(period.end, finding.since) - max(period.start, scene.evidence.covered[0])) / HOUR
+    period, extent = scene.result.period, scene.evidence.extent
+    hours = (min(period.end, finding.since) - max(period.start, extent.first)) / HOUR if extent else 0
     earned = scene.result.reductions.value
     return finding._replace(tco2e_per_hour=earned / hours, estimated=True) if hours > 0 and earned > 0 else finding
 

@@ -27,8 +27,7 @@ def stuck_sensors(scene: Scene) -> Iterator[Finding]:
     lengths = {
         tag: max(_STUCK_AFTER[channel.measures], _FEWEST_SLOTS * (channel.cadence or 0))
         for tag in scene.watched
-        if (channel := channels[tag]).measures in _STUCK_AFTER
-        and not (channel.hold or channel.totalizer)
+        if (channel := channels[tag]).measures in _STUCK_AFTER and not (channel.hold or channel.totalizer)
     }
     if not lengths:
         return
@@ -59,12 +58,10 @@ def _valid(scene: Scene, tag: str, length: int) -> Series:
 
 
 def _gas_flows(scene: Scene, tag: str, length: int) -> bool:
-    """Whether a meter of the channel's streams, or failing that any, showed a flow for most of the time."""
-    site = scene.site
-    meters = [site.streams[name].flow for name in scene.streams_of(tag)]
-    for meter in meters or [other for other in scene.watched if site.channels[other].measures == "flow"]:
+    """Whether a meter of the channel's streams showed a flow for most of the time."""
+    for meter in scene.meters(scene.streams_of(tag)):
         values = _valid(scene, meter, length).value
-        moving = (np.diff(values) if site.channels[meter].totalizer else values) > 0
+        moving = (np.diff(values) if scene.site.channels[meter].totalizer else values) > 0
         if 2 * moving.sum() > len(moving):
             return True
     return False

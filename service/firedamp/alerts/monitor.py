@@ -15,7 +15,7 @@ from firedamp.protocols.statement import Result
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.frame import Extent
 from firedamp.quantify.grid import Period
-from firedamp.site.clock import DAY, HOUR
+from firedamp.site.clock import DAY, HOUR, NEVER
 from firedamp.store import alerts
 from firedamp.store.alerts import Finding, Kind, Raised
 from firedamp.store.database import is_outage
@@ -34,8 +34,8 @@ _PRICES: dict[Kind, Callable[[Scene, Finding], Finding]] = {
     "site-silent": gaps.price_site,
     "channel-silent": gaps.price_channel,
     "sensor-out-of-range": gaps.price_channel,
-    "device-off": devices.price_stream,
-    "signal-missing": devices.price_stream,
+    "device-off": devices.price_waste,
+    "signal-missing": devices.price_waste,
 }
 _OF_ABSENCE: Sequence[Kind] = ("channel-silent", "signal-missing")
 
@@ -148,27 +148,25 @@ def _findings(scene: Scene, done: Pass, known: Sequence[Raised], hourly: bool) -
         return
     channels = {finding.subject: finding for finding in gaps.failing_channels(scene)}
     wasted = list(devices.wasted_gas(scene, channels))
+    # Each finding with the channels whose absence it rests on.
+    found = [*wasted, *((finding, [tag] * (finding.kind == "channel-silent")) for tag, finding in channels.items())]
     if silent := gaps.silent_site(scene):
         yield silent
-        yield from (finding for finding in (*channels.values(), *wasted) if finding.key in scene.standing)
+        yield from (finding for finding, _ in found if finding.key in scene.standing)
         yield from unchanged("sensor-stuck")
         return
-    told = {tag for f in wasted if f.kind == "signal-missing" for tag in devices.signals_of(scene, f.subject)}
-    back = _back_since(known, scene.now)
-    for finding in (*channels.values(), *wasted):
-        if finding.kind in _OF_ABSENCE and finding.key not in scene.standing:
-            tags = [finding.subject] if finding.kind == "channel-silent" else told
-            # After an outage of the whole site, each channel gets its usual time to report again.
-            if back is not None and scene.now - back <= min(scene.patience(tag) for tag in tags if tag in channels):
-                continue
-            if finding.kind == "channel-silent" and finding.subject in told:
-                continue
-        yield finding
+    told, back = {tag for waste in wasted for tag in waste.missing}, _back_since(known, scene.now)
+    for finding, absent in found:
+        twice = finding.kind == "channel-silent" and finding.subject in told
+        # After an outage of the whole site, each channel gets its usual time to report again.
+        early = any(scene.now - back <= scene.patience(tag) for tag in absent)
+        if finding.key in scene.standing or not (twice or early):
+            yield finding
     stuck = unchanged("sensor-stuck")
     yield from instruments.stuck_sensors(scene) if hourly or (stuck and any(done.marks)) else stuck
 
 
-def _back_since(known: Sequence[Raised], now: int) -> int | None:
+def _back_since(known: Sequence[Raised], now: int) -> int:
     """When the site last ended a silence."""
     ends = (raised.cleared or raised.closed or now for raised in known if raised.finding.kind == "site-silent")
-    return max(ends, default=None)
+    return max(ends, default=-NEVER)

@@ -67,6 +67,11 @@ class Scene:
             if tag in (stream.flow, stream.methane, stream.temperature, stream.pressure)
         ]
 
+    def meters(self, streams: Iterable[str]) -> list[str]:
+        """The flow meters of these streams; where the site declares none of them, every one that is watched."""
+        own = [self.site.streams[name].flow for name in streams if name in self.site.streams]
+        return own or [tag for tag in self.watched if self.site.channels[tag].measures == "flow"]
+
     @cached_property
     def _losses(self) -> list[Loss]:
         """Costs most of a statement."""

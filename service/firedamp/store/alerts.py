@@ -92,7 +92,7 @@ class Alert(BaseModel):
     id: int
     site: str
     kind: Kind
-    subject: str = Field(description="What it is about, such as a channel or a stream; empty for the whole site.")
+    subject: str = Field(description="What it is about, such as a channel or a device; empty for the whole site.")
     severity: Severity
     title: str
     detail: str

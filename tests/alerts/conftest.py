@@ -1,0 +1,3 @@
+from tests.alerts.rig import rig
+
+__all__ = ["rig"]
