@@ -2,11 +2,12 @@
 
 import asyncio
 import copy
-from contextlib import aclosing, asynccontextmanager, suppress
+from contextlib import aclosing, asynccontextmanager
 from urllib.parse import urlsplit
 
 import orjson
 from aiokafka import AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
 from sqlalchemy import text
 
 from firedamp.ingest import consumer, topics
@@ -14,6 +15,7 @@ from firedamp.ingest.lag import Lag
 from firedamp.site.clock import MINUTE, NEVER, SECOND
 from firedamp.store import readings, sites
 from firedamp.store.database import Database
+from tests import proxy
 
 T0 = 1_740_830_400 * SECOND  # 2025-03-01T12:00:00Z
 
@@ -105,6 +107,16 @@ async def produce(settings, *payloads, site=None, key=None, partition=None, **op
         await asyncio.gather(*[await producer.send(topic, each, key, partition) for each in encoded])
 
 
+@asynccontextmanager
+async def administering(settings):
+    admin = AIOKafkaAdminClient(bootstrap_servers=settings.kafka_bootstrap)
+    await admin.start()
+    try:
+        yield admin
+    finally:
+        await admin.close()
+
+
 async def eventually(probe):
     """Wait until `probe` gives something true, and return that."""
     async with asyncio.timeout(60):
@@ -113,49 +125,18 @@ async def eventually(probe):
     return found
 
 
-class Proxy:
-    """Stands between a client and the test database, and can go silent without closing anything."""
+class Proxy(proxy.Proxy):
+    """Stands before the test database, at `url`."""
 
     def __init__(self, settings):
-        self._url = urlsplit(settings.database_url)
-        self.flowing = asyncio.Event()
-        self.flowing.set()
-        self._gates, self._writers = [self.flowing], []
-
-    def admit_only_new(self):
-        """Let new connections through, while the stalled ones stay so."""
-        self.flowing = asyncio.Event()
-        self.flowing.set()
-        self._gates.append(self.flowing)
+        super().__init__()
+        self._direct = settings.database_url
 
     async def __aenter__(self):
-        self._server = await asyncio.start_server(self._serve, "127.0.0.1", 0)
-        login, at, _ = self._url.netloc.rpartition("@")
-        self.url = self._url._replace(
-            netloc=f"{login}{at}127.0.0.1:{self._server.sockets[0].getsockname()[1]}"
-        ).geturl()
+        direct = urlsplit(self._direct)
+        await self.open(direct.hostname, direct.port or 5432)
+        self.url = self.instead_of(self._direct)
         return self
 
     async def __aexit__(self, *_):
-        self._server.close()
-        for gate in self._gates:
-            gate.set()
-        for writer in self._writers:
-            writer.close()
-        await asyncio.sleep(0.05)
-
-    async def _serve(self, reader, writer):
-        answers, server = await asyncio.open_connection(self._url.hostname, self._url.port or 5432)
-        self._writers += writer, server
-        await asyncio.gather(self._pump(reader, server), self._pump(answers, writer))
-
-    async def _pump(self, reader, writer):
-        gate = self.flowing
-        with suppress(OSError):
-            while True:
-                data = await reader.read(65536)
-                await gate.wait()
-                if not data:
-                    break
-                writer.write(data)
-        writer.close()
+        await self.aclose()

@@ -1,19 +1,18 @@
 import asyncio
-from contextlib import asynccontextmanager
 from urllib.parse import urlsplit
 
 import httpx
 import orjson
 import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
+from aiokafka.admin import RecordsToDelete
 from prometheus_client import REGISTRY
 
 from firedamp.ingest import topics
 from firedamp.ingest.replay import Replay, replay
 from firedamp.local.ports import free_port
 from firedamp.store import offsets, rejected
-from tests.pipeline import Proxy, consuming, eventually, message, opened, produce
+from tests.pipeline import Proxy, administering, consuming, eventually, message, opened, produce
 from tests.servers import execute
 
 
@@ -31,16 +30,6 @@ def flows(minutes):
 
 def same(minutes):
     return {minute: minute for minute in minutes}
-
-
-@asynccontextmanager
-async def administering(settings):
-    admin = AIOKafkaAdminClient(bootstrap_servers=settings.kafka_bootstrap)
-    await admin.start()
-    try:
-        yield admin
-    finally:
-        await admin.close()
 
 
 async def committed(settings):

@@ -1,0 +1,68 @@
+"""A link to a server that can go silent without closing anything."""
+
+import asyncio
+from contextlib import suppress
+from urllib.parse import urlsplit
+
+HOST = "127.0.0.1"
+
+
+class Proxy:
+    """Listens on loopback at `port`. Nothing passes while `flowing` is clear."""
+
+    def __init__(self):
+        self.flowing = asyncio.Event()
+        self.flowing.set()
+        self._pumps = set()
+
+    async def open(self, host, port):
+        self._target = host, port
+        self._server = await asyncio.start_server(self._serve, HOST, 0)
+        self.port = self._server.sockets[0].getsockname()[1]
+        return self
+
+    def instead_of(self, url):
+        """`url`, leading here."""
+        parts = urlsplit(url)
+        login, at, _ = parts.netloc.rpartition("@")
+        return parts._replace(netloc=f"{login}{at}{HOST}:{self.port}").geturl()
+
+    def admit_only_new(self):
+        """Let new connections through, while the stalled ones stay so. Returns the event that would free those."""
+        stalled, self.flowing = self.flowing, asyncio.Event()
+        self.flowing.set()
+        return stalled
+
+    def cut(self):
+        """Close every connection, and lose what is on its way."""
+        for pump in self._pumps:
+            pump.cancel()
+
+    async def aclose(self):
+        self._server.close()
+        self.cut()
+        await asyncio.sleep(0.05)
+
+    async def _serve(self, reader, writer):
+        try:
+            answers, server = await asyncio.open_connection(*self._target)
+        except OSError:
+            writer.close()
+            return
+        for ends in ((reader, server), (answers, writer)):
+            self._pumps.add(pump := asyncio.create_task(_pump(*ends, self.flowing)))
+            pump.add_done_callback(self._pumps.discard)
+
+
+async def _pump(reader, writer, flowing):
+    try:
+        while True:
+            data = b""
+            with suppress(OSError):
+                data = await reader.read(65536)
+            await flowing.wait()
+            if not data or writer.is_closing():
+                return
+            writer.write(data)
+    finally:
+        writer.close()
