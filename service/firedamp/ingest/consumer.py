@@ -114,6 +114,7 @@ class _Session:
 
     async def _step(self) -> None:
         try:
+            self._partitions.follow_leaders()
             if self._partitions.moved:
                 await self._written()
                 await self._partitions.place()
@@ -182,7 +183,7 @@ class _Session:
         """While nothing is being stored, be ready only on the word of both servers that there is nothing to store."""
         while True:
             await asyncio.sleep(min(1, self._settings.stall_s / 5))
-            partitions = list(self._partitions.expected)
+            partitions = list(self._partitions.expected.keys() & self._partitions.led())
             async with patience(self._settings):
                 if not partitions:
                     await self._client.topics()

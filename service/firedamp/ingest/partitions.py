@@ -38,13 +38,26 @@ class Partitions(ConsumerRebalanceListener):  # type: ignore[misc]
         """In the group, and placed in every partition that it gave us, which may be none."""
         return self.joined and not self.moved and len(self.expected) == len(self._client.assignment())
 
+    def led(self) -> set[TopicPartition]:
+        """The assigned partitions that have a leader. A request about any other would wait until it has one."""
+        leader = self._client._client.cluster.leader_for_partition  # aiokafka has no public way to ask
+        return {tp for tp in self._client.assignment() if leader(tp) not in (None, -1)}
+
+    def follow_leaders(self) -> None:
+        """Ask to be placed anew if a partition has lost its leader, or has one again."""
+        if self.joined and not self.moved and self.led() != self.expected.keys():
+            self.moved = True
+
     async def place(self) -> None:
         """Resume from the lower of the offsets in the database and in Kafka, since reading twice is harmless.
 
         The database's is lower after a restore. Kafka has none after a topic was made anew or the group expired.
         """
         self.moved, self.expected = False, {}
-        assigned = list(self._client.assignment()) if self.joined else []
+        if not self.joined:
+            return
+        assigned = list(self.led())
+        self._set_aside(self._client.assignment().difference(assigned))
         if not assigned:
             return
         stored = await self._sink.insist(partial(offsets.stored, group=self._settings.kafka_group))
@@ -58,8 +71,17 @@ class Partitions(ConsumerRebalanceListener):  # type: ignore[misc]
         if not self.moved:
             for tp, start in starts.items():
                 self._client.seek(tp, start)
+            self._client.resume(*starts)
             self.expected = starts
             log.info("consuming", extra={"partitions": len(starts)})
+
+    def _set_aside(self, leaderless: Collection[TopicPartition]) -> None:
+        """Nothing may be fetched from these before they are placed."""
+        self._client.pause(*leaderless)
+        metrics.LEADERLESS.set(len(leaderless))
+        if leaderless:
+            names = sorted(f"{tp.topic}/{tp.partition}" for tp in leaderless)
+            log.warning("partitions have no leader", extra={"count": len(names), "first": names[:10]})
 
     async def explain(self, jumps: Mapping[TopicPartition, int]) -> None:
         """Account for partitions that went on from another offset than expected.
