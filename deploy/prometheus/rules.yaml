@@ -40,6 +40,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value }} messages wait in Kafka, and the backlog is not shrinking"
+      - alert: FiredampPartitionOffline
+        expr: sum(firedamp_consumer_leaderless_partitions) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Partitions that no broker can serve: {{ $value }}"
       - alert: FiredampDataExpired
         expr: time() - max(firedamp_kafka_expired_timestamp_seconds > 0) < 86400
         labels: {severity: critical}

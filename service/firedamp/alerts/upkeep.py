@@ -27,7 +27,7 @@ QUEUED_FOR = Gauge("firedamp_webhook_oldest_seconds", "How long the oldest of th
 
 EVERY_S = 1.0
 _REST = 20  # times as long as a round took, so that a mountain of rejects cannot keep the database busy
-_LONGEST_REST_S = 10.0
+_LONGEST_REST_S = 4.0
 
 
 async def run(db: Database, monitor: Monitor) -> None:
