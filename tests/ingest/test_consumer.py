@@ -77,6 +77,17 @@ async def test_garbage_is_kept_once_and_costs_no_reading(store, settings):
     ]
 
 
+async def test_a_wild_clock_is_rejected_and_a_long_backfill_is_stored_a_few_chunks_at_a_time(store, settings):
+    minutes = [-week * 7 * 24 * 60 for week in range(20)]
+    wild = [{"site": "north", "time": f"{year}-01-02T00:00Z", "values": {"FT": 1}} for year in (1970, 2099)]
+    await produce(settings, [message("north", minute, FT=1) for minute in minutes], *wild)
+    async with consuming(settings):
+        await store.drained()
+    assert await store.values("north") == dict.fromkeys(minutes, 1)
+    assert await store(rejected.count_open, "north") == 2
+    assert max(await store.sql("SELECT count(*) FROM readings GROUP BY received")) <= (16,)  # by transaction
+
+
 async def test_unknown_sites_and_tags_replay_and_a_new_document_counts_at_once(store, settings):
     async with consuming(settings):
         await produce(settings, message("north", 0, FT=0, XX=1), message("south", 0, FT=2), b"junk", partition=0)

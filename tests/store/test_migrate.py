@@ -8,7 +8,7 @@ from alembic.migration import MigrationContext
 import firedamp.store
 from firedamp.settings import Settings
 from firedamp.store.database import metadata
-from firedamp.store.migrate import upgrade
+from firedamp.store.migrate import compresses_safely, upgrade
 from tests.pipeline import opened
 
 
@@ -31,3 +31,9 @@ async def test_racing_migrations_leave_the_tables_that_the_code_declares(servers
                 """SELECT compression_enabled = (current_setting('timescaledb.license') = 'timescale')
                    FROM timescaledb_information.hypertables WHERE hypertable_name = 'readings'"""
             ) == [(True,)]
+
+
+def test_compression_stays_off_where_it_could_drop_late_rows():
+    versions = ["2.9.3", "2.18.0", "2.18.1", "2.19.0-dev", "3.0.0"]
+    assert [version for version in versions if compresses_safely("timescale", version)] == versions[2:]
+    assert not compresses_safely("apache", "2.19.0")

@@ -49,6 +49,10 @@ def _run_alembic(conn: Connection) -> None:
     command.upgrade(config, "head")
 
 
+def compresses_safely(licence: str, version: str) -> bool:
+    return licence == "timescale" and tuple(map(int, version.split("-")[0].split("."))) >= _SAFE_COMPRESSION
+
+
 async def _compress_where_offered(conn: AsyncConnection) -> None:
     """Not a migration, because a server can gain the feature after the schema is in place."""
     server = await conn.execute(
@@ -58,7 +62,7 @@ async def _compress_where_offered(conn: AsyncConnection) -> None:
                   AND hypertable_schema = current_schema() AND hypertable_name = 'readings'""")
     )
     licence, version, enabled = server.one()
-    if enabled or licence != "timescale" or tuple(map(int, version.split("-")[0].split("."))) < _SAFE_COMPRESSION:
+    if enabled or not compresses_safely(licence, version):
         return
     await conn.execute(
         text("""ALTER TABLE readings SET (timescaledb.compress, timescaledb.compress_segmentby = 'channel',
