@@ -167,7 +167,7 @@ class Site(Model):
 
     def _device_problems(self, path: str, device: Device) -> Iterator[Problem]:
         yield from self.check_channel(f"{path}.operating", device.operating, *_SIGNALS)
-        signal = device.operating
+        signal = device.operating or ""
         if device.above is not None and signal in self.channels and device.above < self._least_threshold(signal):
             yield Problem(f"{path}.above", f"cannot be under {self._least_threshold(signal):g}")
         spans = sorted(efficiency.service(self.zone) for efficiency in device.efficiency)
