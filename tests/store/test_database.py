@@ -6,7 +6,7 @@ from sqlalchemy import text
 
 from firedamp.store import audit
 from firedamp.store.database import driver, is_outage
-from tests.pipeline import Proxy, opened
+from tests.pipeline import Proxy, Store, opened
 
 CUT_OTHERS = """SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity
                 WHERE datname = current_database() AND application_name = 'firedamp' AND pid <> pg_backend_pid()"""
@@ -60,6 +60,22 @@ async def test_a_stalled_connection_is_an_outage_and_its_locks_do_not_block_the_
             assert is_outage(caught.value)
             proxy.admit_only_new()
             assert await store.sql(lock) == [(1,)]
+
+
+async def test_one_silent_connection_retires_the_idle_ones_and_closing_waits_for_none(module_settings):
+    async def fill_the_pool():
+        await asyncio.gather(*(store.sql("SELECT pg_sleep(0.2)") for _ in range(3)))
+
+    async with Proxy(module_settings) as proxy:
+        store = Store(module_settings.model_copy(update={"database_url": proxy.url}))
+        await fill_the_pool()
+        proxy.flowing.clear()
+        proxy.admit_only_new()
+        with pytest.raises(TimeoutError):
+            await asyncio.wait_for(store.sql("SELECT 1"), 0.2)
+        await fill_the_pool()
+        proxy.flowing.clear()
+        await asyncio.wait_for(store.aclose(), module_settings.database_timeout_s / 2)
 
 
 async def test_outages_are_told_from_our_own_mistakes(store):

@@ -2,14 +2,16 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from typing import Any, cast
 
 import asyncpg
-from sqlalchemy import Column, DateTime, MetaData, exc, func
+from sqlalchemy import Column, DateTime, MetaData, event, exc, func
 from sqlalchemy.ext.asyncio import AsyncConnection, create_async_engine
+from sqlalchemy.pool import ConnectionPoolEntry
 
 from firedamp.settings import Settings, SettingsError
 
@@ -83,6 +85,15 @@ async def driver(conn: AsyncConnection) -> "asyncpg.Connection[Any]":
     return raw
 
 
+def _note_return(_: object, entry: ConnectionPoolEntry) -> None:
+    entry.info["returned"] = time.monotonic()
+
+
+def _hang_up(adapted: Any, _: ConnectionPoolEntry) -> None:
+    """A polite close waits for the server, which on a stalled link takes the whole timeout for each connection."""
+    adapted.driver_connection.terminate()
+
+
 class Database:
     """A pool of connections. Nothing connects before it is used, and no statement waits for ever."""
 
@@ -90,6 +101,7 @@ class Database:
         settings.require("database_url")
         self._settings = settings
         self._abandoned: dict[int, float] = {}
+        self._unanswered = -math.inf
         self.engine = create_async_engine(
             "postgresql+asyncpg://",
             async_creator=self._connect,
@@ -98,6 +110,8 @@ class Database:
             pool_timeout=settings.database_timeout_s,
             pool_use_lifo=True,
         )
+        event.listen(self.engine.sync_engine, "checkin", _note_return)
+        event.listen(self.engine.sync_engine, "close", _hang_up)
 
     async def _connect(self) -> "asyncpg.Connection[Any]":
         # asyncpg reads the URL itself, because it knows libpq's sslmode and sslrootcert and SQLAlchemy does not.
@@ -130,7 +144,8 @@ class Database:
     @asynccontextmanager
     async def _begin(self, **options: Any) -> AsyncIterator[AsyncConnection]:
         async with self.engine.connect() as conn:
-            while (raw := await _raw(conn)).is_closed():  # the server restarted while it lay in the pool
+            # While it lay in the pool the server may have restarted, or the link gone silent under another connection.
+            while (raw := await _raw(conn)).is_closed() or conn.info.get("returned", math.inf) < self._unanswered:
                 await conn.invalidate()
             if options:
                 await conn.execution_options(**options)
@@ -146,8 +161,8 @@ class Database:
                     self._abandoned[pid] = time.monotonic()
                     raw.terminate()
                     await conn.invalidate()
-                if isinstance(error, TimeoutError):
-                    await self.engine.dispose()  # the idle connections took the same road
+                if isinstance(error, TimeoutError | asyncio.CancelledError):  # a caller's own timeout cancels
+                    self._unanswered = time.monotonic()
                 raise
 
     async def listen(self, channel: str) -> AsyncGenerator[str | None]:
