@@ -13,6 +13,8 @@ class Proxy:
     def __init__(self):
         self.flowing = asyncio.Event()
         self.flowing.set()
+        self.passed = 0
+        """How many requests and replies, roughly."""
         self._pumps = set()
 
     async def open(self, host, port):
@@ -50,19 +52,19 @@ class Proxy:
             writer.close()
             return
         for ends in ((reader, server), (answers, writer)):
-            self._pumps.add(pump := asyncio.create_task(_pump(*ends, self.flowing)))
+            self._pumps.add(pump := asyncio.create_task(self._pump(*ends, self.flowing)))
             pump.add_done_callback(self._pumps.discard)
 
-
-async def _pump(reader, writer, flowing):
-    try:
-        while True:
-            data = b""
-            with suppress(OSError):
-                data = await reader.read(65536)
-            await flowing.wait()
-            if not data or writer.is_closing():
-                return
-            writer.write(data)
-    finally:
-        writer.close()
+    async def _pump(self, reader, writer, flowing):
+        try:
+            while True:
+                data = b""
+                with suppress(OSError):
+                    data = await reader.read(65536)
+                await flowing.wait()
+                if not data or writer.is_closing():
+                    return
+                writer.write(data)
+                self.passed += 1
+        finally:
+            writer.close()

@@ -9,6 +9,7 @@ from collections import Counter
 from contextlib import redirect_stdout, suppress
 from datetime import UTC, datetime
 
+import firedamp
 from firedamp.cli import main
 from firedamp.ingest.topics import KafkaUnavailable
 from tests import cases
@@ -90,10 +91,14 @@ def _replies(load):
 
 def _logs(cluster):
     """An outage is a warning. A traceback means that a role took one for a bug, or has one."""
+
+    def ours(line):  # aiokafka leaves some of its own tasks to fail unobserved
+        return "Traceback" in line and ("aiokafka" not in line or firedamp.__path__[0] in line)
+
     return [
         f"tracebacks in {role.process.log}: {count}"
         for role in cluster.roles
-        if (count := sum("Traceback" in line for line in role.process.log.read_text().splitlines()))
+        if (count := sum(map(ours, role.process.log.read_text().splitlines())))
     ]
 
 

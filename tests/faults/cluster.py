@@ -63,6 +63,9 @@ class Role:
         """Whether it should be running, since nothing but a fault may end it."""
 
     async def start(self):
+        # TCP keep-alive would tell the servers that the last process is gone, but a silent proxy answers for it.
+        for link in filter(None, (self.database, self.kafka)):
+            link.cut()
         await asyncio.to_thread(self.process.launch, self.command, env=self.env, cwd=ROOT)
         self.wanted = True
 

@@ -6,13 +6,15 @@ import random
 import signal
 import time
 from collections.abc import Callable
-from contextlib import asynccontextmanager
+from contextlib import aclosing, asynccontextmanager
 from datetime import datetime
 from functools import partial
 from typing import NamedTuple
 
 from firedamp.ingest import topics
+from tests import pipeline
 from tests.faults.cluster import Failure
+from tests.faults.load import UNAUDITED
 
 PROMPT_S = 15
 """A post's 503 is due within `kafka_timeout_s`. The rest is for a busy machine."""
@@ -104,8 +106,7 @@ async def kill_kafka(cluster, chance):
     """Meanwhile a post gets a prompt 503 with Retry-After."""
     await asyncio.to_thread(cluster.kafka.kill)
     began = time.monotonic()
-    message = {"time": 1_000_000_000, "values": {"FT": 1}}  # the audit would find it, were it stored after all
-    reply = await cluster.client.post("/v1/sites/posts-1/readings", json=message)
+    reply = await cluster.client.post(f"/v1/sites/{UNAUDITED}/readings", json=pipeline.message(UNAUDITED, 0, FT=1))
     taken_s = time.monotonic() - began
     if reply.status_code != 503 or "Retry-After" not in reply.headers or taken_s > PROMPT_S:
         raise Failure(f"without Kafka a post got {reply.status_code} {dict(reply.headers)} after {taken_s:.1f} s")
@@ -122,7 +123,12 @@ async def _next_state(lines):
 @fault("database api")
 async def kill_postgres(cluster, chance, down_s=None):
     """A live stream that was open goes on afterwards, with the readings that came meanwhile."""
-    async with cluster.client.stream("GET", "/v1/sites/own-topic/live") as stream:
+
+    async def opened():
+        reply = await cluster.client.send(cluster.client.build_request("GET", "/v1/sites/own-topic/live"), stream=True)
+        return reply if reply.is_success else await reply.aclose()
+
+    async with aclosing(await cluster.until("the live stream opens", opened)) as stream:
         lines = stream.aiter_lines()
         await _next_state(lines)
         await asyncio.to_thread(cluster.postgres.kill)

@@ -20,6 +20,9 @@ MESSAGES_PER_TICK = 2
 SLOT_S = 300
 _MOST_AT_ONCE = 200
 
+UNAUDITED = "probe"
+"""A site for posts that are never sent again. What was not acknowledged may be stored or not."""
+
 # The reporting period then holds every reading, so the worker's running total depends on them all.
 ENDED = datetime.now(UTC).date() - timedelta(days=1)
 COMMENCED = ENDED - timedelta(days=360)
@@ -207,6 +210,7 @@ class Load:
 async def sending(cluster, seed):
     load = Load(cluster, seed)
     await topics.ensure(cluster.settings, "own-topic")
+    await cluster.add_site(document(UNAUDITED))
     async with AsyncExitStack() as cleanup:
         for gateway in load.gateways:
             await cleanup.enter_async_context(aclosing(gateway))

@@ -4,6 +4,7 @@ import asyncio
 import os
 import shutil
 import signal
+import time
 from contextlib import suppress
 
 import pytest
@@ -123,8 +124,10 @@ async def test_a_partition_without_a_leader_does_not_hold_up_the_others(cluster,
     try:
         await leaving.terminate()  # so that the other must take up every partition anew
         await cluster.until("the consumer reports the partition", lambda: leaderless(1))
-        before = await offsets()
+        before, passed, began = await offsets(), staying.kafka.passed, time.monotonic()
         await cluster.until("the other partitions are read", all_moved_on)
+        await asyncio.sleep(1)
+        assert staying.kafka.passed - passed < 300 * (time.monotonic() - began), "it asks for a leader without pause"
     finally:
         os.kill(second_broker.process.pid, signal.SIGCONT)
     await cluster.until("the partition has a leader again", lambda: leaderless(0))

@@ -120,7 +120,10 @@ class _Session:
                 await self._partitions.place()
                 self._stored, self._uncommitted = dict(self._partitions.expected), dict(self._partitions.expected)
             fetched, firsts = await self._fetch()
-        except IllegalStateError:  # a new topic voids the assignment a moment before the listener hears of it
+        except (IllegalStateError, AssertionError) as error:
+            # A new topic voids the assignment a moment before the listener hears of it. aiokafka then raises either.
+            if isinstance(error, AssertionError) and self._client.assignment():
+                raise
             self._partitions.moved = True
             await asyncio.sleep(0.05)
             return

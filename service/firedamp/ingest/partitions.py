@@ -15,6 +15,8 @@ from firedamp.store import offsets
 
 log = logging.getLogger(__name__)
 
+_ASK_FOR_LEADERS_EVERY_S = 0.25
+
 
 class Partitions(ConsumerRebalanceListener):  # type: ignore[misc]
     """A rebalance only raises a flag: aiokafka hides a listener's errors, and a group must not wait on the database."""
@@ -26,6 +28,19 @@ class Partitions(ConsumerRebalanceListener):  # type: ignore[misc]
         self.joined = False
         self.moved = False
         """The assignment has changed since `place`, so whatever was fetched must be dropped and read again."""
+        self._leaderless = False
+        self._pace_metadata()
+
+    def _pace_metadata(self) -> None:
+        """While a partition has no leader, aiokafka asks the brokers for one in a loop without any pause."""
+        update = self._client._client._metadata_update
+
+        async def paced(*arguments: object) -> object:
+            if self._leaderless:
+                await asyncio.sleep(_ASK_FOR_LEADERS_EVERY_S)
+            return await update(*arguments)
+
+        self._client._client._metadata_update = paced
 
     def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
         self.joined, self.moved = False, True
@@ -78,6 +93,7 @@ class Partitions(ConsumerRebalanceListener):  # type: ignore[misc]
     def _set_aside(self, leaderless: Collection[TopicPartition]) -> None:
         """Nothing may be fetched from these before they are placed."""
         self._client.pause(*leaderless)
+        self._leaderless = bool(leaderless)
         metrics.LEADERLESS.set(len(leaderless))
         if leaderless:
             names = sorted(f"{tp.topic}/{tp.partition}" for tp in leaderless)
