@@ -25,7 +25,7 @@ function signOut(why) {
   session.forget();
   document.title = "Sign in · Firedamp";
   root.replaceChildren(signInView(why, enter));
-  root.querySelector("input").focus();
+  root.querySelector("[type=password]").focus();
 }
 
 function enter() {
@@ -58,7 +58,8 @@ function resume() {
   const life = new AbortController();
   const slot = h("main");
   root.replaceChildren(slot);
-  const whoAmI = (signal) => get("v1/me", {}, signal).catch((error) => (error.status === 401 ? null : Promise.reject(error)));
+  const whoAmI = (signal) =>
+    get("v1/me", {}, signal).catch((error) => (error.status === 401 ? null : Promise.reject(error)));
   loader(slot, life.signal, whoAmI, (me) => {
     life.abort();
     session.me = me;

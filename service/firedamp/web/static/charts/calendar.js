@@ -4,8 +4,9 @@ import { addDays, dayName, monthName, monthStart } from "../lib/clock.js";
 import { h } from "../lib/dom.js";
 import { percent } from "../lib/format.js";
 
+export const COMPLETE = 1 - 1e-9;
 const LEVELS = [
-  { least: 0.9995, kind: "full", text: "Complete" },
+  { least: COMPLETE, kind: "full", text: "Complete" },
   { least: 0.9, kind: "most", text: "90% or more" },
   { least: 1e-9, kind: "part", text: "Under 90%" },
   { least: 0, kind: "none", text: "No data" },
@@ -37,7 +38,10 @@ export function calendar(first, last, days, onPick) {
   }
   return [
     h("div.calendar", { onkeydown }, months),
-    h("ul.legend", LEVELS.map(({ kind, text }) => h("li", h("i.day", { class: kind }), text))),
+    h(
+      "ul.legend",
+      LEVELS.map(({ kind, text }) => h("li", h("i.day", { class: kind }), text)),
+    ),
   ];
 }
 

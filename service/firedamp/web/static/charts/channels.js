@@ -2,8 +2,9 @@
 
 import { get, getAll } from "../lib/api.js";
 import { addDays, DAY, HOUR, MINUTE } from "../lib/clock.js";
-import { label, number, percent, unit } from "../lib/format.js";
-import { causeName } from "../lib/words.js";
+import { number, percent, unit } from "../lib/format.js";
+import { causeName, ruleName } from "../lib/words.js";
+import { COMPLETE } from "./calendar.js";
 
 const ORDER = ["flow", "methane", "n2o", "temperature", "pressure"];
 const MOST_CHARTS = 12;
@@ -15,15 +16,24 @@ const WHOLE_PERIOD_CAUSES = ["cap", "drift"];
 /** Sets of channels that are read together: each stream's, then all of them, a screenful at a time. */
 export function channelGroups({ channels, streams = {}, devices = {} }) {
   const rank = (tag) => ORDER.indexOf(channels[tag].measures) + 1 || ORDER.length + 1;
-  const ordered = (tags) => [...new Set(tags)].filter((tag) => Object.hasOwn(channels, tag)).sort((a, b) => rank(a) - rank(b));
+  const ordered = (tags) =>
+    [...new Set(tags)].filter((tag) => Object.hasOwn(channels, tag)).sort((a, b) => rank(a) - rank(b));
   const groups = Object.entries(streams).map(([stream, { to, ...meters }]) => {
     const signals = [to].flat().map((device) => devices[device]?.operating);
-    return { stream, name: `Stream ${stream}`, tags: [...new Set([...ordered(Object.values(meters)), ...ordered(signals)])] };
+    return {
+      stream,
+      name: `Stream ${stream}`,
+      tags: [...new Set([...ordered(Object.values(meters)), ...ordered(signals)])],
+    };
   });
   const all = ordered(Object.keys(channels));
   for (let n = 0; n < all.length; n += MOST_CHARTS) {
     const tags = all.slice(n, n + MOST_CHARTS);
-    groups.push({ stream: null, name: all.length > MOST_CHARTS ? `Channels ${tags[0]} to ${tags.at(-1)}` : "All channels", tags });
+    groups.push({
+      stream: null,
+      name: all.length > MOST_CHARTS ? `Channels ${tags[0]} to ${tags.at(-1)}` : "All channels",
+      tags,
+    });
   }
   return groups;
 }
@@ -70,11 +80,14 @@ function meanModel({ clock, document }, tag, { items, columns, step }) {
     const end = rows[n + 1] ? Date.parse(rows[n + 1].time) : start + (step === "day" ? DAY : HOUR);
     return { start, end: Math.min(end, Math.max(start, Date.now())), value: row.mean, share: row.availability };
   });
-  const amount = (value) => (document.channels[tag].measures === "status" ? `On ${percent(value)} of the time` : `${number(value, 5)} ${shownIn}`);
+  const amount = (value) =>
+    document.channels[tag].measures === "status"
+      ? `On ${percent(value)} of the time`
+      : `${number(value, 5)} ${shownIn}`;
   const describe = ({ start, value, share }) => [
     step === "day" ? clock.days(start, start) : `Hour from ${clock.exact(start)}`,
     value === null ? "No valid reading" : amount(value),
-    share > 0 && share < 0.9995 && `${percent(share)} of the readings are valid`,
+    share > 0 && share < COMPLETE && `${percent(share)} of the readings are valid`,
   ];
   return { points, describe, reach: Infinity, stepped: false };
 }
@@ -87,16 +100,17 @@ function rawModel({ clock, document }, tag, readings) {
     const { range, unit: sentIn } = Object.assign({}, channel, ...changes.filter((change) => change.from <= start));
     const value = reading.corrected ? reading.corrected_value : reading.value;
     const fault =
-      (value === null && "No value") ||
+      value === null ||
       (!reading.corrected && reading.quality !== "good" && `Its quality is ${reading.quality}`) ||
       (range && !channel.totalizer && (value < range[0] || value > range[1]) && "Outside the channel's range");
     return { start, end: start, value, faulty: fault, reading, sentIn };
   });
   const describe = ({ start, value, faulty, reading, sentIn }) => [
     clock.exact(start, true),
-    value === null ? "–" : `${number(value, 7)} ${unit(sentIn)}`,
-    faulty,
-    reading.corrected && `Corrected; sent as ${number(reading.value, 7)}`,
+    value === null ? "No value" : `${number(value, 7)} ${unit(sentIn)}`,
+    value !== null && faulty,
+    reading.corrected &&
+      `Corrected; first sent ${reading.value === null ? "with no value" : `as ${number(reading.value, 7)}`}`,
   ];
   const reach = channel.every === "sample" ? 0 : 1.6 * length(channel.hold ?? channel.every);
   return { points, describe, reach, stepped: Boolean(channel.hold) || channel.measures === "status" };
@@ -115,7 +129,7 @@ function bands({ clock, document }, tag, { gaps, losses }) {
       start: clock.instant(start),
       end: clock.instant(start) + hours * HOUR,
       value: value ?? low,
-      text: `Substituted: ${number(value ?? low, 5)} ${shownIn} (${label(rule).toLowerCase()})`,
+      text: `Substituted: ${number(value ?? low, 5)} ${shownIn}. ${ruleName(rule)}`,
     })),
     ...lost.map(({ start, end, cause }) => ({
       kind: "uncredited",

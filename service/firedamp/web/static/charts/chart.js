@@ -5,9 +5,10 @@ import { compact } from "../lib/format.js";
 import { timeTicks, valueTicks } from "./axes.js";
 import { listen } from "./gestures.js";
 
-const MARGIN = { top: 8, right: 8, bottom: 24, left: 46 };
-const TICK_PX = 76;
+const MARGIN = { top: 8, right: 8, bottom: 24, left: 52 };
+const TICK_PX = 68;
 const DOT_PX = 7;
+const FEW_BANDS = 30;
 
 /**
  * `draw()` takes:
@@ -29,7 +30,12 @@ export class Chart {
     this.overlay = h("div.overlay");
     this.spoken = h("span.hidden", { "aria-live": "polite" });
     const help = `Left and right arrows read the values.${zoom ? " Plus and minus zoom." : ""}`;
-    const attributes = { tabindex: 0, role: "application", "aria-roledescription": "chart", "aria-label": `${name}. ${help}` };
+    const attributes = {
+      tabindex: 0,
+      role: "application",
+      "aria-roledescription": "chart",
+      "aria-label": `${name}. ${help}`,
+    };
     this.element = h("div.chart", attributes, this.plot, this.overlay, this.spoken);
     const observer = new ResizeObserver(([entry]) => {
       this.#width = entry.contentRect.width;
@@ -70,6 +76,8 @@ export class Chart {
     const floor = this.height - MARGIN.bottom;
     this.y = (value) => floor - ((value - ticks[0]) / (ticks.at(-1) - ticks[0])) * (floor - MARGIN.top);
     const [left, right] = [MARGIN.left, MARGIN.left + this.plotWidth];
+    const candidates = timeTicks(this.clock, from, to, this.plotWidth / TICK_PX, wholeDays);
+    const times = candidates.filter(({ time }) => this.x(time) < this.#width - 24);
     const inside = `${left} 0 ${this.plotWidth} ${floor + 4}`;
     patch(
       this.plot,
@@ -77,15 +85,15 @@ export class Chart {
         svg("line.grid", { x1: left, x2: right, y1: this.y(value), y2: this.y(value) }),
         values.length > 0 && svg("text.value", { x: left - 8, y: this.y(value) + 4 }, compact(value)),
       ]),
-      timeTicks(this.clock, from, to, this.plotWidth / TICK_PX, wholeDays).map(({ time, text }) => [
+      times.map(({ time, text }) => [
         svg("line.tick", { x1: this.x(time), x2: this.x(time), y1: floor, y2: floor + 4 }),
-        this.x(time) < this.#width - 22 && svg("text.time", { x: this.x(time), y: this.height - 6 }, text),
+        svg("text.time", { x: this.x(time), y: this.height - 6 }, text),
       ]),
       // A nested svg clips what reaches past the edges.
       svg(
         "svg",
         { x: left, width: this.plotWidth, height: floor + 4, viewBox: inside },
-        marked.map((band) => this.#band(band, floor)),
+        marked.map((band) => this.#band(band, floor, marked.length > FEW_BANDS)),
         shape === "bars" ? this.#bars() : this.#line(floor),
       ),
       !values.length && svg("text.blank", { x: (left + right) / 2, y: floor / 2 }, blank ?? "No readings"),
@@ -93,15 +101,17 @@ export class Chart {
     this.point(this.#cursor);
   }
 
-  #band({ start, end, kind, value }, floor) {
+  #band({ start, end, kind, value }, floor, crowded) {
     const [x1, x2] = [this.x(Math.max(start, this.#model.from)), this.x(Math.min(end, this.#model.to))];
-    const extent = { x: x1, width: Math.max(2, x2 - x1) };
+    // A short stretch is widened so that it shows, but many widened ones would pass for a single long one.
+    const extent = { x: x1, width: Math.max(crowded ? 1 : 2, x2 - x1) };
+    const wash = { x: x1, width: crowded ? x2 - x1 : extent.width };
     // Each kind has an edge of its own, so that colour is not all that tells them apart.
     const edge = kind === "substituted" ? floor - 3 : MARGIN.top;
     return svg(
       "g.band",
       { class: kind },
-      svg("rect.wash", { ...extent, y: MARGIN.top, height: floor - MARGIN.top }),
+      svg("rect.wash", { ...wash, y: MARGIN.top, height: floor - MARGIN.top }),
       svg("rect", { ...extent, y: edge, height: 3 }),
       Number.isFinite(value) && svg("line", { x1, x2, y1: this.y(value), y2: this.y(value) }),
     );
@@ -160,7 +170,14 @@ export class Chart {
     const [start, end] = point ? [point.start, Math.max(point.end, point.start + 1)] : [time, time + 1];
     const notes = new Set([...remarks, ...bands.filter((b) => b.start < end && b.end > start).map((b) => b.text)]);
     const side = x > this.#width / 2 ? `right:${this.#width - x + 10}px` : `left:${x + 10}px`;
-    const lines = [h("span", when), h("strong", value), [...notes].filter(Boolean).slice(0, 4).map((n) => h("span", n))];
+    const lines = [
+      h("span", when),
+      h("strong", value),
+      [...notes]
+        .filter(Boolean)
+        .slice(0, 4)
+        .map((n) => h("span", n)),
+    ];
     patch(
       this.overlay,
       h("i.rule", { style: `left:${x}px` }),
@@ -172,7 +189,8 @@ export class Chart {
   /** Moves the cursor by a number of points, and reads it out. */
   step(by) {
     if (!this.visible.length) return;
-    const index = this.#cursor === null ? this.visible.length - 1 : this.visible.indexOf(this.#nearest(this.#cursor)) + by;
+    const outside = by < 0 ? this.visible.length : -1;
+    const index = (this.#cursor === null ? outside : this.visible.indexOf(this.#nearest(this.#cursor))) + by;
     this.point(this.#timeOf(this.visible[Math.min(this.visible.length - 1, Math.max(0, index))]));
     this.spoken.textContent = [...this.overlay.querySelector(".tip").children].map((n) => n.textContent).join(", ");
   }

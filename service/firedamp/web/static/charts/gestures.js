@@ -4,7 +4,8 @@ const DRAG_PX = 12;
 
 export function listen(chart) {
   const { element, zoom } = chart;
-  const on = (type, handle, options) => element.addEventListener(type, (event) => chart.ready && handle(event), options);
+  const on = (type, handle, options) =>
+    element.addEventListener(type, (event) => chart.ready && handle(event), options);
   const pressed = new Map(); // by pointer: where it came down, the time there, and where it is now
   const ends = ({ time, x }) => [time, chart.timeAt(x)].sort((a, b) => a - b);
   const dragged = (pointer) => zoom && !pointer.pinched && Math.abs(pointer.x - pointer.down) > DRAG_PX;

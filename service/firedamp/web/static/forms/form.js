@@ -1,7 +1,7 @@
 // Forms and dialogs: labels, the wait for the server, and its objections beside the fields at fault.
 
 import { h, patch, uniqueId } from "../lib/dom.js";
-import { sentence } from "../lib/format.js";
+import { label, sentence } from "../lib/format.js";
 import { bullets, notice } from "../lib/ui.js";
 
 export function field(name, input, { hint, optional, wide } = {}) {
@@ -18,7 +18,11 @@ export function field(name, input, { hint, optional, wide } = {}) {
 
 /** Options are `[value, text]` pairs. */
 export function select(options, attributes = {}) {
-  return h("select", attributes, options.map(([value, text]) => h("option", { value }, text)));
+  return h(
+    "select",
+    attributes,
+    options.map(([value, text]) => h("option", { value }, text)),
+  );
 }
 
 export const reasonInput = () => h("textarea", { name: "reason", required: true, rows: 2, maxlength: 2000 });
@@ -30,7 +34,9 @@ export function showError(scope, slot, error) {
   for (const input of scope.querySelectorAll("[name]")) {
     input.ariaInvalid = errors.some((e) => e.field.split(/[.[]/)[0] === input.name) ? "true" : null;
   }
-  const lines = errors.map((e) => (e.field && !e.message.includes(e.field) ? `${e.field}: ${e.message}` : e.message));
+  const line = ({ field, message }) =>
+    field && !message.includes(label(field)) ? `${label(field)}: ${message}` : message;
+  const lines = errors.map(line);
   patch(slot, error && notice("bad", lines.length > 1 ? bullets(lines) : (lines[0] ?? sentence(error.message))));
 }
 

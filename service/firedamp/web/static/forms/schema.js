@@ -27,7 +27,13 @@ export function objectFields(schema, hints) {
     return { name, element: (control.group ? fieldset : field)(label(name), control.element, options), control };
   });
   const read = () => Object.fromEntries(parts.map(({ name, control }) => [name, control.read()]));
-  return { element: h("div.fields", parts.map((part) => part.element)), read };
+  return {
+    element: h(
+      "div.fields",
+      parts.map((part) => part.element),
+    ),
+    read,
+  };
 }
 
 function fieldset(name, inputs, { hint, optional, wide }) {
@@ -45,7 +51,7 @@ function controlFor(name, schema, required, hints) {
   if (find((option) => option.format === "date")) return textControl({ ...attributes, type: "date" });
   if (find((option) => option.type === "boolean")) return choiceControl([true, false], attributes, schema.default);
   const list = find((option) => option.type === "array");
-  if (list) return listControl(attributes, alternatives(list.items, hints.root).some(isNumeric));
+  if (list) return listControl(attributes, alternatives(list.items ?? list.prefixItems[0], hints.root).some(isNumeric));
   if (find(isNumeric)) return numberControl(attributes, options, schema.default);
   const choices = find((option) => option.enum)?.enum ?? hints.choices?.(name);
   if (choices?.length) return choiceControl(choices, attributes, schema.default);
@@ -63,7 +69,8 @@ function textControl(attributes, parse = (text) => text) {
 function numberControl(attributes, options, usual) {
   // A phone's number pad has neither a minus nor a percent sign.
   const inputmode = options.length === 1 && options[0].minimum >= 0 && "decimal";
-  const hint = options.some((option) => option.pattern?.includes("%")) && "A fraction, or a percentage with its % sign.";
+  const hint =
+    options.some((option) => option.pattern?.includes("%")) && "A fraction, or a percentage with its % sign.";
   return { ...textControl({ ...attributes, inputmode, placeholder: usual }, asNumber), hint };
 }
 
@@ -83,27 +90,34 @@ function momentControl(attributes) {
   const date = h("input", { ...attributes, type: "date", "aria-label": `${label(attributes.name)}, date` });
   const time = h("input", { type: "time", "aria-label": `${label(attributes.name)}, time of day (optional)` });
   const read = () => (date.value ? [date.value, time.value].filter(Boolean).join("T") : undefined);
-  return { element: h("div.pair", date, time), read, group: true };
+  const hint = attributes.name === "to" && "For whole days, give the day after the last.";
+  return { element: h("div.pair", date, time), read, hint, group: true };
 }
 
 function tableControl(name, valueSchema, hints) {
   const rows = [];
   const list = h("div.rows");
-  const names = h("datalist", { id: uniqueId() }, hints.names?.map((value) => h("option", { value })));
+  const names = h(
+    "datalist",
+    { id: uniqueId() },
+    hints.names?.map((value) => h("option", { value })),
+  );
   function addRow(given = "") {
     const place = `${label(name)} ${rows.length + 1}`;
     const key = h("input", { value: given, list: names.id, placeholder: "Name", "aria-label": `${place}, name` });
     const value = controlFor(name, valueSchema, false, { ...hints, example: hints.example?.[given] });
     value.element.ariaLabel = `${place}, value`;
     rows.push({ key, value });
-    list.append(h("div.pair", key, value.element));
+    list.append(h("div.pair", { class: value.wide && "nested" }, key, value.element));
     return key;
   }
   const known = Object.keys(hints.example ?? {});
   (known.length ? known : [""]).forEach((key) => addRow(key));
   const add = h("button.link", { type: "button", onclick: () => addRow().focus() }, "Add a row");
   function read() {
-    const given = rows.map((row) => [row.key.value.trim(), row.value.read()]).filter(([, value]) => value !== undefined);
+    const given = rows
+      .map((row) => [row.key.value.trim(), row.value.read()])
+      .filter(([, value]) => value !== undefined);
     if (given.some(([key]) => !key)) throw new Error(`${label(name)}: each value needs a name.`);
     return given.length ? Object.fromEntries(given) : undefined;
   }

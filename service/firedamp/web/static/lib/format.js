@@ -19,8 +19,18 @@ export function number(value, digits = 4) {
   return Math.abs(value) >= 10 ** digits ? fixed(value, 0) : formatted(value, { maximumSignificantDigits: digits });
 }
 
-export const compact = (value) => formatted(value, { notation: "compact", maximumSignificantDigits: 6 });
+/** For an axis. Thousands are written out, since "2K" beside a temperature reads as kelvin. */
+export const compact = (value) =>
+  formatted(value, { notation: Math.abs(value) < 1e6 ? "standard" : "compact", maximumSignificantDigits: 6 });
+
 export const tonnes = (value) => fixed(value, 2);
+
+/** A figure of a statement. A large one keeps two decimals, as the total does. */
+export const figure = (value) => (Math.abs(value) >= 100 && value % 1 ? fixed(value, 2) : number(value, 6));
+
+/** A value that is not known to be an amount: a small whole number may be a year, which takes no separator. */
+export const yearOr = (format, value) =>
+  Number.isInteger(value) && value > 0 && value < 2200 ? String(value) : format(value);
 
 /** A difference. One too small for two decimals must not look like none. */
 export function signed(value) {
@@ -32,7 +42,9 @@ export const count = (n, noun, plural = `${noun}s`) => `${fixed(n, 0)} ${n === 1
 
 export function duration(hours) {
   if (hours < 1) return `${fixed(hours * 60, 0)} min`;
-  return hours < 48 ? `${number(hours, 3)} h` : `${number(hours / 24, 3)} days`;
+  if (hours < 48) return `${number(hours, 3)} h`;
+  const [days, rest] = [Math.floor(hours / 24), Math.floor(hours % 24)];
+  return count(days, "day") + (rest && days < 14 ? ` ${rest} h` : "");
 }
 
 export function unit(text = "") {
@@ -48,14 +60,28 @@ export function unit(text = "") {
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 const WORDS = {
-  ch4: "CH₄", n2o: "N₂O", co2: "CO₂", hno3: "HNO₃", tco2e: TONNES, nmhc: "NMHC", cems: "CEMS", b0: "B₀", vs: "VS",
-  mwh: "MWh", gj: "GJ", tj: "TJ", c: "°C",
+  ch4: "CH₄",
+  n2o: "N₂O",
+  co2: "CO₂",
+  hno3: "HNO₃",
+  tco2e: TONNES,
+  nmhc: "NMHC",
+  cems: "CEMS",
+  b0: "B₀",
+  vs: "VS",
+  mwh: "MWh",
+  gj: "GJ",
+  tj: "TJ",
+  c: "°C",
+  m3: "m³",
+  pct: "%",
+  tco2: "tCO₂",
 };
-const UNIT_AT_END = /^(.+?) ((?:t|kg|lb|scf|mwh|gj|c|tco2e|months)(?: .*per .+)?)$/;
+const UNIT_AT_END = /^(.+?)(?<! per) ((?:t|kg|lb|scf|mwh|gj|c|m3|pct|tco2e|months)(?: .*per .+)?)$/;
 
 /** A key as a label: "used_mwh" gives "Used (MWh)". */
 export function label(key) {
   const words = key.replaceAll(/[-_]/g, " ").replace(UNIT_AT_END, "$1 ($2)");
   const text = words.replaceAll(/\w+/g, (word) => (Object.hasOwn(WORDS, word) ? WORDS[word] : word));
-  return /^(t|kg) /.test(text) ? text : sentence(text);
+  return /^(t|kg|tCO₂e?) per /.test(text) ? `Factor (${text})` : text === TONNES ? `Amount (${text})` : sentence(text);
 }

@@ -1,6 +1,6 @@
 // Follows a site's event stream. EventSource cannot send a header, so this reads it with fetch.
 
-import { request, setReachable } from "./api.js";
+import { get, request, setReachable } from "./api.js";
 import { pause, whenVisible } from "./schedule.js";
 
 const SILENCE_MS = 30_000; // three missed keep-alives
@@ -47,6 +47,8 @@ async function* states(path, attempt) {
       rest = events.pop();
       for (const lines of events.map((event) => event.split("\n"))) {
         if (lines.includes("event: state")) yield JSON.parse(lines.find((line) => line.startsWith("data:")).slice(5));
+        // A keep-alive says nothing of the database, without which no state can come. Checking the key needs it.
+        else await get("v1/me", {}, attempt.signal);
       }
     }
   } finally {

@@ -10,11 +10,23 @@ const ROWS_AT_FIRST = 25;
 export const badge = (text, tone = "plain") => h("span.badge", { class: tone }, text);
 export const status = (text, tone) => h("span.status", { class: tone }, text);
 export const quantity = (value, unit) => h("span.quantity", value, " ", h("span.unit", unit));
-export const empty = (title, ...text) => h("div.empty", h("p.title", title), text.map((part) => part && h("p", part)));
+export const empty = (title, ...text) =>
+  h(
+    "div.empty",
+    h("p.title", title),
+    text.map((part) => part && h("p", part)),
+  );
 export const notice = (tone, ...content) => h("div.notice", { class: tone }, content);
-export const bullets = (items) => h("ul.bullets", items.map((item) => h("li", item)));
+export const bullets = (items) =>
+  h(
+    "ul.bullets",
+    items.map((item) => h("li", item)),
+  );
 export const facts = (pairs) =>
-  h("dl.facts", pairs.filter((pair) => pair && pair[1]).map(([name, value]) => h("div", h("dt", name), h("dd", value))));
+  h(
+    "dl.facts",
+    pairs.filter((pair) => pair && pair[1]).map(([name, value]) => h("div", h("dt", name), h("dd", value))),
+  );
 
 export const skeleton = () =>
   h("div.skeleton", { "data-key": "loading" }, h("span.hidden", "Loading"), h("i"), h("i"), h("i"));
@@ -22,7 +34,7 @@ export const skeleton = () =>
 export function card({ title, unit, note, tools, kind }, ...content) {
   const name = h("h2", title, unit && h("span.unit", unit));
   const heading = h("header", h("div", name, note && h("p.note", note)), tools && h("div.tools", tools));
-  return h("section.card", { class: kind, "aria-label": title }, heading, content);
+  return h("section.card", { class: kind, "aria-label": title, "data-key": title }, heading, content);
 }
 
 export function stat(name, value, note, kind) {
@@ -59,9 +71,15 @@ export const downloadButton = (text, path, query) => action(text, () => download
  */
 export function table(columns, rows, { key, stacked = true } = {}) {
   const kind = (column) => (column.numeric ? "numeric" : column.kind);
-  const head = h("tr", columns.map((column) => h("th", { scope: "col", class: kind(column) }, column.title)));
+  const head = h(
+    "tr",
+    columns.map((column) => h("th", { scope: "col", class: kind(column) }, column.title)),
+  );
   const cells = (row) => columns.map((c) => h("td", { class: kind(c), "data-title": c.title }, h("div", c.cell(row))));
-  const body = h("tbody", rows.map((row) => h("tr", { "data-key": key?.(row) }, cells(row))));
+  const body = h(
+    "tbody",
+    rows.map((row) => h("tr", { "data-key": key?.(row) }, cells(row))),
+  );
   const grid = h("table", { class: stacked && "stacked" }, h("thead", head), body);
   return h("div.scroll", { tabindex: !stacked && 0 }, grid);
 }

@@ -11,7 +11,10 @@ const PAST_SHOWN = 200;
 
 /** `placeOf(alert)` gives its site's `clock`, and its `name` where several sites are listed. */
 export function alertList(alerts, placeOf, onChange) {
-  return h("ul.alerts", alerts.map((alert) => item(alert, placeOf(alert), onChange)));
+  return h(
+    "ul.alerts",
+    alerts.map((alert) => item(alert, placeOf(alert), onChange)),
+  );
 }
 
 function item(alert, { clock, name }, onChange) {
@@ -32,7 +35,9 @@ function item(alert, { clock, name }, onChange) {
     ),
     h(
       "div.tools",
-      alert.kind.endsWith("-waiting") && !alert.closed && h("a.button", { href: siteLink(alert.site, "data") }, "Review"),
+      alert.kind.endsWith("-waiting") &&
+        !alert.closed &&
+        h("a.button", { href: siteLink(alert.site, "data") }, "Review"),
       waiting && action("Acknowledge", acknowledge),
     ),
   );
@@ -68,7 +73,11 @@ export function alertsTab(site, signal) {
     (signal) => get(`${site.path}/alerts`, { status: "closed", limit: PAST_SHOWN }, signal),
     ({ items }) => (items.length ? pages(items, list) : empty("No past alerts")),
   );
-  const calm = () => empty("Nothing needs attention", "An alert opens when a sensor falls silent, gas goes to a device that is off, or a check falls due.");
+  const calm = () =>
+    empty(
+      "Nothing needs attention",
+      "An alert opens when a sensor falls silent, gas goes to a device that is off, or a check falls due.",
+    );
   return {
     element: h("div.stack", card({ title: "Open alerts" }, open), card({ title: "Past alerts" }, past)),
     live: ({ alerts }) => patch(open, alerts.length ? list(alerts) : calm()),

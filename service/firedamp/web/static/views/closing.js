@@ -16,11 +16,13 @@ export function closePeriod(site, closedUntil, onClosed) {
   const yesterday = addDays(today, -1);
   const from = closedUntil ?? site.document.commenced;
   const chosen = currentRoute().period;
-  const proposed = chosen && !(chosen.from < closedUntil) ? chosen : { from, to: monthStart(from, 12).slice(0, 8) + from.slice(8) };
-  const dateInput = (name, value) => h("input", { type: "date", name, required: true, max: yesterday, value, oninput: startOver });
+  const proposed =
+    chosen && !(chosen.from < closedUntil) ? chosen : { from, to: addDays(monthStart(from, 12), from.slice(8) - 1) };
+  const dateInput = (name, value) =>
+    h("input", { type: "date", name, required: true, max: yesterday, value, oninput: startOver });
   const first = dateInput("from", proposed.from);
   const last = dateInput("to", [addDays(proposed.to, -1), yesterday].sort()[0]);
-  const review = h("div.outcome", { "aria-live": "polite" });
+  const review = h("div.outcome", { tabindex: -1 });
   const range = () => ({ from: first.value, to: addDays(last.value, 1) });
   let reviewed = null;
 
@@ -38,7 +40,7 @@ export function closePeriod(site, closedUntil, onClosed) {
       reviewed = asked;
       patch(review, summary(preview));
       submit.textContent = preview.warnings.length ? "Close with these warnings" : "Close the period";
-      first.closest("dialog").scrollTop = 0;
+      review.focus(); // so that a second Enter cannot close the period unread
       return false;
     }
     const closed = await post(`${site.path}/periods`, { json: reviewed });
@@ -52,10 +54,20 @@ export function closePeriod(site, closedUntil, onClosed) {
 }
 
 function summary({ reductions_tco2e: reductions, creditable_tonnes: creditable, warnings }) {
-  const objections = h("div", h("strong", `A verifier could object to ${count(warnings.length, "thing")}`), bullets(warnings.map(sentence)));
+  const objections = h(
+    "div",
+    h("strong", `A verifier could object to ${count(warnings.length, "thing")}`),
+    bullets(warnings.map(sentence)),
+  );
   return [
-    h("dl.stats", stat("Reductions", quantity(tonnes(reductions), TONNES)), stat("Creditable", quantity(fixed(creditable, 0), TONNES))),
-    warnings.length ? notice("warn", objections) : notice("good", h("p", "Nothing was found that a verifier would object to.")),
+    h(
+      "dl.stats",
+      stat("Reductions", quantity(tonnes(reductions), TONNES)),
+      stat("Creditable", quantity(fixed(creditable, 0), TONNES)),
+    ),
+    warnings.length
+      ? notice("warn", objections)
+      : notice("good", h("p", "Nothing was found that a verifier would object to.")),
     h("p.note", "A closed period cannot be reopened, only restated. Warnings are recorded with it."),
   ];
 }

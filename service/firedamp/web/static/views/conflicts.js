@@ -15,11 +15,18 @@ export function conflictsCard(site, signal) {
     { title: "Time", cell: (conflict) => site.clock.exact(conflict.time, true) },
     { title: "Standing value", numeric: true, cell: (conflict) => amount(site, conflict, conflict.standing) },
     { title: "Later value", numeric: true, cell: (conflict) => amount(site, conflict, conflict.value) },
-    session.may("operate") && { title: "", kind: "actions", cell: (conflict) => action("Settle", () => settle(site, conflict, refresh)) },
+    session.may("operate") && {
+      title: "",
+      kind: "actions",
+      cell: (conflict) => action("Settle", () => settle(site, conflict, refresh)),
+    },
   ].filter(Boolean);
   const draw = ({ items, next }) =>
     items.length
-      ? [table(columns, items, { key: (conflict) => conflict.id }), next && h("p.more.note", `The oldest ${SHOWN}. Others follow as these are settled.`)]
+      ? [
+          table(columns, items, { key: (conflict) => conflict.id }),
+          next && h("p.more.note", `The oldest ${SHOWN}. Others follow as these are settled.`),
+        ]
       : empty("No conflicts");
   const refresh = loader(slot, signal, (signal) => get(`${site.path}/conflicts`, { limit: SHOWN }, signal), draw);
   const note = "Two different values for one instant. The first stands until someone decides.";

@@ -10,5 +10,12 @@ export function dataTab(site, signal) {
   const lists = [conflictsCard(site, signal), rejectsCard(site, signal)];
   const refresh = () => Promise.all(lists.map((list) => list.refresh()));
   const upload = session.may("ingest") && uploadCard(site, refresh);
-  return { element: h("div.stack", upload, lists.map((list) => list.element)), refresh };
+  return {
+    element: h(
+      "div.stack",
+      upload,
+      lists.map((list) => list.element),
+    ),
+    refresh,
+  };
 }

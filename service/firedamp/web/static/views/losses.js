@@ -23,12 +23,20 @@ export function lossesTab(site, signal, { period }) {
     return [
       h(
         "dl.card.stats",
-        stat("Lost, as measured", quantity(tonnes(measured), TONNES), count(losses.length, "interval") + " in all", "hero"),
+        stat(
+          "Lost, as measured",
+          quantity(tonnes(measured), TONNES),
+          count(losses.length, "interval") + " in all",
+          "hero",
+        ),
         stat("Lost, estimated", quantity(`≈ ${tonnes(estimated)}`, TONNES), "Unmeasured; never part of the reductions"),
         stat("Reductions", quantity(tonnes(credited), TONNES)),
       ),
       card({ title: "By cause", unit: TONNES }, byCause(losses)),
-      card({ title: "By interval", kind: "flush" }, pages(newestFirst, (some) => table(columns(site, period), some))),
+      card(
+        { title: "By interval", kind: "flush" },
+        pages(newestFirst, (some) => table(columns(site, period), some)),
+      ),
     ];
   }
 
@@ -43,7 +51,8 @@ function byCause(losses) {
     return { cause, measured, estimated, all: measured + estimated, known: own.some((loss) => loss.tco2e !== null) };
   });
   causes.sort((a, b) => b.all - a.all);
-  const part = (kind, amount) => amount > 0 && h("i", { class: kind, style: `width:${(100 * amount) / causes[0].all}%` });
+  const part = (kind, amount) =>
+    amount > 0 && h("i", { class: kind, style: `width:${(100 * amount) / causes[0].all}%` });
   const row = ({ cause, measured, estimated, all, known }) =>
     h(
       "li",
@@ -58,14 +67,22 @@ function byCause(losses) {
 function columns({ id, clock }, period) {
   function when({ start, end, stream }) {
     const query = { ...period, start: clock.instant(start), end: clock.instant(end), ...(stream && { stream }) };
-    return h("a", { href: siteLink(id, "measurements", query), title: "See it in the charts" }, clock.interval(start, end));
+    return h(
+      "a",
+      { href: siteLink(id, "measurements", query), title: "See it in the charts" },
+      clock.interval(start, end),
+    );
   }
   function amount({ tco2e, estimated }) {
     if (tco2e === null) return h("span.note", "No basis for a figure");
     return [estimated && badge("Estimate"), " ", h("strong", quantity(tonnes(tco2e), TONNES))];
   }
   return [
-    { title: "Cause", kind: "lead", cell: (loss) => [h("strong", causeName(loss.cause)), h("p.note", sentence(loss.detail))] },
+    {
+      title: "Cause",
+      kind: "lead",
+      cell: (loss) => [h("strong", causeName(loss.cause)), h("p.note", sentence(loss.detail))],
+    },
     { title: "Stream", kind: "whole", cell: (loss) => loss.stream ?? "All" },
     { title: "When", cell: when },
     { title: "Length", numeric: true, cell: (loss) => duration(loss.hours) },

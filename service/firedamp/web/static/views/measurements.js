@@ -1,6 +1,6 @@
 // Each channel over time, from days down to single readings, and the calendar of data availability.
 
-import { calendar } from "../charts/calendar.js";
+import { calendar, COMPLETE } from "../charts/calendar.js";
 import { Chart } from "../charts/chart.js";
 import { channelGroups, fetchChannels, resolution } from "../charts/channels.js";
 import { Zoom } from "../charts/zoom.js";
@@ -35,20 +35,33 @@ export function measurementsTab(site, signal, route) {
 function measurements(element, site, signal, { period, query }, start, end) {
   const { clock } = site;
   const groups = channelGroups(site.document);
-  const chooser = select(groups.map((group, n) => [n, group.name]), { "aria-label": "Channels", onchange: regroup });
-  const [caption, controls, state, figures, days] = [h("p.note"), h("div.segments"), h("div"), h("div.figures"), h("div")];
+  const chooser = select(
+    groups.map((group, n) => [n, group.name]),
+    { "aria-label": "Channels", onchange },
+  );
+  const [caption, controls, state, figures, days] = [
+    h("p.note"),
+    h("div.segments"),
+    h("div"),
+    h("div.figures"),
+    h("div"),
+  ];
   const zoom = new Zoom(start, end, zoomed);
-  let charts, chartsLife, settling, loadCharts, loadDays;
+  let charts, chartsLife, settling;
   const tags = () => groups[chooser.selectedIndex].tags;
   const step = () => resolution(site.document, tags(), zoom.span);
+
+  function onchange() {
+    regroup();
+    loadCharts();
+    loadDays();
+  }
 
   function regroup() {
     chartsLife?.abort();
     chartsLife = new AbortController();
     charts = new Map(tags().map((tag) => [tag, channelChart(site, tag, zoom, chartsLife.signal)]));
     figures.replaceChildren(...[...charts.values()].map(({ figure }) => figure));
-    loadCharts?.();
-    loadDays?.();
   }
 
   function zoomed() {
@@ -56,7 +69,7 @@ function measurements(element, site, signal, { period, query }, start, end) {
     charts.forEach(({ chart }) => chart.draw({ from: zoom.from, to: zoom.to }));
     figures.classList.add("waiting");
     clearTimeout(settling);
-    settling = setTimeout(() => loadCharts?.(), SETTLE_MS);
+    settling = setTimeout(() => loadCharts(), SETTLE_MS);
   }
 
   function drawControls() {
@@ -92,7 +105,10 @@ function measurements(element, site, signal, { period, query }, start, end) {
     return download(`${site.path}/rollups`, { ...range, by: "channel", step: step() });
   }
 
-  chooser.selectedIndex = Math.max(0, groups.findIndex((group) => group.stream === query.stream));
+  chooser.selectedIndex = Math.max(
+    0,
+    groups.findIndex((group) => group.stream === query.stream),
+  );
   regroup();
   drawControls();
   if (Number(query.start) < Number(query.end)) {
@@ -100,19 +116,41 @@ function measurements(element, site, signal, { period, query }, start, end) {
     zoom.show(Number(query.start) - margin, Number(query.end) + margin);
     clearTimeout(settling);
   }
-  loadCharts = loader(state, signal, (signal) => fetchChannels(site, tags(), zoom.from, zoom.to, signal), drawCharts);
-  loadDays = loader(days, signal, (signal) => availability(site, tags(), zoom, signal), (found) => calendar(...found, pickDay));
+  const loadCharts = loader(
+    state,
+    signal,
+    (signal) => fetchChannels(site, tags(), zoom.from, zoom.to, signal),
+    drawCharts,
+  );
+  const loadDays = loader(
+    days,
+    signal,
+    (signal) => availability(site, tags(), zoom, signal),
+    (found) => drawAvailability(found, pickDay),
+  );
   signal.addEventListener("abort", () => chartsLife.abort());
 
   const key = (kind, text) => h("li", h("i", { class: kind }), text);
-  const legend = h("ul.legend", key("substituted", "Substituted"), key("uncredited", "Not credited"), key("fault", "Not valid"));
+  const legend = h(
+    "ul.legend",
+    key("substituted", "Substituted"),
+    key("uncredited", "Not credited"),
+    key("fault", "Not valid"),
+  );
   const help = h("p.note", "Drag or pinch to zoom. Keys: + and − zoom, arrows read values, Shift and arrows move.");
   const tools = h("div.tools", controls, action("CSV", exportCsv, { class: "download" }));
   const note = "The share of each day with valid readings, for the worst of these channels. Choose a day to see it.";
   element.replaceChildren(
     h(
       "div.stack",
-      h("section.card", { "aria-label": "Charts" }, h("header.sticky", h("div.chooser", chooser, caption), tools), state, figures, h("footer", legend, help)),
+      h(
+        "section.card",
+        { "aria-label": "Charts" },
+        h("header.sticky", h("div.chooser", chooser, caption), tools),
+        state,
+        figures,
+        h("footer", legend, help),
+      ),
       card({ title: "Data availability", note }, days),
     ),
   );
@@ -127,8 +165,19 @@ function channelChart(site, tag, zoom, signal) {
   const name = `${label(channel.measures)}, ${tag}`;
   const height = channel.measures === "status" ? 96 : 150;
   const chart = new Chart({ name, height, clock: site.clock, zoom, signal });
-  const about = [tag, channel.description, channel.totalizer && "a totalizer: means are of its steps"].filter(Boolean);
-  const caption = h("figcaption", h("strong", label(channel.measures)), h("span.unit", unit(channel.unit)), h("span.note", about.join(" · ")));
+  const devices = Object.keys(site.document.devices ?? {}).filter(
+    (device) => site.document.devices[device].operating === tag,
+  );
+  const signals = devices.length > 0 && `operating signal of ${devices.join(", ")}`;
+  const about = [tag, channel.description, signals, channel.totalizer && "a totalizer: means are of its steps"].filter(
+    Boolean,
+  );
+  const caption = h(
+    "figcaption",
+    h("strong", label(channel.measures)),
+    h("span.unit", unit(channel.unit)),
+    h("span.note", about.join(" · ")),
+  );
   return { chart, figure: h("figure", caption, chart.element) };
 }
 
@@ -137,12 +186,24 @@ async function availability({ clock, path, document }, tags, { start, end }, sig
   const last = clock.lastDate(end);
   const from = [clock.date(start), monthStart(last, 1 - CALENDAR_MONTHS)].sort()[1];
   const only = tags.filter((tag) => document.channels[tag].every !== "sample");
-  const { items } = await getAll(`${path}/rollups`, { from, to: addDays(last, 1), by: "channel", only, drift: false }, signal);
+  const { items } = await getAll(
+    `${path}/rollups`,
+    { from, to: addDays(last, 1), by: "channel", only, drift: false },
+    signal,
+  );
   const days = new Map();
   for (let date = from; date <= last && date <= clock.date(); date = addDays(date, 1)) days.set(date, { share: 0 });
   for (const { date, channel: tag, availability: share } of items) {
     const worst = days.get(date);
     if (worst && share !== null && (!worst.tag || share < worst.share)) days.set(date, { share, tag });
   }
-  return [from, last, days];
+  const whole = (tag) => items.filter((row) => row.channel === tag && row.availability >= COMPLETE).length;
+  return { from, last, days, complete: only.map((tag) => [tag, whole(tag)]) };
+}
+
+function drawAvailability({ from, last, days, complete }, onPick) {
+  const row = ([tag, whole]) =>
+    h("li", h("span", tag), h("span", h("strong", whole), h("span.note", ` of ${days.size}`)));
+  const tally = h("div", h("h3", "Complete days"), h("ul.rows", complete.map(row)));
+  return h("div.availability", h("div", calendar(from, last, days, onPick)), tally);
 }

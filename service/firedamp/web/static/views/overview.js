@@ -2,11 +2,23 @@
 
 import { Chart } from "../charts/chart.js";
 import { get, getAll } from "../lib/api.js";
-import { DAY, monthName } from "../lib/clock.js";
+import { DAY, HOUR, monthName } from "../lib/clock.js";
 import { h, patch } from "../lib/dom.js";
 import { fixed, label, number, sentence, TONNES, tonnes, unit } from "../lib/format.js";
 import { siteLink } from "../lib/route.js";
-import { badge, bullets, card, downloadButton, empty, loader, notice, quantity, skeleton, stat, status } from "../lib/ui.js";
+import {
+  badge,
+  bullets,
+  card,
+  downloadButton,
+  empty,
+  loader,
+  notice,
+  quantity,
+  skeleton,
+  stat,
+  status,
+} from "../lib/ui.js";
 import { alertList } from "./alerts.js";
 import { lossTotals } from "./losses.js";
 
@@ -21,14 +33,20 @@ const DEVICE_STATES = {
 
 export function overviewTab(site, signal, { period }) {
   const { clock } = site;
-  const step = period && Date.parse(period.to) - Date.parse(period.from) > MOST_DAYS * DAY ? "month" : "day";
-  const [figures, alerts, seriesState] = [h("div"), h("div.optional-slot"), h("div")];
+  const [figures, alerts, seriesState] = [h("div"), h("div"), h("div")];
   const [devices, readings] = [h("div", skeleton()), h("div", skeleton())];
-  const stepTitle = step === "day" ? "Daily reductions" : "Monthly reductions";
+  const stepTitle = h("span");
   const curve = new Chart({ name: `Running total in ${TONNES}`, height: 230, clock, signal });
-  const bars = new Chart({ name: `${stepTitle} in ${TONNES}`, height: 180, clock, signal });
-  const charts = h("div", { hidden: true }, curve.element, h("h2.between", stepTitle, h("span.unit", TONNES)), bars.element);
-  let statement, liveTotal;
+  const bars = new Chart({ name: `Reductions step by step, in ${TONNES}`, height: 180, clock, signal });
+  const charts = h(
+    "div",
+    { hidden: true },
+    curve.element,
+    h("h2.between", stepTitle, h("span.unit", TONNES), h("span.note", "Change in the running total")),
+    bars.element,
+  );
+  const series = `${site.path}/reductions/series`;
+  let statement, liveTotal, step;
 
   const drawFigures = () => totals(site, period, { ...statement, ...(!period && liveTotal?.from && liveTotal) });
   const fetchStatement = (signal) => get(`${site.path}/reductions`, period ?? {}, signal);
@@ -37,18 +55,31 @@ export function overviewTab(site, signal, { period }) {
     return drawFigures();
   });
 
+  async function fetchSeries(signal) {
+    const { from, to } = period ?? statement ?? (await fetchStatement(signal));
+    step = Date.parse(to) - Date.parse(from) > MOST_DAYS * DAY ? "month" : "day";
+    return getAll(series, { ...period, step }, signal);
+  }
+
   function drawSeries({ items }) {
+    patch(stepTitle, step === "day" ? "Daily reductions" : "Monthly reductions");
     charts.hidden = !items.some((item) => item.reductions_tco2e);
-    if (charts.hidden) return empty("No reductions in this period", "The curve starts with the first credited reading.");
-    const running = items.map((item) => ({ start: Date.parse(item.time), end: Date.parse(item.to), value: item.reductions_tco2e }));
+    if (charts.hidden)
+      return empty("No reductions in this period", "The curve starts with the first credited reading.");
+    const running = items.map((item) => ({
+      start: Date.parse(item.time),
+      end: Date.parse(item.to),
+      value: item.reductions_tco2e,
+    }));
     const from = running[0].start;
     // The last step is drawn at its full width, although it is not over.
-    const lastEnd = Math.max(running.at(-1).end, running.at(-1).start + (step === "day" ? DAY : 28 * DAY));
+    const lastEnd = Math.max(running.at(-1).end, running.at(-1).start + (step === "day" ? 23 * HOUR : 28 * DAY));
     const steps = running.map((point, n) => ({ ...point, value: point.value - (running[n - 1]?.value ?? 0) }));
-    const unfinished = running.at(-1).end > Date.now() - DAY / 24 && steps.at(-1);
+    const unfinished = running.at(-1).end > Date.now() - HOUR && steps.at(-1);
     steps.at(-1).end = lastEnd;
     const amount = (point) => `${tonnes(point.value)} ${TONNES}`;
-    const stepName = (point) => (step === "day" ? clock.days(point.start, point.start) : monthName(clock.date(point.start)));
+    const stepName = (point) =>
+      step === "day" ? clock.days(point.start, point.start) : monthName(clock.date(point.start));
     const axis = { from, to: lastEnd, wholeDays: true };
     const until = (point) => (point.end === from ? "At the start" : `To ${clock.moment(point.end)}`);
     const points = [{ start: from, end: from, value: 0 }, ...running];
@@ -57,8 +88,7 @@ export function overviewTab(site, signal, { period }) {
     bars.draw({ ...axis, shape: "bars", points: steps, describe });
     return null;
   }
-  const series = `${site.path}/reductions/series`;
-  const loadSeries = loader(seriesState, signal, (signal) => getAll(series, { ...period, step }, signal), drawSeries);
+  const loadSeries = loader(seriesState, signal, fetchSeries, drawSeries);
 
   function live(state) {
     liveTotal = state.total;
@@ -72,7 +102,7 @@ export function overviewTab(site, signal, { period }) {
     patch(readings, rows.length ? h("ul.rows", rows) : empty("None yet"));
   }
 
-  const csv = downloadButton("CSV", series, { ...period, step, format: "csv" });
+  const csv = downloadButton("CSV", series, { ...period, format: "csv" });
   const devicesCard = card({ title: "Devices" }, devices);
   const element = h(
     "div.stack",
@@ -122,7 +152,11 @@ function readingRow({ clock }, { tag, measures, unit: sentIn, time, value, valid
   return h(
     "li",
     { "data-key": tag },
-    h("div", h("p", tag, !valid && badge("Not valid", "bad"), late && badge("Late", "warn")), h("p.note", label(measures))),
+    h(
+      "div",
+      h("p", tag, !valid && badge("Not valid", "bad"), late && badge("Late", "warn")),
+      h("p.note", label(measures)),
+    ),
     h("div.numeric", h("p", h("strong", shown)), h("p.note", when)),
   );
 }

@@ -10,7 +10,8 @@ import { notice, toast } from "../lib/ui.js";
 export function periodBar(site, signal) {
   const { clock } = site;
   const presets = h("select", { "aria-label": "Period", onchange: () => go(choices()[presets.selectedIndex].period) });
-  const dateInput = (name) => h("input", { type: "date", required: true, min: "1990-01-01", max: "2199-12-31", "aria-label": name });
+  const dateInput = (name) =>
+    h("input", { type: "date", required: true, min: "1990-01-01", max: "2199-12-31", "aria-label": name });
   const [first, last] = [dateInput("First day"), dateInput("Last day")];
   const hint = h("div.hint-slot");
   let route, total, firstReading;
@@ -19,7 +20,8 @@ export function periodBar(site, signal) {
   const go = (period) => (location.hash = siteLink(site.id, route.tab, period));
   const current = () => total?.from && { from: clock.date(total.from), to: addDays(clock.lastDate(total.to), 1) };
   const readings = () =>
-    firstReading && total?.last_reading && { from: clock.date(firstReading), to: addDays(clock.date(total.last_reading), 1) };
+    firstReading &&
+    total?.last_reading && { from: clock.date(firstReading), to: addDays(clock.date(total.last_reading), 1) };
   const same = (a, b) => a?.from === b?.from && a?.to === b?.to;
 
   function choices() {
@@ -40,7 +42,10 @@ export function periodBar(site, signal) {
 
   function draw() {
     const listed = choices();
-    patch(presets, listed.map(({ text }) => h("option", text)));
+    patch(
+      presets,
+      listed.map(({ text }) => h("option", text)),
+    );
     if (!same(listed[presets.selectedIndex].period, route.period)) {
       presets.selectedIndex = listed.findIndex(({ period }) => same(period, route.period));
     }
@@ -56,7 +61,11 @@ export function periodBar(site, signal) {
     if (!total) return null;
     if (!total.last_reading) {
       const upload = session.may("ingest") && h("a.button", { href: siteLink(site.id, "data") }, "Upload a file");
-      return notice("info", h("p", h("strong", "This site has no readings yet. "), "Connect its gateway, or upload a logger's file."), upload);
+      return notice(
+        "info",
+        h("p", h("strong", "This site has no readings yet. "), "Connect its gateway, or upload a logger's file."),
+        upload,
+      );
     }
     const held = readings();
     if (!period || !held || (held.from < period.to && held.to > period.from)) return null;

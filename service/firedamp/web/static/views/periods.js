@@ -4,7 +4,21 @@ import { dialog, reasonField, reasonInput } from "../forms/form.js";
 import { get, getAll, post, session } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { count, fixed, number, sentence, signed, TONNES, tonnes, unit } from "../lib/format.js";
-import { action, badge, bullets, card, downloadButton, empty, facts, loader, notice, quantity, stat, table, toast } from "../lib/ui.js";
+import {
+  action,
+  bullets,
+  card,
+  downloadButton,
+  empty,
+  facts,
+  loader,
+  notice,
+  quantity,
+  stat,
+  status,
+  table,
+  toast,
+} from "../lib/ui.js";
 import { closePeriod } from "./closing.js";
 
 export function periodsTab(site, signal) {
@@ -25,7 +39,8 @@ export function periodsTab(site, signal) {
 
   function draw(fetched) {
     periods = fetched;
-    const why = "Closing freezes a period's statement, and makes the bundle from which a verifier can work it out again.";
+    const why =
+      "Closing freezes a period's statement, and makes the bundle from which a verifier can work it out again.";
     if (!periods.length) return h("div.card", empty("No period is closed yet", why));
     return periods.toReversed().map((period) => periodCard(site, period, () => toggle(period), refresh));
   }
@@ -51,33 +66,38 @@ function periodCard(site, period, onToggle, onRestated) {
     class: "disclose",
     "aria-expanded": String(Boolean(period.difference)),
   });
-  const element = card(
+  return card(
     { title: clock.days(period.from, period.to), note, tools: files(site, period, period.revision) },
     h(
       "dl.stats",
       stat("Reductions", quantity(tonnes(period.reductions_tco2e), TONNES)),
       stat("Creditable", quantity(fixed(period.creditable_tonnes, 0), TONNES)),
-      stat(["Difference today", differs && badge("Changed", "warn")], today),
+      stat("Difference today", today, differs && status("Changed", "warn")),
       stat("Warnings", period.warnings.length),
     ),
     h("p", toggle),
     period.difference && details(site, period, onRestated),
   );
-  element.dataset.key = period.id;
-  return element;
 }
 
 function details(site, period, onRestated) {
   const frozen = (r) => [site.clock.moment(r.created), h("p.note", r.actor)];
   const columns = [
-    { title: "Revision", kind: "lead", cell: (r) => [h("strong", `Revision ${r.revision}`), h("p.note", r.reason ?? "The closing")] },
+    {
+      title: "Revision",
+      kind: "lead",
+      cell: (r) => [h("strong", `Revision ${r.revision}`), h("p.note", r.reason ?? "The closing")],
+    },
     { title: "Frozen", kind: "whole", cell: frozen },
     { title: "Reductions", numeric: true, cell: (r) => quantity(tonnes(r.reductions_tco2e), TONNES) },
     { title: "", kind: "actions", cell: (r) => files(site, period, r.revision) },
   ];
   return [
     difference(site, period, onRestated),
-    period.warnings.length > 0 && [h("h3.between", "Warnings when it was frozen"), bullets(period.warnings.map(sentence))],
+    period.warnings.length > 0 && [
+      h("h3.between", "Warnings when it was frozen"),
+      bullets(period.warnings.map(sentence)),
+    ],
     h("h3.between", "Revisions"),
     table(columns, period.revisions.toReversed(), { key: (r) => r.revision }),
     facts([["SHA-256 of the latest manifest", h("code", period.manifest_sha256)]]),
@@ -95,21 +115,34 @@ function difference(site, period, onRestated) {
   ];
   const outcome = `Today it would come to ${tonnes(found.reductions_tco2e)} ${TONNES}`;
   const split = `${signed(found.from_readings_tco2e)} from readings, ${signed(found.from_site_tco2e)} from the site document and records`;
-  const button = session.may("operate") && action("Restate", () => restate(site, period, outcome, onRestated), { class: "primary" });
+  const button =
+    session.may("operate") && action("Restate", () => restate(site, period, outcome, onRestated), { class: "primary" });
   return [
-    notice(found.changed ? "warn" : "info", h("p", found.changed ? `${outcome}: ${split}.` : "No figure has changed."), button),
+    notice(
+      found.changed ? "warn" : "info",
+      h("p", found.changed ? `${outcome}: ${split}.` : "No figure has changed."),
+      button,
+    ),
     h("h3.between", "Since it was frozen"),
     bullets(found.causes.map((cause) => sentence(cause.detail))),
-    found.terms.length > 0 && h("details.fold", h("summary", count(found.terms.length, "changed term")), table(columns, found.terms)),
+    found.terms.length > 0 &&
+      h("details.fold", h("summary", count(found.terms.length, "changed term")), table(columns, found.terms)),
   ];
 }
 
 function restate(site, period, outcome, onRestated) {
   const reason = reasonInput();
   const text = `${outcome}. That becomes revision ${period.revision + 1}; the earlier ones stay as they are.`;
-  dialog(`Restate ${site.clock.days(period.from, period.to)}`, [h("p", text), reasonField(reason)], "Restate", async () => {
-    const { revision } = await post(`${site.path}/periods/${period.id}/revisions`, { json: { reason: reason.value } });
-    toast(`Revision ${revision} is frozen.`);
-    onRestated();
-  });
+  dialog(
+    `Restate ${site.clock.days(period.from, period.to)}`,
+    [h("p", text), reasonField(reason)],
+    "Restate",
+    async () => {
+      const { revision } = await post(`${site.path}/periods/${period.id}/revisions`, {
+        json: { reason: reason.value },
+      });
+      toast(`Revision ${revision} is frozen.`);
+      onRestated();
+    },
+  );
 }

@@ -4,7 +4,7 @@ import { dialog, field, reasonField, reasonInput, select } from "../forms/form.j
 import { alternatives, objectFields } from "../forms/schema.js";
 import { get, getAll, post, session } from "../lib/api.js";
 import { h } from "../lib/dom.js";
-import { count, label, number } from "../lib/format.js";
+import { count, label, number, yearOr } from "../lib/format.js";
 import { action, badge, card, empty, loader, pager, table, toast } from "../lib/ui.js";
 
 export function recordsTab(site, signal) {
@@ -16,8 +16,12 @@ export function recordsTab(site, signal) {
   const origin = (row) =>
     row.id ? [site.clock.moment(row.created), h("p.note", row.actor)] : h("span.note", "In the site document");
   const columns = [
-    { title: "Kind", kind: "lead whole", cell: (row) => [h("strong", label(row.record.kind)), row.withdrawn && badge("Withdrawn")] },
-    { title: "Content", cell: content },
+    {
+      title: "Kind",
+      kind: "lead whole",
+      cell: (row) => [h("strong", label(row.record.kind)), row.withdrawn && badge("Withdrawn")],
+    },
+    { title: "Content", kind: "lead", cell: content },
     { title: "Entered", kind: "whole", cell: origin },
     operates && {
       title: "",
@@ -42,25 +46,38 @@ export function recordsTab(site, signal) {
 }
 
 function text(value) {
-  if (typeof value === "number") return Number.isInteger(value) && value < 1e4 ? String(value) : number(value, 10);
+  if (typeof value === "number") return yearOr((amount) => number(amount, 10), value);
+  if (typeof value === "string") return value.replace(/^(\d{4}-\d\d-\d\d)T(?=\d\d:)/, "$1 ");
   if (Array.isArray(value)) return value.map(text).join(", ");
   if (value?.constructor !== Object) return String(value);
-  return Object.entries(value).map(([key, inner]) => `${key}: ${text(inner)}`).join("; ");
+  return Object.entries(value)
+    .map(([key, inner]) => `${key}: ${text(inner)}`)
+    .join("; ");
 }
 
 function content({ record: { kind, ...fields }, withdrawn, withdrawn_by: by, withdrawn_reason: reason }) {
   const pairs = Object.entries(fields).map(([key, value]) => h("span", h("span.note", label(key)), " ", text(value)));
-  return [h("p.pairs", { class: withdrawn && "struck" }, pairs), withdrawn && h("p.note", `Withdrawn by ${by}: ${reason}`)];
+  return [
+    h("p.pairs", { class: withdrawn && "struck" }, pairs),
+    withdrawn && h("p.note", `Withdrawn by ${by}: ${reason}`),
+  ];
 }
 
 async function enter(site, rows, onAdded) {
   const { site_schema: root } = await get(`v1/protocols/${encodeURIComponent(site.protocol)}`);
   const models = alternatives({ anyOf: root.properties.records.items.oneOf }, root);
   const kindOf = (model) => model.properties.kind.const;
-  const chooser = select(models.map((model) => [kindOf(model), label(kindOf(model))]), { onchange: lay });
+  const chooser = select(
+    models.map((model) => [kindOf(model), label(kindOf(model))]),
+    { onchange: lay },
+  );
   const slot = h("div.stack");
-  const tables = Object.values(site.document).filter((value) => value?.constructor === Object && value !== site.document.channels);
-  const names = tables.flatMap((entries) => Object.keys(entries).filter((name) => entries[name]?.constructor === Object));
+  const tables = Object.values(site.document).filter(
+    (value) => value?.constructor === Object && value !== site.document.channels,
+  );
+  const names = tables.flatMap((entries) =>
+    Object.keys(entries).filter((name) => entries[name]?.constructor === Object),
+  );
   let fields;
 
   function lay() {

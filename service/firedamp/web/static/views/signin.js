@@ -22,7 +22,9 @@ export function signInView(why, onSignedIn) {
     onSignedIn();
   }
 
-  const fields = [field("API key", key), h("label.check", onDevice, "Stay signed in on this device")];
+  // A password manager files the key under a name.
+  const name = h("input", { hidden: true, autocomplete: "username", value: "API key" });
+  const fields = [name, field("API key", key), h("label.check", onDevice, "Stay signed in on this device")];
   return h(
     "main.signin",
     h(

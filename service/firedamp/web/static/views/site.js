@@ -7,6 +7,7 @@ import { follow } from "../lib/live.js";
 import { siteLink } from "../lib/route.js";
 import { paced } from "../lib/schedule.js";
 import { badge, loader, status } from "../lib/ui.js";
+import { siteName } from "../lib/words.js";
 import { alertsTab } from "./alerts.js";
 import { dataTab } from "./data.js";
 import { lossesTab } from "./losses.js";
@@ -37,11 +38,16 @@ export function siteView(route, signal) {
   let show = null;
   signal.addEventListener("abort", () => loading.abort());
   element.append(waiting);
-  loader(waiting, loading.signal, (signal) => fetchSite(route.site, signal), (site) => {
-    loading.abort();
-    show = frame(element, site, signal);
-    show(route);
-  });
+  loader(
+    waiting,
+    loading.signal,
+    (signal) => fetchSite(route.site, signal),
+    (site) => {
+      loading.abort();
+      show = frame(element, site, signal);
+      show(route);
+    },
+  );
   return { element, show: (next) => (show ? show(next) : (route = next)) };
 }
 
@@ -52,16 +58,19 @@ async function fetchSite(id, signal) {
 }
 
 function frame(element, site, signal) {
-  const [heading, tabs, body] = [h("header.heading"), h("nav.tabs", { "aria-label": "Site" }), h("div")];
+  const [heading, tabs, body] = [h("header"), h("nav.tabs", { "aria-label": "Site" }), h("div")];
   const bar = periodBar(site, signal);
   let route, state, tab;
   element.replaceChildren(h("div.stack", h("div", heading, tabs), bar.element, body));
 
   function drawFrame() {
-    const about = [h("a", { href: "#/" }, "All sites"), h("span", site.protocolTitle), h("span", `Times in ${site.timezone}`)];
-    const name = h("h1", site.name || site.id, site.document.simulated && badge("Simulated", "info"));
-    const link = h("div.link-state", state ? status(state.total.pending ? "Updating" : "Live", "good") : status("Connecting", "idle"));
-    patch(heading, h("div", name, h("p.meta", about)), link);
+    const { simulated } = site.document;
+    patch(
+      heading,
+      h("p.crumbs", h("a", { href: "#/" }, "‹ All sites"), h("span.link-state", linkState(state))),
+      h("h1", siteName(site.id, site.name, simulated), simulated && badge("Simulated", "info")),
+      h("p.meta", h("span", site.protocolTitle), h("span", `Times in ${site.timezone}`)),
+    );
     const tone = state?.alerts.some((alert) => alert.severity === "critical") ? "bad" : "warn";
     const tabLink = ([id, { title }]) =>
       h(
@@ -104,4 +113,10 @@ function frame(element, site, signal) {
   signal.addEventListener("abort", () => tab.life.abort());
   follow(`${site.path}/live`, onState, signal);
   return show;
+}
+
+/** A site that sends nothing must not look live. */
+function linkState(state) {
+  if (!state) return status("Connecting", "idle");
+  return state.readings.some((reading) => !reading.late) ? status("Live", "good") : status("No new readings", "idle");
 }

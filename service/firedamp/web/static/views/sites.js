@@ -7,9 +7,11 @@ import { count, duration, TONNES, tonnes } from "../lib/format.js";
 import { siteLink } from "../lib/route.js";
 import { paced } from "../lib/schedule.js";
 import { badge, card, empty, loader, pager, quantity, stat, status, table } from "../lib/ui.js";
+import { siteName } from "../lib/words.js";
 import { alertList } from "./alerts.js";
 
 const POLL_MS = 3000;
+const RECENT_MS = 48 * HOUR; // twice the slowest cadence
 const FILTER_FROM = 8;
 
 export function sitesView(signal) {
@@ -28,7 +30,9 @@ export function sitesView(signal) {
       const wanted = filter.value.trim().toLowerCase();
       const found = totals.sites.filter(({ site, name }) => `${site} ${name}`.toLowerCase().includes(wanted));
       const unknown = sitePages.shown(found).filter(({ site }) => !simulated.has(site));
-      await Promise.all(unknown.map(async ({ site }) => simulated.set(site, (await get(sitePath(site))).document.simulated)));
+      await Promise.all(
+        unknown.map(async ({ site }) => simulated.set(site, (await get(sitePath(site))).document.simulated)),
+      );
       setReachable(true);
       return { totals, found, alerts: alerts.items };
     } catch (error) {
@@ -43,19 +47,35 @@ export function sitesView(signal) {
     const sites = new Map(totals.sites.map((site) => [site.site, site]));
     const open = (site) => alerts.filter((alert) => alert.site === site.site);
     const columns = [
-      { title: "Site", kind: "lead", cell: (site) => siteName(site, titles.get(site.protocol), simulated.get(site.site)) },
+      {
+        title: "Site",
+        kind: "lead",
+        cell: (site) => identity(site, titles.get(site.protocol), simulated.get(site.site)),
+      },
       { title: "State", cell: (site) => state(site, open(site)) },
+      { title: "Alerts", cell: (site) => alertCount(site, open(site)) },
       { title: "Last reading", cell: (site) => (site.last_reading ? clockOf(site).exact(site.last_reading) : "–") },
       { title: "Period", cell: (site) => (site.from ? clockOf(site).days(site.from, site.to) : "–") },
       { title: "Reductions", numeric: true, cell: reductions },
     ];
-    const placeOf = (alert) => ({ clock: clockOf(sites.get(alert.site)), name: sites.get(alert.site).name || alert.site });
+    const placeOf = (alert) => ({
+      clock: clockOf(sites.get(alert.site)),
+      name: sites.get(alert.site).name || alert.site,
+    });
     const known = alerts.filter((alert) => sites.has(alert.site));
     const rows = (some) => table(columns, some, { key: (site) => site.site });
     return [
       summary(totals, alerts, [...simulated.values()].some(Boolean)),
-      h("section.card.flush", { "aria-label": "Sites" }, found.length ? sitePages(found, rows) : empty("No site matches")),
-      known.length > 0 && card({ title: "Open alerts" }, alertPages(known, (some) => alertList(some, placeOf, load))),
+      h(
+        "section.card.flush",
+        { "aria-label": "Sites" },
+        found.length ? sitePages(found, rows) : empty("No site matches"),
+      ),
+      known.length > 0 &&
+        card(
+          { title: "Open alerts" },
+          alertPages(known, (some) => alertList(some, placeOf, load)),
+        ),
     ];
   }
 
@@ -72,32 +92,49 @@ function summary(totals, alerts, withSimulated) {
   const note = `Each site's reporting period so far${withSimulated ? ", simulated sites included" : ""}`;
   return h(
     "dl.card.stats",
-    stat(`Reductions at ${count(totals.sites.length, "site")}`, quantity(tonnes(totals.reductions_tco2e), TONNES), note, "hero"),
+    stat(
+      `Reductions at ${count(totals.sites.length, "site")}`,
+      quantity(tonnes(totals.reductions_tco2e), TONNES),
+      note,
+      "hero",
+    ),
     stat("Baseline emissions", quantity(tonnes(totals.baseline_tco2e), TONNES)),
     stat("Project emissions", quantity(tonnes(totals.project_tco2e), TONNES)),
     stat("Open alerts", alerts.length, critical > 0 && `${critical} critical`),
   );
 }
 
-function siteName({ site, name, protocol }, title, simulated) {
-  return [h("a.name", { href: siteLink(site) }, name || site), simulated && badge("Simulated", "info"), h("p.note", title ?? protocol)];
+function identity({ site, name, protocol }, title, simulated) {
+  return [
+    h("a.name", { href: siteLink(site) }, siteName(site, name, simulated)),
+    simulated && badge("Simulated", "info"),
+    h("p.note", title ?? protocol),
+  ];
 }
 
 function state(site, alerts) {
   const silent = alerts.find((alert) => alert.kind === "site-silent");
-  const tone = alerts.some((alert) => alert.severity === "critical") ? "bad" : "warn";
-  const text = silent ? `Silent for ${duration((Date.now() - Date.parse(silent.since)) / HOUR)}` : count(alerts.length, "alert");
-  if (alerts.length) return h("a", { href: siteLink(site.site, "alerts") }, status(text, tone));
+  const recent = Date.now() - Date.parse(site.last_reading) < RECENT_MS;
   if (!site.last_reading) return status("No readings yet", "idle");
-  return Date.now() - Date.parse(site.last_reading) > 48 * HOUR ? status("Not reporting", "idle") : status("Reporting", "good");
+  if (silent) return status(`Silent for ${duration((Date.now() - Date.parse(silent.since)) / HOUR)}`, "bad");
+  return recent ? status("Reporting", "good") : status("Not reporting", "idle");
+}
+
+function alertCount(site, alerts) {
+  if (!alerts.length) return h("span.note", "None");
+  const tone = alerts.some((alert) => alert.severity === "critical") ? "bad" : "warn";
+  return h("a", { href: siteLink(site.site, "alerts") }, badge(count(alerts.length, "alert"), tone));
 }
 
 function reductions(site) {
   if (site.reductions_tco2e === null) return h("span.note", "Being worked out");
-  return [h("strong", quantity(tonnes(site.reductions_tco2e), TONNES)), site.provisional.length > 0 && h("p.note", "Provisional")];
+  return [
+    h("strong", quantity(tonnes(site.reductions_tco2e), TONNES)),
+    site.provisional.length > 0 && h("p.note", "Provisional"),
+  ];
 }
 
 function firstSteps() {
   const commands = h("code.block", "firedamp site init --help\nfiredamp site apply site.toml");
-  return h("div.card", empty("No sites yet", "This key covers no site. To add one, write its document and apply it:", commands));
+  return h("div.card", empty("No sites yet", "To add one, write its document and apply it:", commands));
 }

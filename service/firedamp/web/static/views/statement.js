@@ -2,8 +2,9 @@
 
 import { get } from "../lib/api.js";
 import { h, patch } from "../lib/dom.js";
-import { count, duration, fixed, label, number, sentence, TONNES, tonnes, unit } from "../lib/format.js";
+import { count, duration, figure, fixed, number, sentence, TONNES, tonnes, unit, yearOr } from "../lib/format.js";
 import { badge, bullets, card, downloadButton, empty, loader, pager, quantity, stat, table } from "../lib/ui.js";
+import { ruleName } from "../lib/words.js";
 import { provisional } from "./overview.js";
 import { termTree } from "./terms.js";
 
@@ -21,12 +22,21 @@ export function statementTab(site, signal, { period }) {
   function draw(fetched) {
     statement = fetched;
     const { terms, warnings, gaps, tables } = statement;
-    const gapList = gaps.length ? gapPages(gaps, (some) => table(gapColumns(site), some)) : empty("No gaps in this period");
+    const gapList = gaps.length
+      ? gapPages(gaps, (some) => table(gapColumns(site), some))
+      : empty("No gaps in this period");
     return [
       summary(site, statement),
-      card({ title: "Calculation", note: "Open a term to see its equation and its inputs.", tools: files() }, tree(terms)),
-      warnings.length > 0 && card({ title: "Warnings", note: "What a verifier may ask about." }, bullets(warnings.map(sentence))),
-      card({ title: "Gaps", note: gaps.length > 0 && "Each at its whole length, even beyond the period.", kind: "flush" }, gapList),
+      card(
+        { title: "Calculation", note: "Open a term to see its equation and its inputs.", tools: files() },
+        tree(terms),
+      ),
+      warnings.length > 0 &&
+        card({ title: "Warnings", note: "What a verifier may ask about." }, bullets(warnings.map(sentence))),
+      card(
+        { title: "Gaps", note: gaps.length > 0 && "Each at its whole length, even beyond the period.", kind: "flush" },
+        gapList,
+      ),
       tables.length > 0 && card({ title: "Reported quantities" }, tables.map(reported)),
     ];
   }
@@ -42,7 +52,12 @@ function summary({ clock }, statement) {
     "div.card",
     h(
       "dl.stats",
-      stat(name, quantity(tonnes(statement.reductions_tco2e), TONNES), clock.days(statement.from, statement.to), "hero"),
+      stat(
+        name,
+        quantity(tonnes(statement.reductions_tco2e), TONNES),
+        clock.days(statement.from, statement.to),
+        "hero",
+      ),
       stat("Creditable", quantity(fixed(statement.creditable_tonnes, 0), TONNES), "Rounded down"),
       vintages.map(([year, amount]) => stat(`Vintage ${year}`, quantity(tonnes(amount), TONNES))),
     ),
@@ -59,15 +74,14 @@ function gapColumns({ clock, document }) {
   return [
     { title: "Channel", kind: "lead", cell: (gap) => h("strong", gap.tag) },
     { title: "From", cell: (gap) => clock.moment(gap.start) },
-    { title: "Rule", cell: (gap) => label(gap.rule) },
+    { title: "Rule", cell: (gap) => ruleName(gap.rule) },
     { title: "Length", numeric: true, cell: (gap) => duration(gap.hours) },
     { title: "Substitute", numeric: true, cell: substitute },
   ];
 }
 
 function reported({ title, columns, rows }) {
-  // A whole number may be a year, which takes no separator.
-  const cell = (value) => (typeof value !== "number" ? value : Number.isInteger(value) && value < 1e4 ? String(value) : number(value, 6));
+  const cell = (value) => (typeof value === "number" ? yearOr(figure, value) : value);
   const numeric = (n) => rows.some((row) => typeof row[n] === "number");
   const described = columns.map((name, n) => ({ title: unit(name), numeric: numeric(n), cell: (row) => cell(row[n]) }));
   const heading = h("summary", title, h("span.note", count(rows.length, "row")));

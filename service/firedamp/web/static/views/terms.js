@@ -1,7 +1,7 @@
 // A statement's terms as a tree that opens from the total down to each given value.
 
 import { h } from "../lib/dom.js";
-import { number, unit } from "../lib/format.js";
+import { figure, unit } from "../lib/format.js";
 import { quantity } from "../lib/ui.js";
 
 const ORIGINS = new Map([
@@ -29,16 +29,27 @@ export function termTree(redraw) {
     const line = h(
       "button.term",
       { "aria-expanded": String(open), onclick },
-      h("span.what", h("span.name", term.name), h("code", symbol)),
+      h("span.what", h("span.name", term.name), " ", h("code", symbol)),
       h("span.equation", term.equation),
-      h("span.amount", { title: String(term.value) }, quantity(number(term.value, 7), unit(term.unit))),
+      h("span.amount", { title: String(term.value) }, quantity(figure(term.value), unit(term.unit))),
     );
-    return h("li", { "data-key": symbol }, line, open && h("div.opened", working(terms, term), inputs(terms, term, path)));
+    return h(
+      "li",
+      { "data-key": symbol },
+      line,
+      open && h("div.opened", working(terms, term), inputs(terms, term, path)),
+    );
   }
 
   function inputs(terms, term, path) {
     const below = term.inputs.filter((input) => terms.has(input));
-    return below.length > 0 && h("ul", below.map((input) => branch(terms, input, path)));
+    return (
+      below.length > 0 &&
+      h(
+        "ul",
+        below.map((input) => branch(terms, input, path)),
+      )
+    );
   }
 
   return (list) => {
@@ -47,7 +58,13 @@ export function termTree(redraw) {
     const [root, ...others] = list.filter((term, n) => !n || !used.has(term.symbol));
     return [
       h("ul.tree", branch(terms, root.symbol, "", true)),
-      others.length > 0 && [h("h3.between", "For information"), h("ul.tree", others.map((term) => branch(terms, term.symbol, "")))],
+      others.length > 0 && [
+        h("h3.between", "For information"),
+        h(
+          "ul.tree",
+          others.map((term) => branch(terms, term.symbol, "")),
+        ),
+      ],
     ];
   };
 }
@@ -59,5 +76,9 @@ function working(terms, { symbol, formula, inputs, value }) {
   }
   const origins = inputs.filter((input) => !terms.has(input));
   const text = formula?.replaceAll(" * ", " × ").replaceAll(" - ", " − ") ?? value;
-  return h("div.working", h("code.formula", `${symbol} = ${text}`), origins.length > 0 && h("p.meta", origins.map(origin)));
+  return h(
+    "div.working",
+    h("code.formula", `${symbol} = ${text}`),
+    origins.length > 0 && h("p.meta", origins.map(origin)),
+  );
 }
