@@ -2,7 +2,9 @@
 
 import asyncio
 import time
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -10,11 +12,11 @@ from benchmarks import mines
 from benchmarks.mines import CADENCE, Log
 from benchmarks.results import Results, require
 from benchmarks.rig import Rig, Servers, deployment, until
-from firedamp.site.clock import HOUR, SECOND
+from firedamp.site.clock import SECOND, floor_day
 from firedamp.store.sites import StoredSite
 
 _SITES = 1_000
-_HISTORY = 5 * HOUR  # holds the window of a short gap
+_LOCAL_HOUR = 6
 
 
 class Mine(NamedTuple):
@@ -76,10 +78,13 @@ async def measure(servers: Servers, results: Results, scale: float) -> None:
     count = max(2, round(_SITES * scale))
     results.heading(f"{count:,} mines of 20 channels at two minutes")
     async with deployment(servers) as rig:
-        sites = await rig.apply(mines.document(number, mines.days_ago(200)) for number in range(count))
+        # The mines have reported since midnight, in a zone that makes that the same hours whenever this runs.
+        zone = ZoneInfo(f"Etc/GMT{(datetime.now(UTC).hour - _LOCAL_HOUR + 12) % 24 - 12:+d}")
+        sites = await rig.apply(mines.document(n, mines.days_ago(200)) | {"timezone": zone.key} for n in range(count))
         spread_slot = mines.this_slot() - CADENCE
         burst_slot = spread_slot + CADENCE
-        fleet = [Mine(stored, Log.of(n, spread_slot - _HISTORY, burst_slot + 1)) for n, stored in enumerate(sites)]
+        midnight = floor_day(spread_slot, zone)
+        fleet = [Mine(stored, Log.of(n, midnight, burst_slot + 1)) for n, stored in enumerate(sites)]
         await rig.preload(mine.log.between(0, spread_slot).rows(mine.stored) for mine in fleet)
         with rig.role("worker") as worker, rig.role("consumer") as consumer, rig.role("api") as api:
             await rig.settle()

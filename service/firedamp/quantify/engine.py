@@ -29,7 +29,7 @@ Load = Callable[[int, int], Mapping[str, Series]]
 class Digested(NamedTuple):
     ledger: Ledger
     fillable: Reach
-    """The range asked for, and the whole of each fillable gap that touches it."""
+    """The whole of each fillable gap that touches the range asked for."""
 
 
 class Engine:

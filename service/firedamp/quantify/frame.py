@@ -1,6 +1,5 @@
 """The frame: a stretch of readings on which a protocol works slot by slot, and the rows that it writes."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -54,6 +53,16 @@ class Reach:
         self.start, self.end = min(self.start, start), max(self.end, end)
 
 
+class _Groups(NamedTuple):
+    """How the slots of one cadence fall into a frame's rows."""
+
+    inside: slice
+    firsts: Instants
+    """Among the slots `inside`, the first of each of `rows`."""
+    rows: Instants
+    """The numbers of the rows in which some slot starts."""
+
+
 class Frame:
     """Readings over `loaded`, from which a protocol's `digest` fills the rows bounded by `rows`.
 
@@ -73,8 +82,8 @@ class Frame:
         self.covered = extent.covered(site)
         self.start, self.end = int(rows[0]), min(int(rows[-1]), self.covered[1])
         self.needed = Reach(self.start - self.margin, self.end + 2 * self.margin)
-        self.fillable = Reach(self.start, self.end)
-        """The rows, and the whole of each fillable gap that touches them."""
+        self.fillable = Reach(NEVER, -NEVER)
+        """The whole of each fillable gap that touches the rows."""
         self.trusted = (
             -NEVER if loaded[0] <= extent.first else loaded[0] + self.margin,
             NEVER if loaded[1] > extent.last else loaded[1] - self.margin,
@@ -83,8 +92,8 @@ class Frame:
         self._edges: dict[int, Instants] = {}
         self._slots: dict[str, Slots] = {}
         self._cuts: dict[int, Instants] = {}
-        self._columns: dict[str, int] = {}
-        self._sums: dict[int, list[tuple[int, Floats | Mask]]] = defaultdict(list)
+        self._groups: dict[int, _Groups] = {}
+        self._sums: dict[str, Floats] = {}
         self._parts: list[list[Span]] = [[] for _ in rows[1:]]
 
     def slots(self, tag: str) -> Slots:
@@ -102,7 +111,11 @@ class Frame:
 
         A digest must add the same columns, in the same order, whatever the readings are.
         """
-        self._sums[slots.cadence].append((self._columns.setdefault(column, len(self._columns)), values))
+        inside, firsts, rows = self._group(slots.cadence)
+        sums = np.add.reduceat(values[inside], firsts, dtype=np.float64)
+        if len(rows) < len(self._parts):
+            sums = np.bincount(rows, sums, len(self._parts))
+        self._sums[column] = self._sums[column] + sums if column in self._sums else sums
 
     def mark(
         self,
@@ -131,15 +144,16 @@ class Frame:
                 self._parts[number].append(Span(*span[:3], int(slots.edges[a]), int(slots.edges[b]), sums, span.facts))
 
     def ledger(self) -> Ledger:
-        values = np.zeros((len(self._parts), len(self._columns)))
-        for cadence, sums in self._sums.items():
+        values = np.zeros((len(self._parts), len(self._sums)))
+        values += np.array(list(self._sums.values())).T  # which also turns -0.0 into 0.0
+        return Ledger({name: n for n, name in enumerate(self._sums)}, self._rows[:-1], values, self._parts)
+
+    def _group(self, cadence: int) -> _Groups:
+        if cadence not in self._groups:
             cuts = self._cut(cadence)
             rows = np.flatnonzero(np.diff(cuts))
-            if len(rows):
-                block = np.array([slotted[cuts[0] : cuts[-1]] for _, slotted in sums], np.float64)
-                columns = np.array([column for column, _ in sums])
-                np.add.at(values, (rows, columns[:, None]), np.add.reduceat(block, cuts[rows] - cuts[0], axis=1))
-        return Ledger(self._columns, self._rows[:-1], values, self._parts)
+            self._groups[cadence] = _Groups(slice(int(cuts[0]), int(cuts[-1])), cuts[rows] - cuts[0], rows)
+        return self._groups[cadence]
 
     def _cut(self, cadence: int) -> Instants:
         """The number of each row's first slot, and of the slot after the last row."""
@@ -150,5 +164,7 @@ class Frame:
 
 def runs(mask: Mask) -> list[tuple[int, int]]:
     """The `[first, last)` positions of each run of true values."""
-    turns = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    padded = np.zeros(len(mask) + 2, bool)
+    padded[1:-1] = mask
+    turns = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     return list(zip(turns[::2], turns[1::2], strict=True))

@@ -28,7 +28,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.site.clock import to_instant
 from firedamp.store import paging
-from firedamp.store.database import metadata
+from firedamp.store.database import driver, metadata
 from firedamp.store.rows import timestamp
 
 PART_BYTES = 1024 * 1024
@@ -111,7 +111,7 @@ class Frozen(NamedTuple):
 
 async def closed_until(conn: AsyncConnection, site_id: str) -> int | None:
     """The end of the site's latest closed period."""
-    end = await conn.scalar(select(func.max(periods.c.end)).where(periods.c.site == site_id))
+    end = await (await driver(conn)).fetchval('SELECT max("end") FROM periods WHERE site = $1', site_id)
     return None if end is None else to_instant(end)
 
 

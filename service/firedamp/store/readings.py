@@ -106,10 +106,12 @@ def _series(
         order = np.argsort(time, kind="stable")
         time, value = time[order], value[order]
     good = np.ones(len(time), bool)
-    good[time.searchsorted(unpack(unsound, np.int64))] = False
-    fixed = time.searchsorted(unpack(fix_times, np.int64))
-    value[fixed] = unpack(fixes, np.float64)
-    good[fixed] = ~np.isnan(value[fixed])
+    if unsound:
+        good[time.searchsorted(unpack(unsound, np.int64))] = False
+    if fixes:
+        fixed = time.searchsorted(unpack(fix_times, np.int64))
+        value[fixed] = unpack(fixes, np.float64)
+        good[fixed] = ~np.isnan(value[fixed])
     return Series(time + POSTGRES_EPOCH, value, good)
 
 

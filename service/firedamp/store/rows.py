@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import datetime
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
@@ -92,8 +93,12 @@ def unpack(array: bytes | None, kind: type[Number]) -> NDArray[Number]:
     """The elements of `array_send(...)` of a one-dimensional array without nulls."""
     if array is None:
         return np.empty(0, kind)
-    layout = np.dtype([("size", ">i4"), ("element", np.dtype(kind).newbyteorder(">"))])
-    return np.frombuffer(array, layout, offset=_ARRAY_HEAD_BYTES)["element"].astype(kind)
+    return np.frombuffer(array, _element(kind), offset=_ARRAY_HEAD_BYTES)["element"].astype(kind)
+
+
+@cache
+def _element(kind: type[np.generic]) -> np.dtype[np.void]:
+    return np.dtype([("size", ">i4"), ("element", np.dtype(kind).newbyteorder(">"))])
 
 
 def timestamp(instant: int) -> datetime:

@@ -20,7 +20,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from firedamp.site import Site
 from firedamp.store import audit, channels, paging, stale
 from firedamp.store import records as posted
-from firedamp.store.database import metadata, stamp, storable
+from firedamp.store.database import driver, metadata, stamp, storable
 
 sites = Table(
     "sites",
@@ -96,11 +96,11 @@ def _validated(document: Mapping[str, Any], records: Sequence[Mapping[str, Any]]
 
 async def load(conn: AsyncConnection, site_id: str, revision: int | None = None) -> StoredSite | None:
     """The site as it is, or as it was at `revision`."""
-    head = (await conn.execute(select(sites.c.revision, sites.c.token).where(sites.c.id == storable(site_id)))).first()
-    if head is None or not (revision is None or 1 <= revision <= head.revision):
+    head = await (await driver(conn)).fetchrow("SELECT revision, token FROM sites WHERE id = $1", storable(site_id))
+    if head is None or not (revision is None or 1 <= revision <= head["revision"]):
         return None
-    revision = revision or head.revision
-    if (key := (head.token, revision)) in _cache:
+    revision = revision or head["revision"]
+    if (key := (head["token"], revision)) in _cache:
         _cache.move_to_end(key)
         return _cache[key]
     version, text = await _document_at(conn, site_id, revision)
