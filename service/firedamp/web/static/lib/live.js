@@ -28,13 +28,13 @@ export async function follow(path, onState, signal) {
       attempt.abort();
     }
     if (signal.aborted || attempt.signal.reason === "hidden") continue;
-    if (failures) setReachable(false);
+    if (failures || attempt.signal.reason === "silent") setReachable(false);
     await pause(Math.min(LONGEST_WAIT_MS, 250 * 2 ** failures++));
   }
 }
 
 async function* states(path, attempt) {
-  const watch = () => setTimeout(() => attempt.abort(), SILENCE_MS);
+  const watch = () => setTimeout(() => attempt.abort("silent"), SILENCE_MS);
   let watchdog = watch();
   try {
     const reply = await request(path, { signal: attempt.signal });
