@@ -4,8 +4,9 @@ import time
 from collections import deque
 from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import asynccontextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import asyncpg
 import numpy as np
 from aiokafka import AIOKafkaProducer
 
@@ -27,6 +28,15 @@ _CHECKSUM = """
 SELECT count(*), sum((value * 100)::int8 * channel * ((date_part('epoch', time)::int8 / 120) % 997 + 1))::int8
 FROM readings
 """
+
+
+async def check_rows(sql: "asyncpg.Connection[Any]", rows: Rows) -> None:
+    weights = rows["channel"] * (rows["time"] // CADENCE % 997 + 1)
+    sent = len(rows), int(((rows["value"] * 100).round().astype(np.int64) * weights).sum())
+    (stored,) = await sql.fetch(_CHECKSUM)
+    require(tuple(stored) == sent, f"sent rows and checksum {sent}, and found {tuple(stored)}")
+    strays = await sql.fetchval("SELECT (SELECT count(*) FROM rejected) + (SELECT count(*) FROM conflicts)")
+    require(strays == 0, f"found {strays} rejects and conflicts")
 
 
 class Run(NamedTuple):
@@ -55,12 +65,7 @@ class Backlog:
             sites = await rig.apply(mines.document(number, mines.days_ago(200)) for number in range(_SITES))
             rows = np.concatenate([log.rows(stored) for log, stored in zip(self._logs, sites, strict=True)])
             yield rig, sites, rows.take(rows["time"].argsort(kind="stable"))
-            weights = rows["channel"] * (rows["time"] // CADENCE % 997 + 1)
-            sent = len(rows), int(((rows["value"] * 100).round().astype(np.int64) * weights).sum())
-            (stored,) = await rig.sql.fetch(_CHECKSUM)
-            require(tuple(stored) == sent, f"sent rows and checksum {sent}, and found {tuple(stored)}")
-            strays = await rig.sql.fetchval("SELECT (SELECT count(*) FROM rejected) + (SELECT count(*) FROM conflicts)")
-            require(strays == 0, f"found {strays} rejects and conflicts")
+            await check_rows(rig.sql, rows)
 
     async def bare_copy(self) -> Run:
         """The buffers are made beforehand, each sorted by key as the index likes it."""

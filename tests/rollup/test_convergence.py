@@ -190,6 +190,18 @@ async def test_a_new_reading_recomputes_its_hours_and_not_history(store):
     assert 1 <= HOURS.collect()[0].samples[0].value - before <= 3
 
 
+async def test_a_reading_late_in_an_hour_leaves_the_hour_before_alone(store):
+    stored = await steady_site(store, "sparing", 1)
+    time = START + DAY + np.arange(4) * 15 * MINUTE
+    for tag, values in {"FT": [800] * 4, "AT": [55] * 3, "TE": [1400] * 4}.items():
+        await store(writing.write, rows.make(stored.channel_ids[tag], time[: len(values)], values, rows.GOOD))
+    await store(refresh_site, "sparing")
+    await store(writing.write, rows.make(stored.channel_ids["AT"], time[3:], [55], rows.GOOD))
+    before = HOURS.collect()[0].samples[0].value
+    await store(refresh_site, "sparing")
+    assert HOURS.collect()[0].samples[0].value - before == 1
+
+
 async def test_a_mark_made_during_a_pass_survives_it(store):
     stored = await steady_site(store, "raced", 1)
     flow = stored.channel_ids["FT"]

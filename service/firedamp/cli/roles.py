@@ -24,6 +24,7 @@ def worker() -> None:
     """Keep rollups, running totals and alerts up to date. Run as many as you like."""
     from firedamp.rollup.worker import run
 
+    gc.freeze()  # or the collector scans all that was imported, in the middle of some pass
     run_role(run)
 
 

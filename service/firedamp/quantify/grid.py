@@ -54,6 +54,7 @@ def calendar_days(zone: ZoneInfo, start: int, end: int) -> float:
     return _day_number(zone, end) - _day_number(zone, start)
 
 
+@lru_cache(maxsize=1024)
 def _day_number(zone: ZoneInfo, instant: int) -> float:
     day = local_date(instant, zone)
     start = midnight(day, zone)

@@ -44,6 +44,7 @@ def midnight(day: date, zone: ZoneInfo) -> int:
     return to_instant(datetime.combine(day, time(), zone))
 
 
+@lru_cache(maxsize=8192)  # statements ask about the same midnights again and again
 def local_date(instant: int, zone: ZoneInfo) -> date:
     return to_datetime(instant, zone).date()
 
