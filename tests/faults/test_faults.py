@@ -36,8 +36,11 @@ ROUNDS = [
 
 @pytest_asyncio.fixture(scope="module", loop_scope="module")
 async def cluster(tmp_path_factory):
-    async with running(tmp_path_factory.mktemp("faults")) as cluster:
-        yield cluster
+    with pytest.MonkeyPatch.context() as patch:
+        # These brokers live for a minute, and Java's optimising compiler would cost more than it saves.
+        patch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1", prepend=" ")
+        async with running(tmp_path_factory.mktemp("faults")) as cluster:
+            yield cluster
     for server in (cluster.kafka, cluster.postgres):  # the logs stay
         shutil.rmtree(server.data)
 
