@@ -17,7 +17,7 @@ from firedamp.local.files import LocalError
 from firedamp.local.kafka import Kafka
 from firedamp.local.postgres import Postgres
 
-MEASURES = {"backlog": backlog.measure, "live": live.measure, "year": year.measure, "plants": plants.measure}
+MEASURES = {"year": year.measure, "plants": plants.measure, "backlog": backlog.measure, "live": live.measure}
 
 
 def main() -> int:
@@ -44,6 +44,8 @@ def main() -> int:
     except (WrongResult, LocalError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
+    except KeyboardInterrupt:
+        return 130
     results.summarise()
     print(f"Took {(time.monotonic() - began) / 60:.1f} minutes at scale {options.scale:g}.")
     return int(any(figure.missed for figure in results.figures))

@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks import mines
 from benchmarks.mines import CADENCE, Log
 from benchmarks.results import Results, require
-from benchmarks.rig import Rig, Servers, deployment, until
+from benchmarks.rig import WORKERS_TABLES, Rig, Servers, deployment, until
 from firedamp.site.clock import SECOND, floor_day
 from firedamp.store.sites import StoredSite
 
@@ -88,7 +88,7 @@ async def measure(servers: Servers, results: Results, scale: float) -> None:
         await rig.preload(mine.log.between(0, spread_slot).rows(mine.stored) for mine in fleet)
         with rig.role("worker") as worker, rig.role("consumer") as consumer, rig.role("api") as api:
             await rig.settle()
-            await rig.rest(vacuum=True)
+            await rig.rest("readings", *WORKERS_TABLES)
             await rig.producer.check()
             seconds = await _spread(rig, fleet, spread_slot)
             results.add("Spread evenly, reading to visible total: median", float(np.median(seconds)), "s")

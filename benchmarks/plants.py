@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks import mines
 from benchmarks.results import Results
-from benchmarks.rig import ROOT, Servers, deployment
-from benchmarks.year import time_statement
+from benchmarks.rig import ROOT, WORKERS_TABLES, Servers, deployment
+from benchmarks.year import time_statements
 from firedamp.quantify.readings import Series
 from firedamp.site import Site, parse_document
 from firedamp.site.clock import add_months, midnight
@@ -68,11 +68,11 @@ async def measure(servers: Servers, results: Results, scale: float) -> None:
         )
         with rig.role("worker"), rig.role("api"):
             await rig.settle()
-            await rig.rest(vacuum=True)
+            await rig.rest("readings", *WORKERS_TABLES)
             for name, stored, readings, start in cases:
                 year = {"from": start.isoformat(), "to": add_months(start, 12).isoformat()}
                 requests = max(5, round(_REQUESTS * scale))
-                statement, middle_ms, high_ms = await time_statement(rig, stored.site.id, year, requests)
+                ((statement, middle_ms, high_ms),) = await time_statements([rig], stored.site.id, year, requests)
                 mines.check_total(stored.site, readings, statement)
                 results.add(f"{name}: median", middle_ms, "ms")
                 results.add("  95th percentile", high_ms, "ms")

@@ -30,6 +30,7 @@ from firedamp.store.rows import Rows
 from firedamp.store.sites import StoredSite
 
 ROOT = Path(__file__).parents[1]
+WORKERS_TABLES = "rollups_hourly", "rollups_daily", "rollup_state", "stale"
 _PATIENCE_S = 900
 _LOADERS = 2
 _probes = httpx.Client(trust_env=False)
@@ -89,7 +90,7 @@ class Rig:
     @contextmanager
     def launch(self, name: str, *module: str) -> Iterator[Role]:
         """`firedamp NAME`, or another module, with default settings but for the addresses."""
-        role = Role(name, self.servers.postgres.process.folder)
+        role = Role(name, self.servers.postgres.process.folder / self.settings.kafka_group)
         role.port = free_port()
         own = self.settings.model_dump(include={"database_url", "kafka_bootstrap", "kafka_topic", "kafka_group"})
         own |= {"port": role.port, "health_port": role.port}
@@ -136,10 +137,10 @@ class Rig:
 
         return sum(await asyncio.gather(*(load() for _ in range(_LOADERS))))
 
-    async def rest(self, *, vacuum: bool = False) -> None:
+    async def rest(self, *tables: str) -> None:
         """Do now the housekeeping that setting up has caused, so that it does not fall into a measure."""
-        if vacuum:
-            await self.sql.execute("VACUUM ANALYZE")
+        if tables:
+            await self.sql.execute(f"VACUUM ANALYZE {', '.join(tables)}")
         await self.sql.execute("CHECKPOINT")
 
     async def settle(self) -> None:

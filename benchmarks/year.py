@@ -1,23 +1,24 @@
 """One mine with a year of readings, and then with ten: statements, passes, recomputing, storage and memory."""
 
 import time
-from collections.abc import Iterator, Mapping
-from itertools import pairwise
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain, pairwise
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from benchmarks import mines
 from benchmarks.mines import CADENCE, Log
 from benchmarks.results import Results, require
-from benchmarks.rig import Rig, Role, Servers, deployment, until
-from firedamp.site import clock
+from benchmarks.rig import WORKERS_TABLES, Rig, Role, Servers, deployment, until
+from firedamp.site import Site, clock
 from firedamp.site.clock import DAY
 from firedamp.store import readings
 from firedamp.store.rows import CHUNK, Rows
 from firedamp.store.sites import StoredSite
 
+_EARLY, _LATE = 0, 1  # the mines' numbers
 _DAYS = 365
 _TIMES = 10
 _REQUESTS = 300
@@ -33,22 +34,29 @@ FROM hypertable_detailed_size('readings') AS r
 """
 
 
-async def time_statement(
-    rig: Rig, site: str, params: Mapping[str, str], requests: int = _REQUESTS
-) -> tuple[dict[str, Any], float, float]:
-    """The statement, and the median and 95th percentile of the milliseconds that it takes to get it."""
-    spent_ms = []
-    for _ in range(_WARM_UP + requests):
-        began = time.perf_counter()
-        reply = await rig.get(f"/v1/sites/{site}/reductions", params)
-        spent_ms.append((time.perf_counter() - began) * 1000)
-    middle, high = np.percentile(spent_ms[_WARM_UP:], (50, 95))
-    return reply.json(), middle, high
+class Timed(NamedTuple):
+    statement: dict[str, Any]
+    median_ms: float
+    high_ms: float
+    """The 95th percentile."""
 
 
-def _weeks(number: int, stored: StoredSite, start: int, end: int) -> Iterator[Rows]:
+async def time_statements(
+    rigs: Sequence[Rig], site: str, params: Mapping[str, str], requests: int = _REQUESTS
+) -> list[Timed]:
+    """Ask the deployments in turn, so that a slow spell of the machine falls on all alike."""
+    spent_ms, replies = np.empty((_WARM_UP + requests, len(rigs))), {}
+    for turn in spent_ms:
+        for number, rig in enumerate(rigs):
+            began = time.perf_counter()
+            replies[number] = await rig.get(f"/v1/sites/{site}/reductions", params)
+            turn[number] = (time.perf_counter() - began) * 1000
+    return [Timed(replies[n].json(), *np.percentile(spent_ms[_WARM_UP:, n], (50, 95))) for n in replies]
+
+
+def _weeks(stored: StoredSite, start: int, end: int) -> Iterator[Rows]:
     cuts = [start, *range(start // CHUNK * CHUNK + CHUNK, end, CHUNK), end]
-    return (Log.of(number, first, last).rows(stored) for first, last in pairwise(cuts))
+    return (Log.of(_LATE, first, last).rows(stored) for first, last in pairwise(cuts))
 
 
 async def _worker_s(rig: Rig, worker: Role) -> tuple[float, float]:
@@ -114,12 +122,17 @@ async def _passes(rig: Rig, results: Results, worker: Role, fresh: Mapping[str, 
     results.add("  late against early", late_s / early_s, "×", ("at most", 2))
 
 
-async def _statement(rig: Rig, stored: StoredSite, log: Log, start: int) -> tuple[float, float]:
-    since = clock.format_instant(start, mines.ZONE)
-    statement, middle_ms, high_ms = await time_statement(rig, stored.site.id, {"from": since})
-    mines.check_total(stored.site, log.series(), statement)
-    require(statement["gaps"] and statement["losses"] and not statement["pending"], "the statement is not whole")
-    return middle_ms, high_ms
+async def _statements(rigs: Sequence[Rig], results: Results, site: Site, start: int, end: int) -> None:
+    """The same year's statement from the deployment that has only that year, and from the one that has ten."""
+    year, decade = await time_statements(rigs, site.id, {"from": clock.format_instant(start, site.zone)})
+    # With earlier readings, a gap's window may reach before the year.
+    for name, timed, first in ("alone", year, start), ("among ten times as much", decade, start - 4 * DAY):
+        statement = timed.statement
+        mines.check_total(site, Log.of(_LATE, first, end).series(), statement)
+        require(statement["gaps"] and statement["losses"] and not statement["pending"], "the statement is not whole")
+        results.add(f"The statement over REST, stored {name}: median", timed.median_ms, "ms")
+        results.add("  95th percentile", timed.high_ms, "ms", ("under", 50))
+    results.add("  against that alone", decade.high_ms / year.high_ms, "×", ("at most", 1.5))
 
 
 async def _storage(rig: Rig, results: Results) -> None:
@@ -129,53 +142,55 @@ async def _storage(rig: Rig, results: Results) -> None:
         results.add(f"  {name}", size / count, "bytes")
 
 
+async def _first_year(rig: Rig, results: Results, document: dict[str, Any], start: int, end: int) -> float:
+    """Leaves the readings of `[start, end)` stored and rolled up, and returns the worker's peak memory."""
+    held_back, young = end - _HELD_BACK_SLOTS * CADENCE, mines.days_ago(1)
+    early, late = await rig.apply([mines.document(_EARLY, young), document])
+    logs = {
+        early.site.id: Log.of(_EARLY, clock.midnight(young, mines.ZONE), end),
+        late.site.id: Log.of(_LATE, start, end),
+    }
+    await rig.preload(chain([logs[early.site.id].between(0, held_back).rows(early)], _weeks(late, start, held_back)))
+    await rig.rest("readings")
+    with rig.role("worker") as worker:
+        await rig.settle()
+        await rig.rest(*WORKERS_TABLES)
+        with rig.role("consumer"):
+            await _passes(rig, results, worker, {site: log.between(held_back, end) for site, log in logs.items()})
+        for stored, total in zip((early, late), (await rig.get("/v1/reductions")).json()["sites"], strict=True):
+            mines.check_total(stored.site, logs[stored.site.id].series(), total)
+        await _recompute(rig, results, worker, late, logs[late.site.id])
+        await rig.rest(*WORKERS_TABLES)
+        return worker.peak_mb
+
+
+async def _long_history(rig: Rig, results: Results, stored: StoredSite, start: int, end: int) -> float:
+    """Likewise."""
+    count = await rig.preload(_weeks(stored, start, end))
+    await rig.rest("readings")
+    with rig.role("worker") as worker:
+        await rig.settle()
+        results.add(f"Recomputing ten times the history, {count:,} readings", (await _worker_s(rig, worker))[0], "s")
+        await rig.rest(*WORKERS_TABLES)
+        return worker.peak_mb
+
+
 async def measure(servers: Servers, results: Results, scale: float) -> None:
     days = max(30, round(_DAYS * scale))
-    results.heading(f"A mine with {days} days of readings")
+    results.heading(f"A mine with {days} days of readings, and the same with ten times as many")
     start, end = clock.midnight(mines.days_ago(days), mines.ZONE), mines.this_slot()
-    held_back, young = end - _HELD_BACK_SLOTS * CADENCE, mines.days_ago(1)
-    async with deployment(servers) as rig:
-        early, late = await rig.apply(
-            [mines.document(0, young), mines.document(1, clock.add_months(mines.days_ago(363), -12 * _TIMES))]
-        )
-        early_log, log = Log.of(0, clock.midnight(young, mines.ZONE), end), Log.of(1, start, end)
-        await rig.preload([early_log.between(0, held_back).rows(early)])
-        await rig.preload(_weeks(1, late, start, held_back))
-        await rig.rest(vacuum=True)
-        with rig.role("worker") as worker, rig.role("api") as api:
-            await rig.settle()
-            await rig.rest(vacuum=True)
-            with rig.role("consumer"):
-                fresh = {early.site.id: early_log, late.site.id: log}
-                await _passes(rig, results, worker, {site: own.between(held_back, end) for site, own in fresh.items()})
-            totals = (await rig.get("/v1/reductions")).json()["sites"]
-            for stored, total in zip((early, late), totals, strict=True):
-                mines.check_total(stored.site, fresh[stored.site.id].series(), total)
-            await _recompute(rig, results, worker, late, log)
-            await rig.rest(vacuum=True)
-            middle_ms, year_ms = await _statement(rig, late, log, start)
-            results.add("Their statement over REST: median", middle_ms, "ms")
-            results.add("  95th percentile", year_ms, "ms", ("under", 50))
-            year_mb = {role.name: role.peak_mb for role in (worker, api)}
-
-        results.heading(f"The same mine with {_TIMES} times the history")
-        oldest = start - (_TIMES - 1) * days * DAY
-        await rig.preload(_weeks(1, late, oldest, start))
-        await rig.sql.execute("TRUNCATE rollups_hourly, rollups_daily, rollup_state")  # so that no dead row is weighed
-        for stored in (early, late):
-            await _outdate(rig, stored, _ROUNDS)
-        await rig.rest(vacuum=True)
-        with rig.role("worker") as worker, rig.role("api") as api:
-            await rig.settle()
-            results.add("Recomputing all of it", (await _worker_s(rig, worker))[0], "s")
-            await rig.rest(vacuum=True)
-            lead_in = Log.of(1, start - 4 * DAY, end)  # a gap's window may reach before the year
-            middle_ms, decade_ms = await _statement(rig, late, lead_in, start)
-            results.add("The same statement over REST: median", middle_ms, "ms")
-            results.add("  95th percentile", decade_ms, "ms", ("under", 50))
-            results.add("  against that with a tenth of the history", decade_ms / year_ms, "×", ("at most", 1.5))
-            for role in (worker, api):
-                results.memory(f"{role.name}, a tenth of the history", year_mb[role.name])
-                results.memory(f"{role.name}, all of it", role.peak_mb)
-                results.growth(f"{role.name}, ten times the history", year_mb[role.name], role.peak_mb)
-        await _storage(rig, results)
+    document = mines.document(_LATE, clock.add_months(mines.days_ago(363), -12 * _TIMES))
+    async with deployment(servers) as short, deployment(servers) as long:
+        (stored,) = await long.apply([document])
+        with short.role("api") as short_api, long.role("api") as long_api:
+            short_mb = await _first_year(short, results, document, start, end)
+            long_mb = await _long_history(long, results, stored, start - (_TIMES - 1) * days * DAY, end)
+            await _statements((short, long), results, stored.site, start, end)
+            for role, before_mb, after_mb in (
+                ("worker", short_mb, long_mb),
+                ("api", short_api.peak_mb, long_api.peak_mb),
+            ):
+                results.memory(f"{role}, {days} days", before_mb)
+                results.memory(f"{role}, ten times the history", after_mb)
+                results.growth(f"{role}, ten times the history", before_mb, after_mb)
+        await _storage(long, results)
