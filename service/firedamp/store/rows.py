@@ -93,12 +93,12 @@ def unpack(array: bytes | None, kind: type[Number]) -> NDArray[Number]:
     """The elements of `array_send(...)` of a one-dimensional array without nulls."""
     if array is None:
         return np.empty(0, kind)
-    return np.frombuffer(array, _element(kind), offset=_ARRAY_HEAD_BYTES)["element"].astype(kind)
+    return np.frombuffer(array, _element(np.dtype(kind)), offset=_ARRAY_HEAD_BYTES)["element"].astype(kind)
 
 
 @cache
-def _element(kind: type[np.generic]) -> np.dtype[np.void]:
-    return np.dtype([("size", ">i4"), ("element", np.dtype(kind).newbyteorder(">"))])
+def _element(kind: np.dtype[np.generic]) -> np.dtype[np.void]:
+    return np.dtype([("size", ">i4"), ("element", kind.newbyteorder(">"))])
 
 
 def timestamp(instant: int) -> datetime:
