@@ -12,8 +12,10 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 run: .venv/installed-run
 	exec $(BIN)/firedamp up --demo --data .data $(ARGS)
 
+# The tests start the command many times, so it is compiled even where Python is told not to keep bytecode.
 test: lint $(BIN)/promtool
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/python -m compileall -q service
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: .venv/installed-test
 	$(BIN)/ruff check
