@@ -59,6 +59,16 @@ def test_a_case_by_calc_and_through_kafka(stack, capsys, name):
     assert stack.client.get(f"/v1/sites/{name}/rejected").json()["items"]
 
 
+def test_calc_takes_further_records_from_a_spreadsheet_and_names_a_faulty_one(capsys, tmp_path):
+    name, sheet = "carb-drainage-clean", tmp_path / "fuel.csv"
+    sheet.write_text("kind,from,to,fuel,amount,unit\nfuel,2025-06-02,2025-06-09,propane,1000,gal\n")
+    statement = json.loads(calc(capsys, name, "--json", "--records", str(sheet)))
+    assert statement["reductions_tco2e"] == pytest.approx(cases.expected(name)["reductions_tco2e"] - 5.593)
+    sheet.write_text(sheet.read_text() + "fuel,2025-06-02,2025-06-09,propane,some,gal\n")
+    with pytest.raises(AssertionError, match=r"fuel.csv holds records that are not valid:\s+records\[2\].amount"):
+        calc(capsys, name, "--records", str(sheet))
+
+
 def test_calc_prints_a_statement_that_a_person_can_read(capsys):
     lines = [" ".join(line.split()) for line in calc(capsys, "carb-drainage-gaps").splitlines()]
     assert "Emission reductions 14,466.134 t CO2e" in lines

@@ -7,34 +7,8 @@ import pytest
 from firedamp.protocols import load_site
 from firedamp.site import SiteError, parse_document
 from firedamp.site.units import same_unit
+from tests.api.sample import DOCUMENT
 
-DOCUMENT = """
-id = "north-gob"
-timezone = "America/New_York"
-protocol = "carb-mmc-2014"
-activity = "drainage"
-commenced = 2025-06-01
-gwp = 25
-
-[channels]
-FT-101 = { measures = "flow", unit = "acfm", every = "15m", range = [0, 3000] }
-AT-101 = { measures = "methane", unit = "%", every = "15m" }
-TT-101 = { measures = "temperature", unit = "degF", every = "15m" }
-PT-101 = { measures = "pressure", unit = "psia", every = "15m" }
-TE-201 = { measures = "temperature", unit = "degF", every = "15m" }
-
-[devices.flare]
-kind = "enclosed-flare"
-operating = "TE-201"
-
-[streams.gob-1]
-source = "post-mining-gob-well"
-flow = "FT-101"
-methane = "AT-101"
-temperature = "TT-101"
-pressure = "PT-101"
-to = ["flare"]
-"""
 CHECK = {"kind": "field-check", "channel": "FT-101", "time": "2025-07-01T09:00", "drift": "7.4%"}
 SECOND_STREAM = DOCUMENT[DOCUMENT.index("[streams") :].replace("gob-1", "gob-2")
 

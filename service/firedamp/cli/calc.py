@@ -39,10 +39,9 @@ def calc(
     """Compute a statement from files. Needs no server."""
     from firedamp import protocols
     from firedamp.cli.statement import print_statement
-    from firedamp.ingest import files as readers
     from firedamp.ingest.spool import SpooledEvidence, temporary_spool
 
-    site = read_site(document, [record for path in records or [] for record in readers.read_records(path)])
+    site = read_site(document, records or [])
     period = _period(site, start, end)
     with temporary_spool() as spool:
         notes = _read(site, files, file_settings, spool)

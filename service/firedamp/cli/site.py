@@ -1,7 +1,7 @@
 """`firedamp site`."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,15 +18,33 @@ app = typer.Typer(help="Write, check and apply site documents.", no_args_is_help
 Document = Annotated[Path, typer.Argument(metavar="FILE", help="A site document, in TOML or JSON.")]
 
 
-def read_site(path: Path, records: Iterable[Mapping[str, Any]] = ()) -> "Site":
-    """The site of a local document; what is wrong with it is reported under the file's name."""
+def read_site(path: Path, record_files: Iterable[Path] = ()) -> "Site":
+    """The site of a local document and of spreadsheets of records; a fault is reported under its own file's name."""
     from firedamp.protocols import load_site
     from firedamp.site import SiteError, parse_document
 
     try:
-        return load_site(parse_document(path.read_bytes()), records)
+        document = parse_document(path.read_bytes())
+        site = load_site(document)
     except SiteError as error:
         raise CommandError(listed(f"{path} is not a valid site document", error.problems)) from None
+    records: list[dict[str, Any]] = []
+    for file in record_files:
+        from firedamp.ingest.files import read_records
+
+        records += read_records(file)
+        try:
+            site = load_site(document, records)
+        except SiteError as error:
+            faults = [(_renumbered(where, len(site.records)), message) for where, message in error.problems]
+            raise CommandError(listed(f"{file} holds records that are not valid", faults)) from None
+    return site
+
+
+def _renumbered(path: str, earlier: int) -> str:
+    """Count a file's records from its own first one, not from the site's."""
+    match = re.match(r"records\[(\d+)\]", path)
+    return f"records[{int(match[1]) - earlier}]{path[match.end() :]}" if match and int(match[1]) > earlier else path
 
 
 @app.command()
