@@ -1,4 +1,4 @@
-"""Limits on messages. All lie well above real use; docs/data-quality.md states them."""
+"""Limits on messages and periods. All lie well above real use; docs/data-quality.md and docs/api.md state them."""
 
 from datetime import UTC, datetime, timedelta
 
@@ -7,3 +7,4 @@ TAGS_PER_MESSAGE = 2_000
 NAME_LENGTH = 200
 EARLIEST = datetime(2000, 1, 1, tzinfo=UTC)
 FUTURE = timedelta(days=1)
+RANGE_DAYS = 40 * 366

@@ -13,11 +13,10 @@ from zoneinfo import ZoneInfo
 from fastapi import Depends, Path, Query, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from firedamp.api import limits
+from firedamp import limits
 from firedamp.api.problems import Problem, invalid
 from firedamp.ingest.lag import Lag
 from firedamp.ingest.producer import Producer
-from firedamp.settings import Settings
 from firedamp.site.clock import DAY, NEVER, parse_instant
 from firedamp.store import keys, sites
 from firedamp.store.database import Database
@@ -29,10 +28,6 @@ PROMPT_S = 4.0
 
 _bearer = HTTPBearer(scheme_name="key", description="A key from `firedamp keys create`.", auto_error=False)
 _CHALLENGE = {"WWW-Authenticate": "Bearer"}
-
-
-async def _settings(request: Request) -> Settings:
-    return cast(Settings, request.app.state.settings)
 
 
 async def _database(request: Request) -> Database:
@@ -49,7 +44,6 @@ async def _lag(request: Request) -> Lag:
 
 ProducerDep = Annotated[Producer, Depends(_producer)]
 LagDep = Annotated[Lag, Depends(_lag)]
-SettingsDep = Annotated[Settings, Depends(_settings)]
 Db = Annotated[Database, Depends(_database)]
 
 

@@ -16,7 +16,6 @@ LARGE_POSTS_AT_ONCE = 4
 """Files, and messages over 1 MiB. Further ones wait their turn, which bounds a process's memory."""
 RECORDS_AT_ONCE = 10_000
 BODY_IDLE_S = 60.0
-RANGE_DAYS = 40 * 366
 PAGE_ITEMS = 10_000
 BURST_S = 10.0
 

@@ -9,6 +9,7 @@ from firedamp.cli.errors import CommandError
 from firedamp.cli.file_options import with_file_settings
 from firedamp.cli.site import read_site
 from firedamp.cli.terminal import progress, warn
+from firedamp.limits import RANGE_DAYS
 from firedamp.site import Site
 from firedamp.site.clock import DAY, now, parse_instant
 from firedamp.site.files import FileSettings
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     from firedamp.ingest.spool import Spool
 
 _MOMENT = "A date (midnight at the site) or an ISO 8601 time."
-_LONGEST_DAYS = 40 * 366
 
 
 @with_file_settings
@@ -73,7 +73,7 @@ def _period(site: Site, start: str, end: str) -> tuple[int, int]:
             instants.append(parse_instant(text, site.zone))
         except ValueError as error:
             raise CommandError(f"{flag}: {error}") from None
-    if not 0 < instants[1] - instants[0] <= _LONGEST_DAYS * DAY:
+    if not 0 < instants[1] - instants[0] <= RANGE_DAYS * DAY:
         raise CommandError("--to must come after --from, by 40 years at most; --to itself is excluded")
     return instants[0], instants[1]
 

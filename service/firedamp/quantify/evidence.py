@@ -124,11 +124,11 @@ class Evidence(ABC):
 
 
 class MemoryEvidence(Evidence):
-    """Evidence from readings that are all at hand, as from files or an audit bundle."""
+    """Evidence from sorted readings that are all in memory, as in the tests and benchmarks."""
 
-    def __init__(self, engine: Engine, readings: Mapping[str, Series], now: int, extent: Extent | None = None) -> None:
+    def __init__(self, engine: Engine, readings: Mapping[str, Series], now: int) -> None:
         self._readings = {tag: readings.get(tag, EMPTY) for tag in engine.site.channels}
-        super().__init__(engine, extent or Extent.of(self._readings), now)
+        super().__init__(engine, Extent.of(self._readings), now)
 
     def readings(self, tags: Iterable[str], start: int, end: int) -> Mapping[str, Series]:
         return {tag: self._readings[tag].between(start, end) for tag in tags}

@@ -7,11 +7,10 @@ from firedamp.quantify import grid
 from firedamp.quantify.drift import Scenario, scenario_key
 from firedamp.quantify.frame import Extent, Reach
 from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.ranges import Range, merge, subtract
 from firedamp.rollup.evidence import StoredEvidence
 from firedamp.site.clock import DAY, HOUR, NEVER, ceil_day, floor_day
 from firedamp.store import rollups
-
-Range = tuple[int, int]
 
 
 class Refresh:
@@ -21,9 +20,6 @@ class Refresh:
         self._evidence, self._extent, self._progress = evidence, extent, progress
         self._engine, self._site = evidence.engine, evidence.site
 
-    def everything(self) -> None:
-        self._write(self._whole_hours([self._evidence.covered], 0))
-
     def after(self, changes: Sequence[Range], before: Extent | None) -> None:
         """Recompute what follows from changed readings, given the extent of the readings at the last pass.
 
@@ -31,7 +27,7 @@ class Refresh:
         One that has gained a tier must have gained an end, so it touches the change and the digest reports it.
         """
         if before is None:
-            self.everything()
+            self._write(self._whole_hours([self._evidence.covered], 0))
             return
         was, now = before.covered(self._site), self._evidence.covered
         margin = self._engine.margin
@@ -85,27 +81,3 @@ class Refresh:
     async def _store(self, scenario: str, hours: Ledger, days: Ledger) -> None:
         await rollups.write(self._evidence.conn, self._site.id, "hour", scenario, hours)
         await rollups.write(self._evidence.conn, self._site.id, "day", scenario, days)
-
-
-def merge(ranges: Iterable[Range]) -> list[Range]:
-    """The same time as the fewest ranges, in order."""
-    merged: list[Range] = []
-    for start, end in sorted(ranges):
-        if merged and start <= merged[-1][1]:
-            merged[-1] = merged[-1][0], max(merged[-1][1], end)
-        else:
-            merged.append((start, end))
-    return merged
-
-
-def subtract(ranges: Iterable[Range], done: Sequence[Range]) -> list[Range]:
-    """What is left of `ranges` outside the ordered ranges `done`."""
-    left = []
-    for start, end in ranges:
-        for first, last in done:
-            if start < min(first, end):
-                left.append((start, min(first, end)))
-            start = max(start, last)
-        if start < end:
-            left.append((start, end))
-    return left

@@ -12,6 +12,7 @@ from firedamp.protocols import build_engine
 from firedamp.quantify.drift import AS_METERED, Scenario
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.frame import Extent
+from firedamp.quantify.ranges import merge
 from firedamp.quantify.readings import EMPTY, Floats, Instants, Series
 from firedamp.quantify.slots import Slots
 from firedamp.reports.bundle import rows
@@ -42,15 +43,8 @@ class Recording(Evidence):
         """`[start, end)` and all that was asked for, in whole UTC days, as far as the site has readings."""
         if self.extent is None:
             return []
-        merged: list[tuple[int, int]] = []
-        for first, last in sorted({(start, end), *self._asked}):
-            first, last = max(first, self.extent.first), min(last, self.extent.last + 1)
-            if first < last:
-                first, last = first - first % DAY, last + -last % DAY
-                if merged and first <= merged[-1][1]:
-                    first, last = merged[-1][0], max(last, merged.pop()[1])
-                merged.append((first, last))
-        return merged
+        clipped = [(max(a, self.extent.first), min(b, self.extent.last + 1)) for a, b in {(start, end), *self._asked}]
+        return merge((first - first % DAY, last + -last % DAY) for first, last in clipped if first < last)
 
 
 class BundleEvidence(SpooledEvidence):

@@ -1,0 +1,29 @@
+"""Half-open ranges of instants."""
+
+from collections.abc import Iterable, Sequence
+
+Range = tuple[int, int]
+
+
+def merge(ranges: Iterable[Range]) -> list[Range]:
+    """The same time as the fewest ranges, in order."""
+    merged: list[Range] = []
+    for start, end in sorted(ranges):
+        if merged and start <= merged[-1][1]:
+            merged[-1] = merged[-1][0], max(merged[-1][1], end)
+        else:
+            merged.append((start, end))
+    return merged
+
+
+def subtract(ranges: Iterable[Range], done: Sequence[Range]) -> list[Range]:
+    """What is left of `ranges` outside the ordered ranges `done`."""
+    left = []
+    for start, end in ranges:
+        for first, last in done:
+            if start < min(first, end):
+                left.append((start, min(first, end)))
+            start = max(start, last)
+        if start < end:
+            left.append((start, end))
+    return left
