@@ -35,7 +35,7 @@ def test_any_stretch_digested_alone_equals_that_stretch_of_one_pass(name):
     start, end = evidence.covered
     whole = evidence.ledger(start, end, "hour")
     pieces = [
-        engine.digest(lambda a, b: evidence.readings(site.channels, a, b), evidence.extent, "hour", t, t + 17 * HOUR)
+        engine.roll_up(lambda a, b: evidence.readings(site.channels, a, b), evidence.extent, "hour", t, t + 17 * HOUR)
         for t in range(start, end, 17 * HOUR)
     ]
     pieced = Ledger.chain(engine.columns, [piece.ledger for piece in pieces])

@@ -115,7 +115,7 @@ def one_pass(site, readings, scenario):
     hours = grid.edges(site.zone, HOUR, *extent.covered(site))
     frame = Frame(site, readings, (extent.first - 9 * DAY, extent.last + 9 * DAY), extent, hours, scenario)
     with np.errstate(invalid="ignore"):
-        protocols.get(site.protocol).digest(site, frame)
+        protocols.get(site.protocol).roll_up(site, frame)
     return frame.ledger()
 
 

@@ -6,7 +6,7 @@ from datetime import date
 from typing import Generic, Literal, NamedTuple, TypeVar
 
 from firedamp.protocols.statement import Explanation, Result
-from firedamp.quantify.drift import Correction
+from firedamp.quantify.drift import DriftCorrection
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.frame import Frame
 from firedamp.quantify.gaps import Tier
@@ -47,7 +47,7 @@ class Duty(NamedTuple):
 class Protocol(ABC, Generic[S, R]):
     """A protocol works in two stages.
 
-    `digest` does what can be decided slot by slot, and sums the outcome into the ledger. `calculate` applies what
+    `roll_up` does what can be decided slot by slot, and sums the outcome into the ledger. `calculate` applies what
     belongs to a period (caps, lesser-of rules, records) to those sums. Both are pure.
     """
 
@@ -56,10 +56,10 @@ class Protocol(ABC, Generic[S, R]):
     site_model: type[S]
     activities: Sequence[str] = ()
     tiers: Sequence[Tier] = ()
-    """The tiers that `digest` passes to `fill_gaps`. They bound how far a late reading can reach."""
+    """The tiers that `roll_up` passes to `fill_gaps`. They bound how far a late reading can reach."""
 
     @abstractmethod
-    def digest(self, site: S, frame: Frame) -> None:
+    def roll_up(self, site: S, frame: Frame) -> None:
         """Add the site's quantities and spans to the frame.
 
         A slot's outcome may depend on its neighbours within `frame.margin` and on `fill_gaps`, and on nothing further
@@ -89,7 +89,7 @@ class Protocol(ABC, Generic[S, R]):
         """Eligibility warnings that the document alone shows, each citing its section. Statements repeat them."""
         return []
 
-    def corrections(self, site: S) -> list[Correction]:
+    def corrections(self, site: S) -> list[DriftCorrection]:
         """The drift corrections among which `calculate` may choose."""
         return []
 

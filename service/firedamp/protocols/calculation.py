@@ -37,7 +37,7 @@ def load_site(document: Mapping[str, Any], records: Iterable[Mapping[str, Any]] 
 
 def build_engine(site: Site) -> Engine:
     protocol = get(site.protocol)
-    return Engine(site, partial(protocol.digest, site), protocol.tiers, protocol.corrections(site))
+    return Engine(site, partial(protocol.roll_up, site), protocol.tiers, protocol.corrections(site))
 
 
 def calculate(evidence: Evidence, start: int, end: int) -> Result:
@@ -53,7 +53,7 @@ def explain(evidence: Evidence, result: Result) -> Statement:
     protocol = get(site.protocol)
     explanation = protocol.explain(site, evidence, result)
     daily = [figure for figure in protocol.figures(site) if figure.in_statement]
-    sheet = result.terms.sheet
+    sheet = result.terms.daily
     dates = [local_date(start, site.zone).isoformat() for start in sheet.starts.tolist()]
     simulated = ["This site is simulated: its readings are not real."] * site.simulated
     return Statement.model_construct(

@@ -16,7 +16,7 @@ from firedamp.site import Site
 def add_time(
     frame: Frame, stream: str, slots: Slots, due: Mask, operating: Mask, counted: Mask, measured: Mask
 ) -> None:
-    """In a digest: add a stream's hours in service, operating, measured, substituted and excluded."""
+    """In a roll-up: add a stream's hours in service, operating, measured, substituted and excluded."""
     frame.add(f"{stream}:hours", slots, due * slots.hours)
     frame.add(f"{stream}:operating_hours", slots, (due & operating) * slots.hours)
     frame.add(f"{stream}:measured_hours", slots, (due & counted & measured) * slots.hours)

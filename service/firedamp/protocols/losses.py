@@ -31,7 +31,7 @@ _SILENCE = HOUR  # a running total ends at the present, a little after the lates
 
 
 def mark_loss(frame: Frame, stream: str, cause: Cause, slots: Slots, mask: Mask, gas: Floats, tag: str = "") -> None:
-    """In a digest: record the slots of `mask` as lost. `gas` is what flowed in each slot, NaN if not measured.
+    """In a roll-up: record the slots of `mask` as lost. `gas` is what flowed in each slot, NaN if not measured.
 
     `tag` names the channel at fault. The cause `gap` needs it, and `list_losses` tells which kind of gap it was.
     """

@@ -138,10 +138,10 @@ class Definition(NamedTuple):
 
 
 class Terms:
-    """The terms of one statement. `sheet` is the period's daily ledger, which the workbook shows and formulas sum."""
+    """The terms of one statement. `daily` is the period's daily ledger, which the workbook shows and formulas sum."""
 
-    def __init__(self, sheet: Ledger, zone: ZoneInfo) -> None:
-        self.sheet, self._zone = sheet, zone
+    def __init__(self, daily: Ledger, zone: ZoneInfo) -> None:
+        self.daily, self._zone = daily, zone
         self.definitions: dict[str, Definition] = {}
 
     def __getitem__(self, symbol: str) -> Expr:
@@ -167,12 +167,12 @@ class Terms:
     def column(self, column: str, month: date | None = None) -> Expr:
         """The sum of a column of the sheet, over the period or over the calendar month that starts on `month`."""
         if month is None:
-            return Expr(self.sheet.total(column), ("SUM(", Ref("column", column), ")"))
-        first, last = self.sheet.starts.searchsorted(
+            return Expr(self.daily.total(column), ("SUM(", Ref("column", column), ")"))
+        first, last = self.daily.starts.searchsorted(
             (midnight(month, self._zone), midnight(add_months(month, 1), self._zone))
         )
         formula = "SUMIFS(", Ref("column", column), ", ", Ref("month", "month"), f", {month.year * 100 + month.month})"
-        return Expr(float(self.sheet[column][first:last].sum()), formula)
+        return Expr(float(self.daily[column][first:last].sum()), formula)
 
     def _add(self, definition: Definition) -> Expr:
         if self.definitions.setdefault(definition.symbol, definition) != definition:

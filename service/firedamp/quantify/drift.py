@@ -13,7 +13,7 @@ from firedamp.site.clock import NEVER
 from firedamp.site.records import FieldCheck
 
 
-class Correction(NamedTuple):
+class DriftCorrection(NamedTuple):
     """Valid readings of `tag`, in the slots that start in `[start, end)`, are divided by 1 + `drift`."""
 
     tag: str
@@ -22,7 +22,7 @@ class Correction(NamedTuple):
     drift: float
 
 
-Scenario = frozenset[Correction]
+Scenario = frozenset[DriftCorrection]
 AS_METERED: Scenario = frozenset()
 
 
@@ -31,7 +31,7 @@ def scenario_key(scenario: Scenario) -> str:
     return "|".join(f"{c.tag}@{c.start}..{c.end}:{c.drift!r}" for c in sorted(scenario))
 
 
-def failed_checks(site: Site, tolerance: float, passes: Iterable[tuple[str, int]] = ()) -> list[Correction]:
+def failed_checks(site: Site, tolerance: float, passes: Iterable[tuple[str, int]] = ()) -> list[DriftCorrection]:
     """One correction for each field check that is off by more than `tolerance`, from the pass before to the pass after.
 
     `passes` adds other moments, as (tag, instant), at which an instrument was shown to be right.
@@ -51,5 +51,5 @@ def failed_checks(site: Site, tolerance: float, passes: Iterable[tuple[str, int]
         time, others = site.instant(check.time), passed[check.channel]
         start = max((other for other in others if other < time), default=-NEVER)
         end = min((other for other in others if other >= time), default=NEVER)
-        corrections.add(Correction(check.channel, start, end, check.drift))
+        corrections.add(DriftCorrection(check.channel, start, end, check.drift))
     return sorted(corrections)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firedamp.quantify import grid
-from firedamp.quantify.drift import AS_METERED, Correction, Scenario
+from firedamp.quantify.drift import AS_METERED, DriftCorrection, Scenario
 from firedamp.quantify.frame import Extent, Frame, Reach, margin
 from firedamp.quantify.gaps import Tier
 from firedamp.quantify.grid import STEPS, Step
@@ -26,7 +26,7 @@ Load = Callable[[int, int], Mapping[str, Series]]
 """Gives every channel's sorted readings in `[start, end)`."""
 
 
-class Digested(NamedTuple):
+class RolledUp(NamedTuple):
     ledger: Ledger
     fillable: Reach
     """The whole of each fillable gap that touches the range asked for."""
@@ -40,9 +40,13 @@ class Engine:
     """
 
     def __init__(
-        self, site: Site, digest: Callable[[Frame], None], tiers: Sequence[Tier], corrections: Sequence[Correction]
+        self,
+        site: Site,
+        roll_up: Callable[[Frame], None],
+        tiers: Sequence[Tier],
+        corrections: Sequence[DriftCorrection],
     ) -> None:
-        self.site, self.tiers, self.corrections, self._digest = site, tiers, corrections, digest
+        self.site, self.tiers, self.corrections, self._roll_up = site, tiers, corrections, roll_up
         self.margin = margin(site)
         self.reach = 3 * self.margin + (tiers[-1].longest + tiers[-1].window if tiers else 0)
         per_day = sum(DAY // channel.cadence for channel in site.channels.values() if channel.cadence)
@@ -76,14 +80,14 @@ class Engine:
                     combined.append(earlier | single)
         return [AS_METERED, *singles, *combined]
 
-    def digest(
+    def roll_up(
         self, load: Load, extent: Extent, step: Step, start: int, end: int, scenario: Scenario = AS_METERED
-    ) -> Digested:
+    ) -> RolledUp:
         """The rows of `[start, end)`, loading only as many readings as they depend on."""
         covered = extent.covered(self.site)
         start, end = max(start, covered[0]), min(end, covered[1])
         if start >= end:
-            return Digested(Ledger.empty(self.columns), Reach(NEVER, -NEVER))
+            return RolledUp(Ledger.empty(self.columns), Reach(NEVER, -NEVER))
         rows = grid.edges(self.site.zone, STEPS[step], start, end).clip(start, end)
         # Over a long range some gap is sure to need its window, and loading twice would cost more than loading it now.
         pad = 2 * self.margin + (min(self.reach, DAY + self.margin) if end - start > 3 * DAY else 0)
@@ -95,7 +99,7 @@ class Engine:
             enough_before = frame.needed.start >= loaded.start or span[0] > loaded.start
             enough_after = frame.needed.end <= loaded.end or span[1] < loaded.end
             if enough_before and enough_after:
-                return Digested(ledger, frame.fillable)
+                return RolledUp(ledger, frame.fillable)
             loaded.include(frame.needed.start, frame.needed.end)
 
     def strides(self, start: int, end: int) -> list[tuple[int, int]]:
@@ -109,7 +113,7 @@ class Engine:
 
     def _run(self, frame: Frame) -> Ledger:
         with np.errstate(invalid="ignore"):  # NaN stands for missing, and is masked before it is summed
-            self._digest(frame)
+            self._roll_up(frame)
         for tag, channel in self.site.channels.items():
             if channel.cadence:
                 slots = frame.slots(tag)

@@ -117,7 +117,7 @@ class Evidence(ABC):
         if extent is None:
             return Ledger.empty(self.engine.columns)
         pieces = (
-            self.engine.digest(self.all_readings, extent, step, first, last, scenario).ledger
+            self.engine.roll_up(self.all_readings, extent, step, first, last, scenario).ledger
             for first, last in self.engine.strides(start, end)
         )
         return Ledger.chain(self.engine.columns, pieces)

@@ -64,7 +64,7 @@ class _Groups(NamedTuple):
 
 
 class Frame:
-    """Readings over `loaded`, from which a protocol's `digest` fills the rows bounded by `rows`.
+    """Readings over `loaded`, from which a protocol's `roll_up` fills the rows bounded by `rows`.
 
     A row gets the slots that start in it. The rows are right only if `needed` ends up inside `loaded`; gaps widen it.
     """
@@ -109,7 +109,7 @@ class Frame:
     def add(self, column: str, slots: Slots, values: Floats | Mask) -> None:
         """Sum `values`, one per slot and none of them NaN, into the column `owner:quantity`.
 
-        A digest must add the same columns, in the same order, whatever the readings are.
+        A roll-up must add the same columns, in the same order, whatever the readings are.
         """
         inside, firsts, rows = self._group(slots.cadence)
         sums = np.add.reduceat(values[inside], firsts, dtype=np.float64)

@@ -42,7 +42,7 @@ def running_total(evidence: Evidence, result: Result) -> Drawing:
 
 def daily_gas(evidence: Evidence, result: Result) -> dict[str, Drawing]:
     """A chart of the streams' gas for each unit that it is counted in, by title."""
-    site, period, sheet = evidence.site, result.period, result.terms.sheet
+    site, period, sheet = evidence.site, result.period, result.terms.daily
     figures = [
         figure for figure in protocols.get(site.protocol).figures(site) if figure.role == "gas" and not figure.per
     ]

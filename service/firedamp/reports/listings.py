@@ -41,7 +41,7 @@ def availability(evidence: Evidence, result: Result) -> list[Listing]:
 
 
 def _stream_availability(evidence: Evidence, result: Result) -> Listing:
-    site, sheet = evidence.site, result.terms.sheet
+    site, sheet = evidence.site, result.terms.daily
     shares = {(figure.stream, figure.key): figure for figure in protocols.get(site.protocol).figures(site)}
     rows: list[list[Value]] = []
     for stream in [stream for stream, key in shares if key == "share_measured"]:
@@ -54,7 +54,7 @@ def _stream_availability(evidence: Evidence, result: Result) -> Listing:
 
 
 def _channel_availability(evidence: Evidence, result: Result) -> Listing:
-    sheet = result.terms.sheet
+    sheet = result.terms.daily
     rows: list[list[Value]] = []
     for tag, channel in evidence.site.channels.items():
         if channel.cadence:

@@ -28,7 +28,7 @@ def list_objections(evidence: StoredEvidence, result: Result, statement: Stateme
 
 
 def _unfinished_windows(result: Result, now: int) -> Iterator[str]:
-    for gap in result.terms.sheet.spans("gap"):
+    for gap in result.terms.daily.spans("gap"):
         if gap.label == "fillable":
             _, end, window = cast(tuple[int, int, int], gap.facts[:3])
             if end + window > now:

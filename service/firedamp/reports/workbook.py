@@ -97,11 +97,11 @@ class _Addresses:
             ref.name for formula in formulas for ref in formula if isinstance(ref, Ref) and ref.kind == "column"
         }
         owners: dict[str, list[str]] = {}
-        for name in sorted(result.terms.sheet.columns, key=lambda name: name not in self.summed):
+        for name in sorted(result.terms.daily.columns, key=lambda name: name not in self.summed):
             owners.setdefault(name.rpartition(":")[0], []).append(name)
         self.columns = [name for names in owners.values() for name in names]
         self._numbers = {name: number for number, name in enumerate(self.columns, start=2)}
-        self._last_day_row = _FIRST_DAY_ROW + max(len(result.terms.sheet), 1) - 1
+        self._last_day_row = _FIRST_DAY_ROW + max(len(result.terms.daily), 1) - 1
 
     def days(self, number: int) -> str:
         letter = xl_col_to_name(number)
@@ -199,7 +199,7 @@ def _inputs(book: Book, cells: _Addresses) -> None:
 
 
 def _daily(book: Book, result: Result, cells: _Addresses) -> None:
-    ledger, zone = result.terms.sheet, result.period.zone
+    ledger, zone = result.terms.daily, result.period.zone
     sheet = Sheet(book, "Daily", [12, 10, *[17] * len(cells.columns)])
     sheet.add("Daily quantities", look=TITLE)
     sheet.add("One row per local day with readings. The equations sum the shaded columns.", look=NOTE)
@@ -228,7 +228,7 @@ def _hourly(book: Book, evidence: Evidence, result: Result) -> None:
     figures = [figure for figure in protocols.get(site.protocol).figures(site) if figure.role != "share"]
     sheet = Sheet(book, "Hourly", [18, 10, *[17] * len(figures)])
     sheet.add("Hourly quantities", look=TITLE)
-    if len(result.terms.sheet) * 24 * len(figures) > MOST_HOURLY_CELLS:
+    if len(result.terms.daily) * 24 * len(figures) > MOST_HOURLY_CELLS:
         sheet.add("The period has too many hours for this sheet. The rollups route gives them as CSV.", look=NOTE)
         return
     corrected = ", with the drift corrections that the statement applies" * bool(result.scenario)

@@ -28,7 +28,7 @@ T = TypeVar("T")
 
 
 class StoredEvidence(Evidence):
-    """Make it on the event loop and use it in a thread. With `raw`, rollups are ignored and readings digested anew."""
+    """Make it on the event loop and use it in a thread. With `raw`, rollups are ignored and readings rolled up anew."""
 
     def __init__(
         self, conn: AsyncConnection, stored: StoredSite, extent: Extent | None, now: int, *, raw: bool = False

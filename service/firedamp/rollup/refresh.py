@@ -24,7 +24,7 @@ class Refresh:
         """Recompute what follows from changed readings, given the extent of the readings at the last pass.
 
         Outside its own slots, a change can only alter gaps. One that had a tier is in the stored rows, with its window.
-        One that has gained a tier must have gained an end, so it touches the change and the digest reports it.
+        One that has gained a tier must have gained an end, so it touches the change and the roll-up reports it.
         """
         if before is None:
             self._write(self._whole_hours([self._evidence.covered], 0))
@@ -68,7 +68,7 @@ class Refresh:
 
     def _write_rows(self, start: int, end: int, scenario: Scenario) -> Reach:
         evidence, site, key = self._evidence, self._site, scenario_key(scenario)
-        hours, fillable = self._engine.digest(evidence.all_readings, self._extent, "hour", start, end, scenario)
+        hours, fillable = self._engine.roll_up(evidence.all_readings, self._extent, "hour", start, end, scenario)
         first, last = floor_day(start, site.zone), ceil_day(end, site.zone)
         days = hours
         if first < start or end < min(last, evidence.covered[1]):

@@ -11,7 +11,7 @@ from firedamp.site.clock import NEVER, locate
 
 class Record(Model):
     affects_rollups: ClassVar[bool] = False
-    """Whether a protocol's `digest` or `corrections` reads this kind, so that a new one makes history stale."""
+    """Whether a protocol's `roll_up` or `corrections` reads this kind, so that a new one makes history stale."""
 
     kind: str
     note: Text = ""

@@ -29,7 +29,7 @@ def test_any_stretch_digested_alone_equals_one_pass(name):
         return evidence.readings(evidence.site.channels, start, end)
 
     for start in whole.starts[:: len(whole) // 15].tolist():
-        alone = evidence.engine.digest(load, evidence.extent, "hour", start, start + 2 * HOUR).ledger
+        alone = evidence.engine.roll_up(load, evidence.extent, "hour", start, start + 2 * HOUR).ledger
         same = whole.between(start, start + 2 * HOUR)
         np.testing.assert_allclose(alone.values, same.values, rtol=1e-12)
         assert list(alone.parts) == list(same.parts)

@@ -3,9 +3,9 @@
 from itertools import groupby
 from math import isnan
 
-from firedamp.protocols.livestock.digest import signal_tags
 from firedamp.protocols.livestock.records import ProposedMethane
 from firedamp.protocols.livestock.reductions import Reductions
+from firedamp.protocols.livestock.rollup import signal_tags
 from firedamp.protocols.livestock.site import LivestockSite
 from firedamp.protocols.livestock.substitutes import Limits
 from firedamp.protocols.statement import Gap

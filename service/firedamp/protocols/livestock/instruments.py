@@ -7,7 +7,7 @@ from typing import NamedTuple
 from firedamp.protocols.base import Duty
 from firedamp.protocols.livestock.records import Calibration, CalibrationAttempt, FieldCheck
 from firedamp.protocols.livestock.site import LivestockSite
-from firedamp.quantify.drift import Correction
+from firedamp.quantify.drift import DriftCorrection
 from firedamp.quantify.grid import Period
 from firedamp.site.clock import DAY, NEVER, add_months, local_date, midnight, quarter_of
 from firedamp.site.records import Inspection
@@ -36,7 +36,7 @@ def _findings(site: LivestockSite) -> Iterator[_Finding]:
         yield _Finding(calibration.channel, _when(site, calibration), abs(drift) > TOLERANCE, True, drift)
 
 
-def corrections(site: LivestockSite) -> list[Correction]:
+def corrections(site: LivestockSite) -> list[DriftCorrection]:
     """One correction, by the greatest drift, for each stretch between two proofs that an instrument was right."""
     findings = list(_findings(site))
     drifts: dict[tuple[str, int, int], float] = {}
@@ -47,7 +47,7 @@ def corrections(site: LivestockSite) -> list[Correction]:
             end = min((time for time in proofs if time >= failure.time), default=NEVER)
             key = failure.tag, start, end
             drifts[key] = max(drifts.get(key, 0.0), failure.drift, key=abs)
-    return [Correction(*key, drift) for key, drift in sorted(drifts.items())]
+    return [DriftCorrection(*key, drift) for key, drift in sorted(drifts.items())]
 
 
 def uncalibrated(site: LivestockSite) -> list[tuple[str, int, int]]:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firedamp.protocols.livestock.digest import scf_per_unit
 from firedamp.protocols.livestock.records import Ineligible, Shutdown
+from firedamp.protocols.livestock.rollup import scf_per_unit
 from firedamp.protocols.livestock.site import LivestockSite
 from firedamp.protocols.livestock.substitutes import Completed, Substitutes, slotted
 from firedamp.quantify import grid

@@ -6,11 +6,11 @@ from string import Template
 
 from firedamp.protocols.base import Duty, Figure, Protocol, Role
 from firedamp.protocols.figures import condition_figures, time_figures
-from firedamp.protocols.livestock import digest, eligibility, explanation, instruments, reductions
+from firedamp.protocols.livestock import eligibility, explanation, instruments, reductions, rollup
 from firedamp.protocols.livestock.reductions import Reductions
 from firedamp.protocols.livestock.site import CarbSite, CarSite, LivestockSite
 from firedamp.protocols.statement import Explanation
-from firedamp.quantify.drift import Correction
+from firedamp.quantify.drift import DriftCorrection
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.frame import Frame
 from firedamp.quantify.gaps import TIERS, Tier
@@ -23,8 +23,8 @@ class Livestock(Protocol[LivestockSite, Reductions]):
     def __init__(self, name: str, title: str, site_model: type[LivestockSite]) -> None:
         self.id, self.title, self.site_model = name, title, site_model
 
-    def digest(self, site: LivestockSite, frame: Frame) -> None:
-        digest.digest(site, frame)
+    def roll_up(self, site: LivestockSite, frame: Frame) -> None:
+        rollup.roll_up(site, frame)
 
     def calculate(self, site: LivestockSite, evidence: Evidence, period: Period) -> Reductions:
         return reductions.calculate(site, evidence, period)
@@ -35,14 +35,14 @@ class Livestock(Protocol[LivestockSite, Reductions]):
     def findings(self, site: LivestockSite) -> list[str]:
         return eligibility.findings(site)
 
-    def corrections(self, site: LivestockSite) -> list[Correction]:
+    def corrections(self, site: LivestockSite) -> list[DriftCorrection]:
         return [correction for correction in instruments.corrections(site) if not site.is_sampled(correction.tag)]
 
     def duties(self, site: LivestockSite, period: Period) -> list[Duty]:
         return instruments.duties(site, period)
 
     def watched(self, site: LivestockSite) -> dict[str, Sequence[Tier]]:
-        waived = {device.operating for device in site.devices.values()} - {*digest.signal_tags(site), *site.flow_tags}
+        waived = {device.operating for device in site.devices.values()} - {*rollup.signal_tags(site), *site.flow_tags}
         return {tag: tiers for tag, tiers in super().watched(site).items() if tag not in waived}
 
     def figures(self, site: LivestockSite) -> list[Figure]:

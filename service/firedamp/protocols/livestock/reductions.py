@@ -14,7 +14,7 @@ from firedamp.protocols.livestock.site import LivestockSite
 from firedamp.protocols.memory import remembered
 from firedamp.protocols.statement import Result
 from firedamp.protocols.terms import Expr, Terms, minimum, total
-from firedamp.quantify.drift import AS_METERED, Correction, Scenario
+from firedamp.quantify.drift import AS_METERED, DriftCorrection, Scenario
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.grid import Period
 from firedamp.site.clock import DAY, add_months, midnight
@@ -29,7 +29,7 @@ class Reductions(Result):
     opening: baseline.Opening
     lagoons: baseline.Anaerobic
     vents: list[venting.Vent]
-    drifts: tuple[Correction, ...] = ()
+    drifts: tuple[DriftCorrection, ...] = ()
     """The corrections that bear on the period, applied or not."""
 
     @property
@@ -57,7 +57,7 @@ def calculate(site: LivestockSite, evidence: Evidence, period: Period) -> Reduct
     return result
 
 
-def _bears_on(site: LivestockSite, evidence: Evidence, correction: Correction, period: Period) -> bool:
+def _bears_on(site: LivestockSite, evidence: Evidence, correction: DriftCorrection, period: Period) -> bool:
     start, end = evidence.engine.reach_of(frozenset([correction]))
     vents = [event.span(site.zone) for event in site.events(Venting)]
     first = min([period.start, *(begun for begun, ended in vents if ended > period.start)]) - venting.WEEK
@@ -65,7 +65,7 @@ def _bears_on(site: LivestockSite, evidence: Evidence, correction: Correction, p
     return start < period.end + slack and end > first - slack
 
 
-def _lowest(corrections: tuple[Correction, ...], reductions: Callable[[Scenario], float]) -> Scenario:
+def _lowest(corrections: tuple[DriftCorrection, ...], reductions: Callable[[Scenario], float]) -> Scenario:
     """The combination that gives least. Of very many, each is switched in turn while that lowers the result."""
     if len(corrections) <= _EVERY_COMBINATION:
         sizes = range(len(corrections) + 1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firedamp.protocols.livestock.digest import standard_flow
+from firedamp.protocols.livestock.rollup import standard_flow
 from firedamp.protocols.livestock.samples import Samples
 from firedamp.protocols.livestock.site import LivestockSite
 from firedamp.quantify.drift import Scenario

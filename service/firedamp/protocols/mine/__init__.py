@@ -1,24 +1,24 @@
-"""Mine methane under CARB and ACR. `rules` has their differences; `digest` and `reductions` lead to the rest."""
+"""Mine methane under CARB and ACR. `rules` has their differences; `roll_up` and `reductions` lead to the rest."""
 
 from collections.abc import Sequence
 
 from firedamp.protocols.base import Duty, Figure, Protocol
 from firedamp.protocols.mine import (
     checks,
-    digest,
     eligibility,
     explanation,
     figures,
     objections,
     reductions,
     report,
+    rollup,
     starter,
 )
 from firedamp.protocols.mine.reductions import MineResult
 from firedamp.protocols.mine.rules import ACTIVITIES, COMBINED
 from firedamp.protocols.mine.site import AcrSite, CarbSite, MineSite
 from firedamp.protocols.statement import Explanation, split_by_year
-from firedamp.quantify.drift import Correction
+from firedamp.quantify.drift import DriftCorrection
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.frame import Frame
 from firedamp.quantify.gaps import TIERS, Tier
@@ -32,8 +32,8 @@ class MineMethane(Protocol[MineSite, MineResult]):
     def __init__(self, site_model: type[MineSite]) -> None:
         self.site_model, self.id, self.title = site_model, site_model.rules.id, site_model.rules.title
 
-    def digest(self, site: MineSite, frame: Frame) -> None:
-        digest.digest(site, frame)
+    def roll_up(self, site: MineSite, frame: Frame) -> None:
+        rollup.roll_up(site, frame)
 
     def calculate(self, site: MineSite, evidence: Evidence, period: Period) -> MineResult:
         return reductions.calculate(site, evidence, period)
@@ -64,7 +64,7 @@ class MineMethane(Protocol[MineSite, MineResult]):
     def duties(self, site: MineSite, period: Period) -> list[Duty]:
         return checks.duties(site, period)
 
-    def corrections(self, site: MineSite) -> list[Correction]:
+    def corrections(self, site: MineSite) -> list[DriftCorrection]:
         return reductions.corrections(site)
 
     def watched(self, site: MineSite) -> dict[str, Sequence[Tier]]:

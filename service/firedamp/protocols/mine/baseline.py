@@ -194,7 +194,7 @@ def _historical_air(sheet: Worksheet, past: _Past) -> Candidate:
         return _highest(sheet, symbol, quotients, per, name, air, quantity)
 
     def most_hours() -> Expr:
-        hours = [np.array([sheet.terms.sheet.total(line.column("operating_hours"))]) for line in air]
+        hours = [np.array([sheet.terms.daily.total(line.column("operating_hours"))]) for line in air]
         return _highest(sheet, "most_hours", hours, "h", "Most operating hours of any device", air, "operating_hours")
 
     def most_air() -> Expr:
@@ -248,12 +248,12 @@ def _highest(
 
 
 def _highest_day(sheet: Worksheet, lines: list[Line], unit: str) -> Expr:
-    days, name = _by_device(sheet.terms.sheet, lines), "Most gas sent to any device in one day"
+    days, name = _by_device(sheet.terms.daily, lines), "Most gas sent to any device in one day"
     return _highest(sheet, f"highest_day_{unit}", days, f"{unit}/d", name, lines, lines[0].gas if lines else "")
 
 
 def _most_supplement(sheet: Worksheet, lines: list[Line]) -> Expr:
-    totals = [gas.sum(keepdims=True) for gas in _by_device(sheet.terms.sheet, lines)]
+    totals = [gas.sum(keepdims=True) for gas in _by_device(sheet.terms.daily, lines)]
     name = "Most supplemental gas sent to any device"
     return _highest(sheet, "most_supplement", totals, lines[0].unit, name, lines, lines[0].gas)
 

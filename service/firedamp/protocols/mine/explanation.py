@@ -8,11 +8,11 @@ from typing import Any
 from firedamp.protocols.losses import list_losses, period_loss
 from firedamp.protocols.mine.abandoned import UNRECORDED
 from firedamp.protocols.mine.baseline import baseline
-from firedamp.protocols.mine.digest import UPPER_LIMIT, unit_size
 from firedamp.protocols.mine.factors import CO2_PER_CH4
 from firedamp.protocols.mine.methane import methane
 from firedamp.protocols.mine.records import AllowanceUsed
 from firedamp.protocols.mine.reductions import MineResult
+from firedamp.protocols.mine.rollup import UPPER_LIMIT, unit_size
 from firedamp.protocols.mine.site import Line, MineSite
 from firedamp.protocols.mine.worksheet import Worksheet
 from firedamp.protocols.statement import Gap, Loss
@@ -29,7 +29,7 @@ _NEGLIGIBLE_TCO2E = 1e-6
 
 def trace(result: MineResult) -> list[TracedGap]:
     sheet = result.sheet
-    gaps = trace_gaps(sheet.evidence, result.terms.sheet, result.period, sheet.site.roles, TIERS)
+    gaps = trace_gaps(sheet.evidence, result.terms.daily, result.period, sheet.site.roles, TIERS)
     return [gap for gap in gaps if gap.end > sheet.period.start and sheet.period.days]
 
 
@@ -51,7 +51,7 @@ class Touched:
 
 
 def list_gaps(result: MineResult, traced: list[TracedGap]) -> list[Gap]:
-    used = Touched((span.owner, span) for span in result.terms.sheet.spans("substituted"))
+    used = Touched((span.owner, span) for span in result.terms.daily.spans("substituted"))
     gaps = []
     for gap in traced:
         rule, value = _rule(result.sheet.site, gap, gap in used)
@@ -103,7 +103,7 @@ def losses(result: MineResult, traced: list[TracedGap]) -> list[Loss]:
         if line.qualifying and line.eligible_until > period.start:
             hours = sheet.of(line, "credited_hours").value
             rates[name] = sheet.of(line, line.ch4).value / hours if hours else None
-    found = list_losses(sheet.evidence, terms.sheet, period, traced, worth, rates)
+    found = list_losses(sheet.evidence, terms.daily, period, traced, worth, rates)
     whole = []
     if result.cap:
         limit = "what is left of the ten-year allowance" if site.rules.ten_year_cap else "the decline curve allows"
@@ -131,7 +131,7 @@ def losses(result: MineResult, traced: list[TracedGap]) -> list[Loss]:
 
 def _destroyed_share(sheet: Worksheet, line: Line) -> float:
     """The share of a stream's methane that was destroyed, or that would have been if none was credited."""
-    ledger = sheet.terms.sheet
+    ledger = sheet.terms.daily
     if ch4 := ledger.total(line.column(line.ch4)):
         return max(0.0, 1 - ledger.total(line.column(line.unburnt)) / ch4)
     if line.activity == "ventilation-air":

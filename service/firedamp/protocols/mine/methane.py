@@ -90,7 +90,7 @@ def _measured(sheet: Worksheet, line: Line) -> Gas:
     gas = _summed(sheet, line, line.gas, unit, "volume", "Credited gas", *meters)
     ch4 = _summed(sheet, line, line.ch4, f"{unit} CH4", "MM_P", "Credited methane", *meters, tags["methane"])
     _summed(sheet, line, "credited_hours", "h", "operating", "Credited time", *signals)
-    if line.column(supplied := f"supplied_{line.ch4}") in sheet.terms.sheet.columns:
+    if line.column(supplied := f"supplied_{line.ch4}") in sheet.terms.daily.columns:
         _summed(sheet, line, supplied, f"{unit} CH4", "BE_MR", "Methane taken off as supplemental gas")
     if line.source == "SUPP":
         return Gas(gas, ch4, lift(0))

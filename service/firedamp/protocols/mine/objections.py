@@ -44,7 +44,7 @@ def _gaps(result: MineResult, traced: list[TracedGap], gaps: list[Gap]) -> Itera
         yield f"{count} filled, which is allowed only if gaps are occasional and unforeseen", "substitution"
     site = result.sheet.site
     served = {name: site.inputs(line).values() for name, line in site.lines.items()}
-    failed = Touched((tag, span) for span in result.terms.sheet.spans("loss") for tag in served[span.owner])
+    failed = Touched((tag, span) for span in result.terms.daily.spans("loss") for tag in served[span.owner])
     partly = [f"{gap.tag} from {listed.start}" for gap, listed in filled if gap in failed]
     if partly:
         shown = "; ".join(partly[:5]) + (f"; {len(partly) - 5} more" if len(partly) > 5 else "")

@@ -11,7 +11,7 @@ from firedamp.protocols.mine.site import MineSite
 from firedamp.protocols.mine.worksheet import Worksheet
 from firedamp.protocols.statement import Result
 from firedamp.protocols.terms import Expr, minimum
-from firedamp.quantify.drift import AS_METERED, Correction, Scenario, failed_checks
+from firedamp.quantify.drift import AS_METERED, DriftCorrection, Scenario, failed_checks
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.grid import Period
 
@@ -24,11 +24,11 @@ class MineResult(Result):
     methane: Methane
     baseline_choices: dict[str, Candidate]
     cap: Expr | None
-    trials: dict[Correction, float] = field(default_factory=dict)
+    trials: dict[DriftCorrection, float] = field(default_factory=dict)
     """The reductions with each drift correction alone."""
 
 
-def corrections(site: MineSite) -> list[Correction]:
+def corrections(site: MineSite) -> list[DriftCorrection]:
     return [
         correction
         for correction in failed_checks(site, DRIFT_TOLERANCE)
@@ -42,8 +42,8 @@ def calculate(site: MineSite, evidence: Evidence, period: Period) -> MineResult:
     if not evidence.engine.corrections:
         return metered
     unscaled = metered.reductions.value
-    trials: dict[Correction, MineResult] = {}
-    kept: dict[tuple[str, int, int], Correction] = {}
+    trials: dict[DriftCorrection, MineResult] = {}
+    kept: dict[tuple[str, int, int], DriftCorrection] = {}
     for correction in evidence.engine.corrections:
         start, end = evidence.engine.reach_of(alone := frozenset([correction]))
         if start < period.end and end > metered.sheet.rolled_from:

@@ -82,7 +82,7 @@ def _sources(result: MineResult) -> Rows:
 
 
 def _air(result: MineResult) -> Rows:
-    ledger = result.terms.sheet
+    ledger = result.terms.daily
     rows: Rows = []
     for name, line in result.sheet.site.lines.items():
         if line.source == "VA":

@@ -15,7 +15,7 @@ from firedamp.protocols.nitric.site import NitricSite
 from firedamp.protocols.nitric.stretch import Stretch, new_terms
 from firedamp.protocols.statement import Result
 from firedamp.protocols.terms import Expr, total
-from firedamp.quantify.drift import AS_METERED, Correction, failed_checks
+from firedamp.quantify.drift import AS_METERED, DriftCorrection, failed_checks
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.grid import Period
 from firedamp.site.clock import DAY, format_instant, local_date
@@ -48,7 +48,7 @@ class NitricResult(Result):
     metered_tco2e: float = 0.0
 
 
-def corrections(site: NitricSite) -> list[Correction]:
+def corrections(site: NitricSite) -> list[DriftCorrection]:
     """For each time that the flow meter was out of calibration, its greatest drift (section 6.2.1)."""
     calibrations = [(record.channel, site.instant(record.time)) for record in site.records_of(Calibration)]
     failed = [c for c in failed_checks(site, FLOW_TOLERANCE, calibrations) if c.tag == site.cems.flow.channel]

@@ -38,7 +38,7 @@ def broken_means(site: NitricSite, starts: Instants, sums: Sums) -> list[Conditi
 
 def days_outside(stretch: Stretch) -> Mask:
     """The sheet's operating days on which a mean breaks its limit or is lacking."""
-    starts = stretch.terms.sheet.starts
+    starts = stretch.terms.daily.starts
     means = {}
     for condition in CONDITIONS:
         count = stretch.daily(f"{condition}_slots")

@@ -8,7 +8,7 @@ import numpy as np
 
 from firedamp.protocols.memory import remembered
 from firedamp.protocols.nitric.plant import Plant
-from firedamp.protocols.nitric.rollups import column
+from firedamp.protocols.nitric.rollup import column
 from firedamp.protocols.nitric.site import NitricSite, Quantity
 from firedamp.protocols.nitric.substitution import AVAILABILITY_HOURS, Substitutes, substitute
 from firedamp.quantify import grid

@@ -61,7 +61,7 @@ def _days_outside(item: Reckoned) -> Iterator[Loss]:
     stretch, zone = item.stretch, item.stretch.site.zone
     replaced_t = stretch.by_day("n2o_replaced_t")
     for day in np.flatnonzero(replaced_t):
-        start = int(stretch.terms.sheet.starts[day])
+        start = int(stretch.terms.daily.starts[day])
         span = Period(zone, max(start, item.part.start), min(ceil_day(start + 1, zone), item.part.end))
         if span.hours > 0:
             detail = "The day's means were outside the allowable conditions, so the default factor applies."

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from importlib.resources import files
 
 from firedamp.protocols.base import Duty, Figure, Protocol
-from firedamp.protocols.nitric import calculation, campaigns, eligibility, explanation, quality, rollups
+from firedamp.protocols.nitric import calculation, campaigns, eligibility, explanation, quality, rollup
 from firedamp.protocols.nitric.calculation import NitricResult
 from firedamp.protocols.nitric.site import NitricSite
 from firedamp.protocols.statement import Explanation
-from firedamp.quantify.drift import Correction
+from firedamp.quantify.drift import DriftCorrection
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.frame import Frame
 from firedamp.quantify.gaps import Tier
@@ -22,8 +22,8 @@ class NitricAcid(Protocol[NitricSite, NitricResult]):
     site_model = NitricSite
     activities = ("secondary", "tertiary")
 
-    def digest(self, site: NitricSite, frame: Frame) -> None:
-        rollups.digest(site, frame)
+    def roll_up(self, site: NitricSite, frame: Frame) -> None:
+        rollup.roll_up(site, frame)
 
     def calculate(self, site: NitricSite, evidence: Evidence, period: Period) -> NitricResult:
         return calculation.calculate(site, evidence, period)
@@ -32,7 +32,7 @@ class NitricAcid(Protocol[NitricSite, NitricResult]):
         return explanation.explain(site, evidence, result)
 
     def figures(self, site: NitricSite) -> list[Figure]:
-        return rollups.figures(site)
+        return rollup.figures(site)
 
     def starter(self, activity: str | None, site_id: str) -> str:
         template = files(__package__).joinpath(f"{activity or self.activities[0]}.toml").read_text("utf-8")
@@ -41,7 +41,7 @@ class NitricAcid(Protocol[NitricSite, NitricResult]):
     def findings(self, site: NitricSite) -> list[str]:
         return list(eligibility.findings(site))
 
-    def corrections(self, site: NitricSite) -> list[Correction]:
+    def corrections(self, site: NitricSite) -> list[DriftCorrection]:
         return calculation.corrections(site)
 
     def duties(self, site: NitricSite, period: Period) -> list[Duty]:

@@ -8,7 +8,7 @@ from firedamp.protocols.base import Duty
 from firedamp.protocols.nitric.factors import FLOW_TOLERANCE
 from firedamp.protocols.nitric.history import History
 from firedamp.protocols.nitric.records import CemsTest
-from firedamp.protocols.nitric.rollups import column
+from firedamp.protocols.nitric.rollup import column
 from firedamp.protocols.nitric.site import NitricSite
 from firedamp.quantify.grid import Period
 from firedamp.site.clock import NEVER, add_months, ceil_day, floor_day, format_instant, local_date, midnight, quarter_of

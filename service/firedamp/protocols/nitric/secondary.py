@@ -137,7 +137,7 @@ def _screened_mean(stretch: Stretch, quantity: Quantity) -> Expr:
     """The mean of the measured values that pass the screen and of the substitutes, which always do."""
     stem, suffix, unit, name = _MEANS[quantity]
     parts = stretch.history.measured(quantity, stretch.period.start, stretch.period.end)
-    days = stretch.terms.sheet.starts
+    days = stretch.terms.daily.starts
     counts, sums = np.zeros((2, len(days)))
     for part, mask in zip(parts, find_outliers([part.value for part in parts]), strict=True):
         dropped = np.flatnonzero(mask)

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from firedamp.protocols.nitric.history import History, Timeline
-from firedamp.protocols.nitric.rollups import column
+from firedamp.protocols.nitric.rollup import column
 from firedamp.protocols.nitric.site import Quantity
 from firedamp.protocols.terms import Definition, Expr, Operand, Terms
 from firedamp.quantify import grid
@@ -33,7 +33,7 @@ class Stretch:
         self.period = Period(history.site.zone, start, end)
         self.rows = history.hours(start, end)
         self._prefix, self._label = (f"c{number}_", f", campaign {number}") if number else ("", "")
-        self._day = terms.sheet.starts.searchsorted(self.rows.starts, "right") - 1
+        self._day = terms.daily.starts.searchsorted(self.rows.starts, "right") - 1
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -57,14 +57,14 @@ class Stretch:
     def daily(self, hourly: str | Floats) -> Floats:
         """An hourly column, or values for each hour, summed into the days of the sheet."""
         values = self.hourly(hourly) if isinstance(hourly, str) else hourly
-        return np.bincount(self._day, values, len(self.terms.sheet)).astype(np.float64)
+        return np.bincount(self._day, values, len(self.terms.daily)).astype(np.float64)
 
     def sum(self, name: str, daily: Floats | Mask | None = None) -> Expr:
         """The sum of one of the ledger's columns, or of `daily`, which the sheet then shows under that name."""
         key = column(self._prefix + name)
-        if key not in self.terms.sheet.columns:
+        if key not in self.terms.daily.columns:
             values = self.daily(name) if daily is None else daily.astype(np.float64)
-            self.terms.sheet = self.terms.sheet.adding({key: values})
+            self.terms.daily = self.terms.daily.adding({key: values})
         return self.terms.column(key)
 
     def define(self, symbol: str, expr: Operand, unit: str, equation: str, name: str, *sources: str) -> Expr:
@@ -78,7 +78,7 @@ class Stretch:
 
     def by_day(self, name: str) -> Floats:
         """The daily values that `sum` put on the sheet."""
-        return self.terms.sheet[column(self._prefix + name)]
+        return self.terms.daily[column(self._prefix + name)]
 
     def definition(self, symbol: str) -> Definition | None:
         return self.terms.definitions.get(self._prefix + symbol)

@@ -6,7 +6,7 @@ from firedamp.protocols.nitric.calculation import NitricResult
 from firedamp.protocols.nitric.gaps import Filled, as_gap, sampling_outages
 from firedamp.protocols.nitric.history import History
 from firedamp.protocols.nitric.records import CemsTest
-from firedamp.protocols.nitric.rollups import column
+from firedamp.protocols.nitric.rollup import column
 from firedamp.protocols.nitric.secondary import Sample, baseline_sample
 from firedamp.protocols.nitric.site import NitricSite
 from firedamp.protocols.statement import Cell, Table
@@ -102,7 +102,7 @@ def _days(site: NitricSite, result: NitricResult) -> Table:
         outside, replaced = stretch.by_day("days_outside_aoc"), stretch.by_day("n2o_replaced_t")
         for day in np.flatnonzero(values[0]):
             state = "outside, default used" if replaced[day] else "outside" if outside[day] else "inside"
-            date = local_date(int(result.terms.sheet.starts[day]), site.zone).isoformat()
+            date = local_date(int(result.terms.daily.starts[day]), site.zone).isoformat()
             rows.append([date, *(float(value[day]) for value in values), state])
     columns = ["Date", "Operating hours", "Acid (t)", "Inlet N2O (t)", "Counted (t)", "Outlet N2O (t)", "AOC"]
     return Table(title="Operating days", columns=columns, rows=rows)

@@ -7,7 +7,7 @@ from string import Template
 from firedamp.protocols.base import Figure, Protocol
 from firedamp.protocols.figures import condition_figures, time_figures
 from firedamp.protocols.statement import Explanation
-from firedamp.protocols.vmr0002 import digest, explanation, years
+from firedamp.protocols.vmr0002 import explanation, rollup, years
 from firedamp.protocols.vmr0002.site import KG_PER_M3, VmrSite
 from firedamp.protocols.vmr0002.years import VmrResult
 from firedamp.quantify.evidence import Evidence
@@ -21,8 +21,8 @@ class Vmr0002(Protocol[VmrSite, VmrResult]):
     title = "VCS VMR0002, abandoned coal mine methane, version 1.0"
     site_model = VmrSite
 
-    def digest(self, site: VmrSite, frame: Frame) -> None:
-        digest.digest(site, frame)
+    def roll_up(self, site: VmrSite, frame: Frame) -> None:
+        rollup.roll_up(site, frame)
 
     def calculate(self, site: VmrSite, evidence: Evidence, period: Period) -> VmrResult:
         return years.calculate(site, evidence, period)

@@ -7,7 +7,7 @@ import numpy as np
 
 from firedamp.protocols.intervals import shared_by_days, uncovered
 from firedamp.protocols.terms import Expr, Terms, lift, minimum, ratio, total
-from firedamp.protocols.vmr0002.digest import COVERED, delivered_column
+from firedamp.protocols.vmr0002.rollup import COVERED, delivered_column
 from firedamp.protocols.vmr0002.site import CLAIMS, KG_PER_M3, BaselineUse, Energy, FactorsRecord, Leakage, VmrSite
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.grid import Period, calendar_days
@@ -153,11 +153,11 @@ class Equations:
             return terms.define("amm_t", minimum(amm_pj, curve * coverage), "t CH4", "Eq. 26", name)
         parts, curves = [], []
         for number, (start, end) in enumerate(pairwise([first, *cuts, last]), start=1):
-            sheet, suffix = terms.sheet, f":{number}"
+            sheet, suffix = terms.daily, f":{number}"
             inside = (sheet.starts >= start) & (sheet.starts < end)
             sent, covered = f"site:year_{number}_ch4_t", f"site:year_{number}_covered_hours"
             all_uses = np.sum([sheet[f"{use}:ch4_t"] for use in self.site.streams], axis=0)
-            terms.sheet = sheet.adding({sent: all_uses * inside, covered: sheet[COVERED] * inside})
+            terms.daily = sheet.adding({sent: all_uses * inside, covered: sheet[COVERED] * inside})
             captured = terms.define(
                 f"amm_pj_t{suffix}", terms.column(sent), "t CH4", "Eq. 26", f"Captured in year {number}"
             )

@@ -43,7 +43,7 @@ def findings(site: VmrSite) -> list[str]:
 
 def explain(site: VmrSite, evidence: Evidence, result: VmrResult) -> Explanation:
     terms, period = result.terms, result.counted
-    traced = trace_gaps(evidence, terms.sheet, result.period, site.roles) if period.days else []
+    traced = trace_gaps(evidence, terms.daily, result.period, site.roles) if period.days else []
     traced = [gap for gap in traced if gap.end > period.start]
     rules = {"signal": "none-signal", "meter": "none-no-rule"}
     limit = "curve" if terms["amm_t"].value < terms["amm_pj_t"].value * (1 - 1e-12) else "capture"
@@ -70,7 +70,7 @@ def _warnings(site: VmrSite, result: VmrResult) -> Iterator[str]:
         true_up = terms["true_up_tco2e"].value
         yield f"The period completes a crediting year, and includes a true-up of {true_up:,.3f} tCO2e (VMR0002 Eq. 26)."
     for name, stream in site.streams.items():
-        vented = terms.sheet.total(f"{name}:excluded_ch4_t")
+        vented = terms.daily.total(f"{name}:excluded_ch4_t")
         if vented > 0 and site.devices[stream.to[0]].kind != "reject":
             yield (
                 f"{vented:,.3f} t of methane went to {name} while it was not shown to operate, and captured gas may "
@@ -79,7 +79,7 @@ def _warnings(site: VmrSite, result: VmrResult) -> Iterator[str]:
 
 
 def _losses(site: VmrSite, evidence: Evidence, result: VmrResult, traced: list[TracedGap], limit: str) -> list[Loss]:
-    terms, sheet, period = result.terms, result.terms.sheet, result.counted
+    terms, sheet, period = result.terms, result.terms.daily, result.counted
 
     def worth(name: str) -> float:
         operating = terms[f"mo_{name}_t"].value

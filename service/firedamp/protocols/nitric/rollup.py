@@ -20,7 +20,7 @@ def column(name: str) -> str:
     return f"{STREAM}:{name}"
 
 
-def digest(site: NitricSite, frame: Frame) -> None:
+def roll_up(site: NitricSite, frame: Frame) -> None:
     plant = Plant(site, frame)
     slots, operating = plant.slots, plant.operating
     for tag in dict.fromkeys([*(monitor.channel for monitor in site.monitors.values()), *site.signals]):

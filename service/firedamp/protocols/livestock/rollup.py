@@ -79,7 +79,7 @@ def scf_per_unit(site: LivestockSite, tag: str) -> float:
     return channel.scale.scale / M3_PER_FT3 * (SIXTY_FAHRENHEIT_K / kelvin) * atm
 
 
-def digest(site: LivestockSite, frame: Frame) -> None:
+def roll_up(site: LivestockSite, frame: Frame) -> None:
     flows = {tag: standard_flow(site, tag, frame.slots) for tag in site.flow_tags}
     states = {name: _destruction(site, frame, name, flows[stream.flow]) for name, stream in site.streams.items()}
     filled = {}

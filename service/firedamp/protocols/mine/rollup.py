@@ -38,7 +38,7 @@ class _Metered(NamedTuple):
     ch4: Floats
 
 
-def digest(site: MineSite, frame: Frame) -> None:
+def roll_up(site: MineSite, frame: Frame) -> None:
     filled = {tag: _filled(site, frame, tag, role) for tag, role in site.roles.items()}
     metered = {name: _meter(site, frame, line, filled) for name, line in site.lines.items()}
     credited: dict[str, Mask] = {}

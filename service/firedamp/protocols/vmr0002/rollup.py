@@ -22,7 +22,7 @@ def delivered_column(kind: str) -> str:
     return f"site:{kind}_{'mwh' if kind == 'electricity' else 'gj'}"
 
 
-def digest(site: VmrSite, frame: Frame) -> None:
+def roll_up(site: VmrSite, frame: Frame) -> None:
     for tag in site.roles:
         fill_gaps(frame, tag, frame.slots(tag))
     _coverage(frame, [_use(site, frame, name, stream) for name, stream in site.streams.items()])
