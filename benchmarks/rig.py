@@ -31,7 +31,7 @@ from firedamp.store.sites import StoredSite
 
 ROOT = Path(__file__).parents[1]
 WORKERS_TABLES = "rollups_hourly", "rollups_daily", "rollup_state", "stale"
-_PATIENCE_S = 900
+_TIMEOUT_S = 900
 _LOADERS = 2
 _probes = httpx.Client(trust_env=False)
 
@@ -51,7 +51,7 @@ def cpu_s(pid: int | None) -> float:
 
 
 async def until(done: Callable[[], Awaitable[object]], what: str, every_s: float = 0.05) -> None:
-    deadline = time.monotonic() + _PATIENCE_S
+    deadline = time.monotonic() + _TIMEOUT_S
     while not await done():
         require(time.monotonic() < deadline, f"gave up waiting for {what}")
         await asyncio.sleep(every_s)
@@ -81,7 +81,7 @@ class Rig:
     def __init__(self, servers: Servers, settings: Settings, sql: "asyncpg.Connection[Any]") -> None:
         self.servers, self.settings, self.sql = servers, settings, sql
         self.db, self.producer = Database(settings), Producer(settings)
-        self.http = httpx.AsyncClient(timeout=_PATIENCE_S, trust_env=False)
+        self.http = httpx.AsyncClient(timeout=_TIMEOUT_S, trust_env=False)
 
     @property
     def postgres_cpu_s(self) -> float:

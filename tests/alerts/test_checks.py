@@ -210,7 +210,7 @@ async def test_expired_data_stays_open_until_it_is_acknowledged(rig):
 
 async def test_an_ordinary_pass_builds_no_statement(rig, monkeypatch):
     await rig.live(-24, 0)
-    monkeypatch.setattr("firedamp.alerts.scene.Scene._losses", None)
+    monkeypatch.setattr("firedamp.alerts.site_state.SiteState._losses", None)
     for hour in np.arange(0, 1.25, 0.25):
         assert await rig.send(hour, hour + 0.25) == {}
 

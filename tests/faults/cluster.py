@@ -40,7 +40,7 @@ _IMPATIENT_BROKER = {
     "log.retention.check.interval.ms": 500,
 }
 
-PATIENCE_S = 180
+TIMEOUT_S = 180
 
 
 class Failure(AssertionError):
@@ -137,7 +137,7 @@ class Cluster:
         client = httpx.AsyncClient(
             base_url=self.api.url,
             headers={"Authorization": f"Bearer {key}"},
-            timeout=PATIENCE_S,
+            timeout=TIMEOUT_S,
             verify=False,
             trust_env=False,
         )
@@ -188,14 +188,14 @@ class Cluster:
 
     async def until(self, what, probe):
         """Wait for `await probe()` to be true. No role may end by itself meanwhile."""
-        deadline = time.monotonic() + PATIENCE_S
+        deadline = time.monotonic() + TIMEOUT_S
         while True:
             if dead := [role.name for role in self.roles if role.wanted and role.process.pid is None]:
                 raise Failure(f"{', '.join(dead)} ended by itself")
             if found := await probe():
                 return found
             if time.monotonic() > deadline:
-                raise Failure(f"waited {PATIENCE_S} s in vain until {what}")
+                raise Failure(f"waited {TIMEOUT_S} s in vain until {what}")
             await asyncio.sleep(0.1)
 
     async def answers(self, role, status):

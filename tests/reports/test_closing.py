@@ -259,8 +259,8 @@ def test_balances_open_the_next_period_and_a_restatement_replaces_them(stack):
     assert found["difference_tco2e"] < 0 and set(kinds(found)) == {"balances"}
 
 
-def test_objections_are_listed_first_then_recorded_and_do_not_block(stack, command):
-    site = Site(stack, "objections", cases.document(CLEAN) | {"records": []})
+def test_warnings_are_listed_first_then_recorded_and_do_not_block(stack, command):
+    site = Site(stack, "warnings", cases.document(CLEAN) | {"records": []})
     site.post("periods", {"from": "2025-05-01", "to": "2025-06-01"})
     site.send(NOON, FT_101=800, AT_101=60, TT_101=70, PT_101=14.7, FT_999=1)
     site.send(NOON, FT_101=900)
@@ -284,7 +284,7 @@ def test_objections_are_listed_first_then_recorded_and_do_not_block(stack, comma
     assert [item["id"] for item in site.get("periods", cursor=page["next"])["items"]] == [period["id"]]
 
 
-def test_a_substitute_whose_window_has_not_passed_is_an_objection(stack):
+def test_a_substitute_whose_window_has_not_passed_is_a_warning(stack):
     site = Site(stack, "early", cases.document(CLEAN) | {"timezone": "UTC"})
     midnight = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
     times = [midnight - timedelta(hours=hours) for hours in (30, 1)]

@@ -3,7 +3,7 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.web.visitor import PATIENCE_MS, Visitor
+from tests.web.visitor import TIMEOUT_MS, Visitor
 
 OFF_THE_NETWORK = [
     "--disable-background-networking",
@@ -20,7 +20,7 @@ def browser():
     """One for each module: Playwright runs an event loop on this thread, which other modules' tests could not share."""
     path = shutil.which("chromium") or shutil.which("chromium-browser")
     assert path, "the dashboard's tests need chromium on PATH"
-    expect.set_options(timeout=PATIENCE_MS)
+    expect.set_options(timeout=TIMEOUT_MS)
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=path, args=OFF_THE_NETWORK) as it:
         yield it
 

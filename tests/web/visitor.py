@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from playwright.sync_api import expect
 
-PATIENCE_MS = 60_000
+TIMEOUT_MS = 60_000
 ZONE = ZoneInfo("America/Denver")
 PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True}
 SITE = """
@@ -75,7 +75,7 @@ class Visitor:
     def __init__(self, browser, url, key, refusals="(?!)", **options):
         self._url, self._key, self._refusals = url, key, re.compile(f"Failed to load resource.*({refusals})")
         self._context = browser.new_context(timezone_id="Asia/Kathmandu", **options)  # far from any site's zone
-        self._context.set_default_timeout(PATIENCE_MS)
+        self._context.set_default_timeout(TIMEOUT_MS)
         self._page = self._context.new_page()
         self._errors, self._addresses = [], []
         self._page.on("console", lambda line: line.type in ("error", "warning") and self._errors.append(line.text))

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, Field
 
-from firedamp.alerts.patience import overdue_at
+from firedamp.alerts.silence import overdue_at
 from firedamp.quantify.readings import Series
 from firedamp.quantify.slots import valid_values
 from firedamp.site import Site

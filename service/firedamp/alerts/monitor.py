@@ -1,4 +1,4 @@
-"""The alerts of a worker's pass: which checks to make, and which findings may open an alert yet."""
+"""The alerts of a worker's pass: which checks to make, and which conditions may open an alert yet."""
 
 import logging
 import time
@@ -9,15 +9,15 @@ from zlib import crc32
 from prometheus_client import Counter
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from firedamp.alerts import book, devices, gaps, instruments, waiting
-from firedamp.alerts.scene import Scene
+from firedamp.alerts import devices, gaps, instruments, lifecycle, waiting
+from firedamp.alerts.site_state import SiteState
 from firedamp.protocols.statement import Result
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.frame import Extent
 from firedamp.quantify.grid import Period
 from firedamp.site.clock import DAY, HOUR, NEVER
 from firedamp.store import alerts
-from firedamp.store.alerts import Finding, Kind, Raised
+from firedamp.store.alerts import Condition, Kind, Raised
 from firedamp.store.database import is_outage
 
 log = logging.getLogger(__name__)
@@ -28,9 +28,9 @@ SETTLE_S = 15.0
 """Old readings that stop coming for this long are taken to be all there are."""
 _LONGEST_BACKFILL_S = 600.0
 _OLD = HOUR
-_LONGEST_PATIENCE = 2 * DAY
+_LONGEST_ALLOWED_SILENCE = 2 * DAY
 
-_PRICES: dict[Kind, Callable[[Scene, Finding], Finding]] = {
+_PRICES: dict[Kind, Callable[[SiteState, Condition], Condition]] = {
     "site-silent": gaps.price_site,
     "channel-silent": gaps.price_channel,
     "sensor-out-of-range": gaps.price_channel,
@@ -66,10 +66,10 @@ class Monitor:
         self._backfills: dict[str, _Backfill] = {}
 
     async def load(self, conn: AsyncConnection, site: str, now: int) -> list[Raised]:
-        recent = await alerts.recent(conn, site, now - _LONGEST_PATIENCE)
-        return [raised for raised in recent if raised.finding.kind not in waiting.KINDS]
+        recent = await alerts.recent(conn, site, now - _LONGEST_ALLOWED_SILENCE)
+        return [raised for raised in recent if raised.condition.kind not in waiting.KINDS]
 
-    def assess(self, done: Pass, known: Sequence[Raised]) -> list[Finding] | None:
+    def assess(self, done: Pass, known: Sequence[Raised]) -> list[Condition] | None:
         """In the pass's thread: all that is wrong. None if that cannot be told, which must not stop the totals."""
         try:
             return self._assess(done, known)
@@ -81,36 +81,36 @@ class Monitor:
             return None
 
     async def save(
-        self, conn: AsyncConnection, site: str, known: Sequence[Raised], found: list[Finding] | None, now: int
+        self, conn: AsyncConnection, site: str, known: Sequence[Raised], found: list[Condition] | None, now: int
     ) -> None:
         if found is not None:
-            await book.reconcile(conn, site, known, found, now, announce=self.announce)
+            await lifecycle.reconcile(conn, site, known, found, now, announce=self.announce)
 
     def settled(self) -> list[str]:
-        """The sites whose backfill has ended with a finding held back. Each needs one more pass."""
+        """The sites whose backfill has ended with a condition held back. Each needs one more pass."""
         now = time.monotonic()
         ended = {site: fill for site, fill in list(self._backfills.items()) if now - fill.last >= SETTLE_S}
         for site in ended:
             self._backfills.pop(site, None)
         return [site for site, fill in ended.items() if fill.held_back]
 
-    def _assess(self, done: Pass, known: Sequence[Raised]) -> list[Finding]:
-        standing = {raised.finding.key: raised.finding for raised in known if raised.closed is None}
-        scene = Scene(done.evidence, done.result, standing)
+    def _assess(self, done: Pass, known: Sequence[Raised]) -> list[Condition]:
+        standing = {raised.condition.key: raised.condition for raised in known if raised.closed is None}
+        state = SiteState(done.evidence, done.result, standing)
         hourly = _turns_an_hour(done)
         backfill, held_back, found = self._backfill(done), False, []
-        for finding in _findings(scene, done, known, hourly):
-            old = standing.get(finding.key)
-            if old is None and backfill and _may_yet_be_filled(finding, backfill):
+        for condition in _conditions(state, done, known, hourly):
+            old = standing.get(condition.key)
+            if old is None and backfill and _may_yet_be_filled(condition, backfill):
                 held_back = True
-            elif finding.kind not in _PRICES:
-                found.append(finding)
-            elif old is None or hourly or old.since != finding.since:
-                found.append(_PRICES[finding.kind](scene, finding))
+            elif condition.kind not in _PRICES:
+                found.append(condition)
+            elif old is None or hourly or old.since != condition.since:
+                found.append(_PRICES[condition.kind](state, condition))
             else:
-                found.append(finding._replace(tco2e_per_hour=old.tco2e_per_hour, estimated=old.estimated))
+                found.append(condition._replace(tco2e_per_hour=old.tco2e_per_hour, estimated=old.estimated))
         if backfill:
-            self._backfills[scene.site.id] = backfill._replace(held_back=held_back)
+            self._backfills[state.site.id] = backfill._replace(held_back=held_back)
         return found
 
     def _backfill(self, done: Pass) -> _Backfill | None:
@@ -122,11 +122,11 @@ class Monitor:
         return earlier
 
 
-def _may_yet_be_filled(finding: Finding, backfill: _Backfill) -> bool:
+def _may_yet_be_filled(condition: Condition, backfill: _Backfill) -> bool:
     """A trickle of old readings beside live ones must not hide a dead channel for ever."""
-    if finding.kind in _OF_ABSENCE:
+    if condition.kind in _OF_ABSENCE:
         return backfill.last - backfill.began < _LONGEST_BACKFILL_S
-    return finding.kind == "site-silent"
+    return condition.kind == "site-silent"
 
 
 def _turns_an_hour(done: Pass) -> bool:
@@ -138,35 +138,38 @@ def _turns_an_hour(done: Pass) -> bool:
     return (extent.last - offset) // HOUR != (done.before.last - offset) // HOUR
 
 
-def _findings(scene: Scene, done: Pass, known: Sequence[Raised], hourly: bool) -> Iterator[Finding]:
-    def unchanged(kind: Kind) -> list[Finding]:
-        return [finding for finding in scene.standing.values() if finding.kind == kind]
+def _conditions(state: SiteState, done: Pass, known: Sequence[Raised], hourly: bool) -> Iterator[Condition]:
+    def unchanged(kind: Kind) -> list[Condition]:
+        return [condition for condition in state.standing.values() if condition.kind == kind]
 
     # A mark without times stands for a document, a record or the clock.
-    yield from instruments.checks_due(scene, done.period) if hourly or None in done.marks else unchanged("check-due")
-    if not scene.watched:
+    yield from instruments.checks_due(state, done.period) if hourly or None in done.marks else unchanged("check-due")
+    if not state.watched:
         return
-    channels = {finding.subject: finding for finding in gaps.failing_channels(scene)}
-    wasted = list(devices.wasted_gas(scene, channels))
-    # Each finding with the channels whose absence it rests on.
-    found = [*wasted, *((finding, [tag] * (finding.kind == "channel-silent")) for tag, finding in channels.items())]
-    if silent := gaps.silent_site(scene):
+    channels = {condition.subject: condition for condition in gaps.failing_channels(state)}
+    wasted = list(devices.wasted_gas(state, channels))
+    # Each condition with the channels whose absence it rests on.
+    found = [
+        *wasted,
+        *((condition, [tag] * (condition.kind == "channel-silent")) for tag, condition in channels.items()),
+    ]
+    if silent := gaps.silent_site(state):
         yield silent
-        yield from (finding for finding, _ in found if finding.key in scene.standing)
+        yield from (condition for condition, _ in found if condition.key in state.standing)
         yield from unchanged("sensor-stuck")
         return
-    told, back = {tag for waste in wasted for tag in waste.missing}, _back_since(known, scene.now)
-    for finding, absent in found:
-        twice = finding.kind == "channel-silent" and finding.subject in told
+    told, back = {tag for waste in wasted for tag in waste.missing}, _back_since(known, state.now)
+    for condition, absent in found:
+        twice = condition.kind == "channel-silent" and condition.subject in told
         # After an outage of the whole site, each channel gets its usual time to report again.
-        early = any(scene.now - back <= scene.patience(tag) for tag in absent)
-        if finding.key in scene.standing or not (twice or early):
-            yield finding
+        early = any(state.now - back <= state.allowed_silence(tag) for tag in absent)
+        if condition.key in state.standing or not (twice or early):
+            yield condition
     stuck = unchanged("sensor-stuck")
-    yield from instruments.stuck_sensors(scene) if hourly or (stuck and any(done.marks)) else stuck
+    yield from instruments.stuck_sensors(state) if hourly or (stuck and any(done.marks)) else stuck
 
 
 def _back_since(known: Sequence[Raised], now: int) -> int:
     """When the site last ended a silence."""
-    ends = (raised.cleared or raised.closed or now for raised in known if raised.finding.kind == "site-silent")
+    ends = (raised.cleared or raised.closed or now for raised in known if raised.condition.kind == "site-silent")
     return max(ends, default=-NEVER)

@@ -41,8 +41,8 @@ def check(settings: Settings) -> None:
 
 
 def signature(secret: str, timestamp: int, body: bytes) -> str:
-    digest = hmac.new(secret.encode(), b"%d.%b" % (timestamp, body), "sha256").hexdigest()
-    return f"t={timestamp},v1={digest}"
+    mac = hmac.new(secret.encode(), b"%d.%b" % (timestamp, body), "sha256").hexdigest()
+    return f"t={timestamp},v1={mac}"
 
 
 async def run(settings: Settings, db: Database) -> None:

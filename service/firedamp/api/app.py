@@ -9,11 +9,46 @@ from fastapi import FastAPI
 
 from firedamp.api import limits, openapi, problems
 from firedamp.api.middleware import Envelope, EventStreams
-from firedamp.api.routes import routers
+from firedamp.api.routes import (
+    access,
+    alerts,
+    corrections,
+    docs,
+    live,
+    operations,
+    periods,
+    protocols,
+    readings,
+    records,
+    reductions,
+    rejected,
+    rollups,
+    sites,
+)
 from firedamp.ingest.lag import Lag
 from firedamp.ingest.producer import Producer
 from firedamp.settings import Settings
 from firedamp.store.database import Database
+from firedamp.web import routes as dashboard
+
+# In the order in which /docs lists them.
+_ROUTERS = [
+    reductions.router,
+    rollups.router,
+    live.router,
+    alerts.router,
+    periods.router,
+    protocols.router,
+    sites.router,
+    records.router,
+    readings.router,
+    rejected.router,
+    corrections.router,
+    access.router,
+    operations.router,
+    docs.router,
+    dashboard.router,
+]
 
 
 @asynccontextmanager
@@ -46,7 +81,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.streams = EventStreams()
     app.add_middleware(Envelope, streams=app.state.streams)
     problems.install(app)
-    for router in routers():
+    for router in _ROUTERS:
         app.include_router(router)
     openapi.install(app)
     return app

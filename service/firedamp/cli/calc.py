@@ -15,7 +15,7 @@ from firedamp.site.clock import DAY, now, parse_instant
 from firedamp.site.files import FileSettings
 
 if TYPE_CHECKING:
-    from firedamp.ingest.spool import Spool
+    from firedamp.ingest.spool import ReadingSpool
 
 _MOMENT = "A date (midnight at the site) or an ISO 8601 time."
 
@@ -78,7 +78,7 @@ def _period(site: Site, start: str, end: str) -> tuple[int, int]:
     return instants[0], instants[1]
 
 
-def _read(site: Site, files: list[Path], settings: FileSettings, spool: "Spool") -> list[str]:
+def _read(site: Site, files: list[Path], settings: FileSettings, spool: "ReadingSpool") -> list[str]:
     """Put the files' readings in the spool, and return what a user should know about them."""
     from firedamp.ingest.files import describe, read_file
 

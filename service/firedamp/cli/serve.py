@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from firedamp.cli.errors import CommandError
-from firedamp.cli.roles import run_role
 
 
 def api(
@@ -15,7 +14,8 @@ def api(
     port: Annotated[int | None, typer.Option(min=0, max=65535, help="The port, in place of FIREDAMP_PORT.")] = None,
 ) -> None:
     """Serve the REST API and the dashboard, until SIGTERM or Ctrl-C."""
-    from firedamp.api import routes, server
+    from firedamp.api import server
+    from firedamp.role import run_role
     from firedamp.settings import Settings
 
     settings = Settings()
@@ -28,6 +28,5 @@ def api(
             f"cannot listen on {address[0]}:{address[1]} (FIREDAMP_HOST, FIREDAMP_PORT): {error.strerror}"
         ) from None
     # Otherwise the collector scans all that was imported now and then, in the middle of some request.
-    routes.routers()
     gc.freeze()
     run_role(partial(server.run, listener=listener))

@@ -21,8 +21,8 @@ def verify(
     """Check an audit bundle's digests and work its statement out again from its readings. Needs no server."""
     from firedamp.reports.bundle import verify as checking
     from firedamp.reports.bundle.manifest import BundleError
+    from firedamp.reports.formatting import counted
     from firedamp.reports.software import software
-    from firedamp.reports.wording import counted
 
     if digest is not None and not re.fullmatch(r"[0-9a-f]{64}", digest := "".join(digest.lower().split())):
         raise CommandError("--digest should be the 64 hexadecimal digits that the report prints")

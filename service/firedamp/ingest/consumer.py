@@ -14,7 +14,7 @@ from aiokafka.errors import IllegalStateError, KafkaError
 
 from firedamp import health
 from firedamp.ingest import metrics, topics
-from firedamp.ingest.partitions import Partitions, patience, publish_losses
+from firedamp.ingest.partitions import Partitions, publish_losses, request_timeout
 from firedamp.ingest.sink import Batch, Sink, size_bytes
 from firedamp.settings import Settings
 from firedamp.store.database import Database
@@ -95,7 +95,7 @@ class _Session:
 
     async def run(self, stop: asyncio.Event) -> None:
         try:
-            async with patience(self._settings):
+            async with request_timeout(self._settings):
                 await topics.ensure(self._settings)
                 await self._client.start()
             self._client.subscribe(pattern=topics.pattern(self._settings), listener=self._partitions)
@@ -149,7 +149,7 @@ class _Session:
 
     async def _fetch(self) -> tuple[dict[TopicPartition, list[ConsumerRecord]], dict[TopicPartition, int]]:
         """Records, and the offset from which each partition goes on; it may move without delivering any."""
-        async with patience(self._settings):
+        async with request_timeout(self._settings):
             fetched = await self._client.getmany(timeout_ms=_POLL_MS, max_records=self._most_records)
             firsts = {tp: records[0].offset for tp, records in fetched.items()}
             for tp in self._partitions.expected.keys() - fetched.keys():
@@ -187,7 +187,7 @@ class _Session:
         while True:
             await asyncio.sleep(min(1, self._settings.stall_s / 5))
             partitions = list(self._partitions.expected.keys() & self._partitions.led())
-            async with patience(self._settings):
+            async with request_timeout(self._settings):
                 if not partitions:
                     await self._client.topics()
                 ends = await self._client.end_offsets(partitions) if partitions else {}

@@ -76,7 +76,7 @@ class Partitions(ConsumerRebalanceListener):  # type: ignore[misc]
         if not assigned:
             return
         stored = await self._sink.insist(partial(offsets.stored, group=self._settings.kafka_group))
-        async with patience(self._settings):
+        async with request_timeout(self._settings):
             committed = dict(zip(assigned, await asyncio.gather(*map(self._client.committed, assigned)), strict=True))
             earliest = await self._client.beginning_offsets(assigned)
         starts = {tp: max(earliest[tp], min(stored.get(tp, 0), committed[tp] or 0)) for tp in assigned}
@@ -104,7 +104,7 @@ class Partitions(ConsumerRebalanceListener):  # type: ignore[misc]
 
         Transactions leave harmless gaps. It is a loss only if the partition now begins after the expected offset.
         """
-        async with patience(self._settings):
+        async with request_timeout(self._settings):
             earliest = await self._client.beginning_offsets(list(jumps))
         lost = {tp: (self.expected[tp], min(earliest[tp], offset)) for tp, offset in jumps.items()}
         starts = {tp: offset for tp, offset in jumps.items() if offset < self.expected[tp] or lost[tp][0] < lost[tp][1]}
@@ -128,7 +128,7 @@ class Partitions(ConsumerRebalanceListener):  # type: ignore[misc]
         await publish_losses(conn)
 
 
-def patience(settings: Settings) -> asyncio.Timeout:
+def request_timeout(settings: Settings) -> asyncio.Timeout:
     """Longer than a rebalance takes. aiokafka retries some requests for ever, and a stuck client must be replaced."""
     return asyncio.timeout(2 * settings.kafka_session_timeout_s + settings.kafka_timeout_s)
 

@@ -71,12 +71,12 @@ class Sink:
         owners = {topic: topics.owner(self._settings, topic) for topic, _ in ends}
         step = max(1, len(records) * _YIELD_EVERY_BYTES // size_bytes(records))
         decoded: list[tuple[ConsumerRecord, Sequence[Decoded], str | None]] = []
-        async for part in _politely(records, step):
+        async for part in _in_slices(records, step):
             decoded += [(r, decode(r.value or b""), owners[r.topic] or _key(r)) for r in part]
         named = {site_of(message, site) for _, messages, site in decoded for message in messages}
         intake = Intake(await self.insist(partial(self._targets.current, named=named)) if records else {})
         refused: list[Reject] = []
-        async for some in _politely(decoded, step):
+        async for some in _in_slices(decoded, step):
             for record, messages, site in some:
                 confined = owners[record.topic] is not None
                 if faults := intake.add(messages, site, confined=confined):
@@ -116,7 +116,7 @@ def _key(record: ConsumerRecord) -> str | None:
     return record.key.decode(errors="replace") if record.key else None
 
 
-async def _politely(items: Sequence[T], step: int) -> AsyncIterator[Sequence[T]]:
+async def _in_slices(items: Sequence[T], step: int) -> AsyncIterator[Sequence[T]]:
     for start in range(0, len(items), step):
         yield items[start : start + step]
         await asyncio.sleep(0)

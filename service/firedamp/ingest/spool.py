@@ -19,7 +19,7 @@ _READING = np.dtype([("time", "i8"), ("value", "f8"), ("good", "?")])
 _BUFFERED_READINGS = 1_000_000
 
 
-class Spool:
+class ReadingSpool:
     """Takes batches in any order, and gives them back sorted, with repeats and conflicts settled as the store would."""
 
     def __init__(self, folder: Path) -> None:
@@ -79,13 +79,13 @@ class Spool:
 
 
 @contextmanager
-def temporary_spool() -> Iterator[Spool]:
+def temporary_spool() -> Iterator[ReadingSpool]:
     with TemporaryDirectory(prefix="firedamp-") as folder:
-        yield Spool(Path(folder))
+        yield ReadingSpool(Path(folder))
 
 
 class SpooledEvidence(Evidence):
-    def __init__(self, engine: Engine, spool: Spool, now: int, extent: Extent | None = None) -> None:
+    def __init__(self, engine: Engine, spool: ReadingSpool, now: int, extent: Extent | None = None) -> None:
         super().__init__(engine, extent or spool.extent, now)
         self._spool = spool
 

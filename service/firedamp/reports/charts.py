@@ -15,8 +15,8 @@ from firedamp.protocols.figures import figure_values
 from firedamp.quantify import grid
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.grid import Period, calendar_days
+from firedamp.reports.formatting import number
 from firedamp.reports.typeset import FONT, MUTED, RULE, WIDTH, label
-from firedamp.reports.wording import number
 from firedamp.site.clock import DAY
 
 Points = Sequence[tuple[float, float]]

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.ingest.lag import Lag
-from firedamp.reports.freezing import Draft, Files, Order, freeze, prove, scratch_files
+from firedamp.reports.revision import Draft, Files, RevisionRequest, check_bundle, draft_revision, scratch_files
 from firedamp.rollup.evidence import ask
 from firedamp.site import Site
 from firedamp.site.clock import format_instant
@@ -53,7 +53,7 @@ def check_free(closed: Sequence[ClosedPeriod], start: int, end: int, zone: ZoneI
 async def close(db: Database, site: Site, start: int, end: int, actor: str) -> ClosedPeriod:
     """Freeze `[start, end)` as revision 1 of a new period. Raises Clash."""
     with scratch_files() as files:
-        draft = await _draft(db, site.id, Order(start, end, actor), files)
+        draft = await _draft(db, site.id, RevisionRequest(start, end, actor), files)
         async with db.transaction() as conn:
             await periods.lock(conn, site.id)
             check_free(await periods.of_site(conn, site.id), start, end, site.zone)
@@ -65,7 +65,7 @@ async def close(db: Database, site: Site, start: int, end: int, actor: str) -> C
 async def restate(db: Database, site: Site, period: ClosedPeriod, previous: Revision, reason: str, actor: str) -> None:
     """Freeze the period again, as the revision after `previous`. Raises Clash."""
     with scratch_files() as files:
-        draft = await _draft(db, site.id, Order(period.start, period.end, actor, previous, reason), files)
+        draft = await _draft(db, site.id, RevisionRequest(period.start, period.end, actor, previous, reason), files)
         async with db.transaction() as conn:
             await periods.lock(conn, site.id)
             if (latest := (await periods.revisions(conn, period.id))[-1]).revision != previous.revision:
@@ -75,9 +75,9 @@ async def restate(db: Database, site: Site, period: ClosedPeriod, previous: Revi
             await _store(conn, period, draft, files, previous)
 
 
-async def _draft(db: Database, site_id: str, order: Order, files: Files) -> Draft:
-    answer = await ask(db, site_id, partial(freeze, order=order, files=files), raw=True)
-    await asyncio.to_thread(prove, files["bundle"])
+async def _draft(db: Database, site_id: str, request: RevisionRequest, files: Files) -> Draft:
+    answer = await ask(db, site_id, partial(draft_revision, request=request, files=files), raw=True)
+    await asyncio.to_thread(check_bundle, files["bundle"])
     return answer.value
 
 

@@ -12,9 +12,9 @@ from firedamp import protocols
 from firedamp.quantify import grid
 from firedamp.quantify.grid import Period
 from firedamp.reports import compare
+from firedamp.reports.formatting import counted, flatten, in_a_line
 from firedamp.reports.models import Cause, Difference, TermChange
 from firedamp.reports.software import software
-from firedamp.reports.wording import counted, flatten, in_a_line
 from firedamp.rollup.evidence import StoredEvidence, open_evidence
 from firedamp.site import SiteError
 from firedamp.site.clock import DAY, local_date

@@ -10,7 +10,7 @@ from firedamp import protocols
 from firedamp.protocols import Result, Statement
 from firedamp.protocols.statement import Loss
 from firedamp.quantify.evidence import Evidence
-from firedamp.reports.wording import in_a_line
+from firedamp.reports.formatting import in_a_line
 from firedamp.site import Site
 from firedamp.site.base import InService
 from firedamp.site.clock import HOUR, parse_instant, to_datetime

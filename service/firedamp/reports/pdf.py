@@ -14,7 +14,7 @@ from reportlab.platypus import BaseDocTemplate, Flowable, Frame, KeepTogether, P
 from firedamp.protocols import Result, Statement
 from firedamp.protocols.statement import Term
 from firedamp.quantify.evidence import Evidence
-from firedamp.reports import charts, listings, typeset, wording
+from firedamp.reports import charts, formatting, listings, typeset
 from firedamp.reports.bundle.manifest import Seal
 from firedamp.reports.listings import Listing
 from firedamp.reports.typeset import CAPTION, ITEM, MARGIN, NOTE, PAGE, WIDTH, listing, pairs, paragraph, section
@@ -45,8 +45,8 @@ def write_report(
         *section("Losses", _losses(site, result, statement)),
         *section("Evidence", [listings.records(site)], paragraph(_how_to_check(seal))),
     ]
-    period = f"{site.id}, {wording.days_of(result.period)}"
-    status = f"Revision {seal.manifest.revision}, manifest SHA-256 {seal.sha256}" if seal else wording.OPEN
+    period = f"{site.id}, {formatting.days_of(result.period)}"
+    status = f"Revision {seal.manifest.revision}, manifest SHA-256 {seal.sha256}" if seal else formatting.OPEN
     frame = Frame(MARGIN, MARGIN + 6, WIDTH, PAGE[1] - 2 * MARGIN - 6, 0, 0, 0, 0)
     footer = partial(_footer, period + " (simulated)" * site.simulated, status)
     document = BaseDocTemplate(
@@ -72,7 +72,7 @@ def _footer(period: str, status: str, canvas: Canvas, document: Any) -> None:
 def _front(evidence: Evidence, result: Result, statement: Statement, seal: Seal | None) -> Iterator[Flowable]:
     site = evidence.site
     yield paragraph("Emission reductions report", typeset.TITLE)
-    yield paragraph(f"{site.name or site.id}, {wording.days_of(result.period)}", typeset.SUBTITLE)
+    yield paragraph(f"{site.name or site.id}, {formatting.days_of(result.period)}", typeset.SUBTITLE)
     figures = {
         "Baseline emissions (tCO2e)": f"{statement.baseline_tco2e:,.2f}",
         "Project emissions (tCO2e)": f"{statement.project_tco2e:,.2f}",
@@ -83,10 +83,10 @@ def _front(evidence: Evidence, result: Result, statement: Statement, seal: Seal 
     padding = [(f"{side}PADDING", (0, 0), (-1, -1), 8) for side in ("LEFT", "TOP", "BOTTOM")]
     yield typeset.grid([cells], [WIDTH / 4] * 4, ("BACKGROUND", (0, 0), (-1, -1), typeset.TINT), *padding)
     yield Spacer(1, 8)
-    yield pairs([*wording.particulars(site, result.period, evidence.now, seal), *site.report.items()])
+    yield pairs([*formatting.particulars(site, result.period, evidence.now, seal), *site.report.items()])
     yield from listing(listings.vintages(statement))
     yield paragraph("Warnings", CAPTION)
-    warnings = wording.warnings_of(statement, seal)
+    warnings = formatting.warnings_of(statement, seal)
     yield from [paragraph(warning, ITEM, "•") for warning in warnings] or [paragraph("None.", NOTE)]
 
 

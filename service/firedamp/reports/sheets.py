@@ -49,23 +49,23 @@ def _lines(text: str, width: float) -> int:
     return sum(len(textwrap.wrap(line, int(width) - 2)) or 1 for line in text[:5_000].split("\n"))
 
 
-class Book:
+class StyledWorkbook:
     def __init__(self, workbook: xlsxwriter.Workbook) -> None:
-        self.workbook = workbook
+        self.native = workbook
         self._formats: dict[tuple[tuple[str, Any], ...], Any] = {}
 
     def format(self, look: Look) -> Any:
         if (key := tuple(look.items())) not in self._formats:
-            self._formats[key] = self.workbook.add_format({"valign": "top"} | look)
+            self._formats[key] = self.native.add_format({"valign": "top"} | look)
         return self._formats[key]
 
 
 class Sheet:
     """`row` is the number, from 0, of the row that is written next."""
 
-    def __init__(self, book: Book, name: str, widths: Sequence[float]) -> None:
-        self._book, self._widths, self.row = book, widths, 0
-        self.native = book.workbook.add_worksheet(name)
+    def __init__(self, workbook: StyledWorkbook, name: str, widths: Sequence[float]) -> None:
+        self._workbook, self._widths, self.row = workbook, widths, 0
+        self.native = workbook.native.add_worksheet(name)
         self.native.hide_gridlines(1)
         self.native.set_landscape()
         self.native.fit_to_pages(-(-len(widths) // 14), 0)
@@ -85,7 +85,7 @@ class Sheet:
     def paragraph(self, text: str, label: str | None = None) -> None:
         """Text across the sheet's width."""
         first, last = int(label is not None), len(self._widths) - 1
-        self.native.merge_range(self.row, first, self.row, last, None, self._book.format(WRAP))
+        self.native.merge_range(self.row, first, self.row, last, None, self._workbook.format(WRAP))
         if label is not None:
             self._write(0, label, BOLD)
         self._write(first, text, WRAP)
@@ -124,7 +124,7 @@ class Sheet:
         self.row += 1
 
     def _write(self, column: int, content: Value | Formula, look: Look) -> None:
-        place, style = (self.row, column), self._book.format
+        place, style = (self.row, column), self._workbook.format
         match content:
             case Formula(text, value):
                 shown = {"align": "left", "indent": 1} if isinstance(value, str) else digits(value)

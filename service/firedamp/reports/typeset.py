@@ -18,8 +18,8 @@ from reportlab.pdfbase.cidfonts import UnicodeCIDFont
 from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.platypus import CondPageBreak, Flowable, KeepTogether, Paragraph, Spacer, Table
 
+from firedamp.reports.formatting import decimals, number
 from firedamp.reports.listings import Listing, Value
-from firedamp.reports.wording import decimals, number
 
 PAGE = LETTER
 MARGIN = 54

@@ -16,7 +16,7 @@ from firedamp.protocols.figures import figure_values
 from firedamp.protocols.statement import Term
 from firedamp.protocols.terms import Expr, Ref
 from firedamp.quantify.evidence import Evidence
-from firedamp.reports import listings, wording
+from firedamp.reports import formatting, listings
 from firedamp.reports.bundle.manifest import Seal
 from firedamp.reports.listings import Listing
 from firedamp.reports.sheets import (
@@ -28,10 +28,10 @@ from firedamp.reports.sheets import (
     RIGHT,
     TITLE,
     WRAP,
-    Book,
     Cell,
     Formula,
     Sheet,
+    StyledWorkbook,
     digits,
 )
 from firedamp.site.clock import local_date, to_datetime
@@ -63,22 +63,24 @@ def write_workbook(
     with ExitStack() as stack:
         stream = stack.enter_context(target.open("wb")) if isinstance(target, Path) else target
         options = {"constant_memory": True, "tmpdir": stack.enter_context(TemporaryDirectory(prefix="firedamp-"))}
-        book = Book(stack.enter_context(xlsxwriter.Workbook(stream, options)))
-        book.workbook.set_properties({"title": f"Emission reductions of {site.id}", "author": "Firedamp"})
+        workbook = StyledWorkbook(stack.enter_context(xlsxwriter.Workbook(stream, options)))
+        workbook.native.set_properties({"title": f"Emission reductions of {site.id}", "author": "Firedamp"})
         cells = _Addresses(result, statement)
-        _summary(book, evidence, result, statement, cells, seal)
-        _equations(book, result, cells)
-        _inputs(book, cells)
-        _daily(book, result, cells)
-        _hourly(book, evidence, result)
-        _listings(book, "Gaps", [listings.gaps(site, statement)])
-        _listings(book, "Excluded", [listings.losses_by_cause(result, statement), listings.losses(site, statement)])
-        _listings(book, "Availability", listings.availability(evidence, result))
+        _summary(workbook, evidence, result, statement, cells, seal)
+        _equations(workbook, result, cells)
+        _inputs(workbook, cells)
+        _daily(workbook, result, cells)
+        _hourly(workbook, evidence, result)
+        _listings(workbook, "Gaps", [listings.gaps(site, statement)])
+        _listings(workbook, "Excluded", [listings.losses_by_cause(result, statement), listings.losses(site, statement)])
+        _listings(workbook, "Availability", listings.availability(evidence, result))
         reported = [*listings.protocol_tables(statement), listings.vintages(statement), listings.balances(statement)]
-        _listings(book, "Reported", [listing for listing in reported if listing.rows])
-        document = wording.flatten(site.model_dump(mode="json", exclude_defaults=True, exclude={"records"}))
-        settings = Listing("Site document", ["Key", "Value"], [[key, wording.plain(value)] for key, value in document])
-        _listings(book, "Site", [settings, listings.records(site)])
+        _listings(workbook, "Reported", [listing for listing in reported if listing.rows])
+        document = formatting.flatten(site.model_dump(mode="json", exclude_defaults=True, exclude={"records"}))
+        settings = Listing(
+            "Site document", ["Key", "Value"], [[key, formatting.plain(value)] for key, value in document]
+        )
+        _listings(workbook, "Site", [settings, listings.records(site)])
 
 
 class _Addresses:
@@ -121,19 +123,24 @@ def _check(live: str, stated: str) -> Formula:
     return Formula(f'IF(ABS({live} - {stated}) <= 1E-9 * MAX(1, ABS({stated})), "agrees", "DIFFERS")', "agrees")
 
 
-def _flag_differences(book: Book, sheet: Sheet, column: int) -> None:
-    alarm = book.workbook.add_format({"font_color": "#9C0006", "bg_color": "#FFC7CE"})
+def _flag_differences(workbook: StyledWorkbook, sheet: Sheet, column: int) -> None:
+    alarm = workbook.native.add_format({"font_color": "#9C0006", "bg_color": "#FFC7CE"})
     rule = {"type": "cell", "criteria": "==", "value": '"DIFFERS"', "format": alarm}
     sheet.native.conditional_format(0, column, sheet.row, column, rule)
 
 
 def _summary(
-    book: Book, evidence: Evidence, result: Result, statement: Statement, cells: _Addresses, seal: Seal | None
+    workbook: StyledWorkbook,
+    evidence: Evidence,
+    result: Result,
+    statement: Statement,
+    cells: _Addresses,
+    seal: Seal | None,
 ) -> None:
-    sheet = Sheet(book, "Summary", [26, 18, 18, 12, 12, 36])
+    sheet = Sheet(workbook, "Summary", [26, 18, 18, 12, 12, 36])
     sheet.add("Emission reductions", look=TITLE)
     sheet.add()
-    for label, text in wording.particulars(evidence.site, result.period, evidence.now, seal):
+    for label, text in formatting.particulars(evidence.site, result.period, evidence.now, seal):
         sheet.paragraph(text, label)
     sheet.add()
     sheet.header(["Result", "By the formulas", "As stated", "Unit", "Check"], numeric=(1, 2))
@@ -149,10 +156,10 @@ def _summary(
     line("Emission reductions", reductions, statement.reductions_tco2e, "tCO2e", BOLD | {"num_format": "#,##0.000"})
     whole = f"MAX(0, INT(B{sheet.row}))"
     line("Creditable tonnes", whole, statement.creditable_tonnes, "tCO2e", {"num_format": "#,##0"})
-    _flag_differences(book, sheet, 4)
+    _flag_differences(workbook, sheet, 4)
     sheet.add()
     sheet.add("Warnings", look=HEADING)
-    for warning in wording.warnings_of(statement, seal) or ["None"]:
+    for warning in formatting.warnings_of(statement, seal) or ["None"]:
         sheet.paragraph(warning)
     sheet.add()
     sheet.add("Sheets", look=HEADING)
@@ -164,8 +171,8 @@ def _sources(term: Term, symbols: set[str]) -> str:
     return ", ".join(name for name in term.inputs if name not in symbols and not name.startswith("rollup:"))
 
 
-def _equations(book: Book, result: Result, cells: _Addresses) -> None:
-    sheet = Sheet(book, "Equations", [32, 50, 17, 14, 16, 17, 11, 70, 36])
+def _equations(workbook: StyledWorkbook, result: Result, cells: _Addresses) -> None:
+    sheet = Sheet(workbook, "Equations", [32, 50, 17, 14, 16, 17, 11, 70, 36])
     sheet.add("Equations", look=TITLE)
     sheet.add("Each value is a formula over this sheet, Inputs and Daily. Beside it stands the stated one.", look=NOTE)
     columns = ["Symbol", "Term", "Value", "Unit", "Equation", "As stated", "Check", "Formula", "Rests on"]
@@ -183,11 +190,11 @@ def _equations(book: Book, result: Result, cells: _Addresses) -> None:
             *(written, sources),
             look=WRAP,
         )
-    _flag_differences(book, sheet, 6)
+    _flag_differences(workbook, sheet, 6)
 
 
-def _inputs(book: Book, cells: _Addresses) -> None:
-    sheet = Sheet(book, "Inputs", [34, 60, 17, 16, 18, 36])
+def _inputs(workbook: StyledWorkbook, cells: _Addresses) -> None:
+    sheet = Sheet(workbook, "Inputs", [34, 60, 17, 16, 18, 36])
     sheet.add("Inputs", look=TITLE)
     sheet.add("Given values: from the site document, records, the protocol's tables or the readings.", look=NOTE)
     sheet.header(["Symbol", "Term", "Value", "Unit", "Equation", "Source"], numeric=(2,), freeze=True)
@@ -198,9 +205,9 @@ def _inputs(book: Book, cells: _Addresses) -> None:
         )
 
 
-def _daily(book: Book, result: Result, cells: _Addresses) -> None:
+def _daily(workbook: StyledWorkbook, result: Result, cells: _Addresses) -> None:
     ledger, zone = result.terms.daily, result.period.zone
-    sheet = Sheet(book, "Daily", [12, 10, *[17] * len(cells.columns)])
+    sheet = Sheet(workbook, "Daily", [12, 10, *[17] * len(cells.columns)])
     sheet.add("Daily quantities", look=TITLE)
     sheet.add("One row per local day with readings. The equations sum the shaded columns.", look=NOTE)
     names = [name.rpartition(":") for name in cells.columns]
@@ -215,7 +222,7 @@ def _daily(book: Book, result: Result, cells: _Addresses) -> None:
     sheet.add("Sum", None, *totals, look=BOLD | {"bottom": 1})
     sheet.native.freeze_panes(sheet.row, 1)
     formats = [
-        book.format(look | INPUT if name in cells.summed else look)
+        workbook.format(look | INPUT if name in cells.summed else look)
         for name, look in zip(cells.columns, looks, strict=True)
     ]
     for start, row in zip(ledger.starts.tolist(), values, strict=True):
@@ -223,10 +230,10 @@ def _daily(book: Book, result: Result, cells: _Addresses) -> None:
         sheet.numbers([day, day.year * 100 + day.month], row.tolist(), formats)
 
 
-def _hourly(book: Book, evidence: Evidence, result: Result) -> None:
+def _hourly(workbook: StyledWorkbook, evidence: Evidence, result: Result) -> None:
     site, period = evidence.site, result.period
     figures = [figure for figure in protocols.get(site.protocol).figures(site) if figure.role != "share"]
-    sheet = Sheet(book, "Hourly", [18, 10, *[17] * len(figures)])
+    sheet = Sheet(workbook, "Hourly", [18, 10, *[17] * len(figures)])
     sheet.add("Hourly quantities", look=TITLE)
     if len(result.terms.daily) * 24 * len(figures) > MOST_HOURLY_CELLS:
         sheet.add("The period has too many hours for this sheet. The rollups route gives them as CSV.", look=NOTE)
@@ -238,18 +245,18 @@ def _hourly(book: Book, evidence: Evidence, result: Result) -> None:
     sheet.native.freeze_panes(sheet.row, 1)
     ledger = evidence.ledger(period.start, period.end, "hour", result.scenario)
     columns = [figure_values(figure, ledger) for figure in figures]
-    formats = [book.format(digits(float(np.nanmax(np.abs(column), initial=0)))) for column in columns]
+    formats = [workbook.format(digits(float(np.nanmax(np.abs(column), initial=0)))) for column in columns]
     for start, row in zip(ledger.starts.tolist(), np.array(columns).T, strict=False):
         hour = to_datetime(start, site.zone)
         sheet.numbers([hour, f"{hour:%z}"], row.tolist(), formats)
 
 
-def _listings(book: Book, name: str, tables: Sequence[Listing]) -> None:
+def _listings(workbook: StyledWorkbook, name: str, tables: Sequence[Listing]) -> None:
     widths = [18.0] * max((len(table.columns) for table in tables), default=1)
     for row in (row for table in tables for row in table.rows):
         for column, value in enumerate(row):
             if isinstance(value, str):
                 widths[column] = min(max(widths[column], len(value) + 3), 90 if column == len(widths) - 1 else 44)
-    sheet = Sheet(book, name, widths)
+    sheet = Sheet(workbook, name, widths)
     for table in tables:
         sheet.listing(table)

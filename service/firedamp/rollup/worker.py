@@ -10,7 +10,7 @@ from prometheus_client import Counter, Gauge, Histogram
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp import health, protocols
-from firedamp.alerts import upkeep, webhook
+from firedamp.alerts import sweep, webhook
 from firedamp.alerts.monitor import Monitor, Pass
 from firedamp.quantify import engine
 from firedamp.quantify.frame import Extent
@@ -168,7 +168,7 @@ async def run(settings: Settings, stop: asyncio.Event) -> None:
         async with health.serve(settings, "worker") as pulse, asyncio.TaskGroup() as group:
             worker = Worker(settings, db, pulse, stop)
             lanes = [group.create_task(worker.lane()) for _ in range(_LANES)]
-            jobs = worker.listen(), worker.keep_time(), upkeep.run(db, worker.monitor), webhook.run(settings, db)
+            jobs = worker.listen(), worker.keep_time(), sweep.run(db, worker.monitor), webhook.run(settings, db)
             chores = [group.create_task(job) for job in jobs]
             await stop.wait()
             worker.wake()

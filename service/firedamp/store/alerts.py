@@ -54,7 +54,7 @@ alerts = Table(
 )
 
 
-class Finding(NamedTuple):
+class Condition(NamedTuple):
     """Something that is wrong now. A site has at most one open alert of each kind and subject."""
 
     kind: Kind
@@ -83,7 +83,7 @@ class Raised(NamedTuple):
     recurring: bool
     cleared: int | None
     closed: int | None
-    finding: Finding
+    condition: Condition
 
 
 class Alert(BaseModel):
@@ -112,10 +112,10 @@ class Alert(BaseModel):
     count: int | None = Field(description="Of rejects, conflicts or expired messages.")
 
 
-_FINDING = [name.replace("waiting", "count") for name in Finding._fields]
+_CONDITION = [name.replace("waiting", "count") for name in Condition._fields]
 _TIMES = {"since", "next_tier_at", "forfeits_at", "due"}
-_RAISED = f"SELECT id, site, recurring, cleared, closed, {', '.join(_FINDING)} FROM alerts WHERE "
-_PLACES = ", ".join(f"${number + 1}" for number in range(len(_FINDING)))
+_RAISED = f"SELECT id, site, recurring, cleared, closed, {', '.join(_CONDITION)} FROM alerts WHERE "
+_PLACES = ", ".join(f"${number + 1}" for number in range(len(_CONDITION)))
 _ZONE = "(SELECT timezone FROM sites WHERE id = site) AS zone"
 _STATUS: dict[Status, str] = {"open": "closed IS NULL", "closed": "closed IS NOT NULL", "all": "true"}
 
@@ -136,11 +136,11 @@ def _alert(row: Mapping[str, Any]) -> Alert:
 
 def _raised(row: Any) -> Raised:
     values = [to_instant(value) if isinstance(value, datetime) else value for value in row]
-    return Raised._make((*values[:5], Finding._make(values[5:])))
+    return Raised._make((*values[:5], Condition._make(values[5:])))
 
 
-def _values(finding: Finding) -> list[Any]:
-    pairs: list[tuple[str, Any]] = list(zip(_FINDING, finding, strict=True))
+def _values(condition: Condition) -> list[Any]:
+    pairs: list[tuple[str, Any]] = list(zip(_CONDITION, condition, strict=True))
     return [to_datetime(value) if name in _TIMES and value is not None else value for name, value in pairs]
 
 
@@ -185,23 +185,25 @@ async def counts(conn: AsyncConnection) -> list[tuple[Kind, Severity, bool, int,
     return [tuple(row) for row in rows]
 
 
-async def add(conn: AsyncConnection, site: str, finding: Finding, now: int, *, recurring: bool, announce: bool) -> None:
-    extra = ", ".join(f"${len(_FINDING) + number}" for number in (1, 2, 3, 4))
+async def add(
+    conn: AsyncConnection, site: str, condition: Condition, now: int, *, recurring: bool, announce: bool
+) -> None:
+    extra = ", ".join(f"${len(_CONDITION) + number}" for number in (1, 2, 3, 4))
     statement = (
-        f"INSERT INTO alerts ({', '.join(_FINDING)}, site, opened, recurring, announced) VALUES ({_PLACES}, {extra})"
+        f"INSERT INTO alerts ({', '.join(_CONDITION)}, site, opened, recurring, announced) VALUES ({_PLACES}, {extra})"
     )
-    await _change(conn, "opened", statement, *_values(finding), site, to_datetime(now), recurring, announce)
+    await _change(conn, "opened", statement, *_values(condition), site, to_datetime(now), recurring, announce)
 
 
-async def revise(conn: AsyncConnection, raised: Raised, finding: Finding) -> None:
+async def revise(conn: AsyncConnection, raised: Raised, condition: Condition) -> None:
     """Bring an open alert up to date. One that has become critical needs acknowledging again."""
-    escalated = (raised.finding.severity, finding.severity) == ("warning", "critical")
+    escalated = (raised.condition.severity, condition.severity) == ("warning", "critical")
     unseen = ", acknowledged = NULL, acknowledged_by = NULL" if escalated else ""
     statement = (
-        f"UPDATE alerts SET ({', '.join(_FINDING)}) = ({_PLACES}), cleared = NULL{unseen} "
-        f"WHERE id = ${len(_FINDING) + 1}"
+        f"UPDATE alerts SET ({', '.join(_CONDITION)}) = ({_PLACES}), cleared = NULL{unseen} "
+        f"WHERE id = ${len(_CONDITION) + 1}"
     )
-    await _change(conn, "escalated" if escalated else None, statement, *_values(finding), raised.id)
+    await _change(conn, "escalated" if escalated else None, statement, *_values(condition), raised.id)
 
 
 async def note_cleared(conn: AsyncConnection, alert_id: int, now: int) -> None:

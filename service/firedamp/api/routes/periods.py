@@ -34,8 +34,8 @@ from firedamp.reports import closing
 from firedamp.reports.bundle.manifest import PERIOD_DAYS, BundleError
 from firedamp.reports.difference import change, difference
 from firedamp.reports.models import ClosedRevision, Document, PeriodDetail, PeriodSummary, Preview
-from firedamp.reports.objections import list_objections
 from firedamp.reports.pdf import write_report
+from firedamp.reports.period_warnings import list_warnings
 from firedamp.reports.workbook import write_workbook
 from firedamp.rollup.evidence import StoredEvidence, ask
 from firedamp.site import Site
@@ -121,7 +121,7 @@ async def preview_period(
     def preview(evidence: StoredEvidence) -> dict[str, Any]:
         result = protocols.calculate(evidence, first, last)
         statement = protocols.explain(evidence, result)
-        return vars(statement) | {"warnings": list_objections(evidence, result, statement)}
+        return vars(statement) | {"warnings": list_warnings(evidence, result, statement)}
 
     if wait:
         with _refusals():

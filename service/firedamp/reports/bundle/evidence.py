@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from firedamp.ingest.spool import Spool, SpooledEvidence
+from firedamp.ingest.spool import ReadingSpool, SpooledEvidence
 from firedamp.protocols import build_engine
 from firedamp.quantify.drift import AS_METERED, Scenario
 from firedamp.quantify.evidence import Evidence
@@ -50,7 +50,7 @@ class Recording(Evidence):
 class BundleEvidence(SpooledEvidence):
     """A bundle's readings, with its corrections applied."""
 
-    def __init__(self, site: Site, manifest: Manifest, archive: Archive, spool: Spool) -> None:
+    def __init__(self, site: Site, manifest: Manifest, archive: Archive, spool: ReadingSpool) -> None:
         extent = Extent(*map(to_instant, manifest.extent)) if manifest.extent else None
         super().__init__(build_engine(site), spool, to_instant(manifest.now), extent)
         self.totals: dict[str, rows.Totals] = {tag: {} for tag in site.channels}

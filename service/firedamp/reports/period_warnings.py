@@ -5,14 +5,14 @@ from typing import cast
 
 from firedamp.protocols import Result, Statement
 from firedamp.quantify.grid import Period
-from firedamp.reports.wording import counted
+from firedamp.reports.formatting import counted
 from firedamp.rollup.evidence import StoredEvidence
 from firedamp.site.clock import format_instant, to_datetime, to_instant
 from firedamp.store import conflicts, offsets, periods, rejected
 from firedamp.store.periods import ClosedPeriod
 
 
-def list_objections(evidence: StoredEvidence, result: Result, statement: Statement) -> list[str]:
+def list_warnings(evidence: StoredEvidence, result: Result, statement: Statement) -> list[str]:
     """The protocol's own warnings, and then those that only the server can know. Call it from the evidence's thread."""
     conn, site, period = evidence.conn, evidence.site.id, result.period
     found = [*statement.provisional, *statement.warnings, *_unfinished_windows(result, evidence.now)]

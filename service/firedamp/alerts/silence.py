@@ -8,7 +8,7 @@ from firedamp.site.clock import MINUTE, NEVER
 _GRACE = 30 * MINUTE
 
 
-def patience(channel: Channel) -> int:
+def allowed_silence(channel: Channel) -> int:
     """From the start of a gap. A slot's reading may well be sent only when the slot has ended."""
     return channel.cadence + max(_GRACE, channel.cadence // 2) if channel.cadence else NEVER
 
@@ -19,4 +19,4 @@ def overdue_at(site: Site, tag: str, latest: int) -> int:
     if channel.cadence is None:
         return NEVER
     slot_end = floor_slot(site.zone, channel.cadence, latest + stamp_shift(site, channel)) + channel.cadence
-    return max(slot_end, latest + channel.hold_length) + patience(channel)
+    return max(slot_end, latest + channel.hold_length) + allowed_silence(channel)

@@ -15,8 +15,8 @@ from firedamp.reports.bundle.verify import verify
 from firedamp.reports.bundle.writer import Contents, write_bundle
 from firedamp.reports.difference import Inventory, take_inventory
 from firedamp.reports.models import Document
-from firedamp.reports.objections import list_objections
 from firedamp.reports.pdf import write_report
+from firedamp.reports.period_warnings import list_warnings
 from firedamp.reports.software import software
 from firedamp.reports.workbook import write_workbook
 from firedamp.rollup.evidence import StoredEvidence
@@ -31,7 +31,7 @@ _ROWS_AT_ONCE = 50_000
 _PAGE = 5_000
 
 
-class Order(NamedTuple):
+class RevisionRequest(NamedTuple):
     """What to freeze, and for whom."""
 
     start: int
@@ -54,26 +54,26 @@ def scratch_files() -> Iterator[Files]:
         yield {name: stack.enter_context(tempfile.TemporaryFile()) for name in names}
 
 
-def freeze(source: StoredEvidence, order: Order, files: Files) -> Draft:
+def draft_revision(source: StoredEvidence, request: RevisionRequest, files: Files) -> Draft:
     """Work the period out from its readings and fill `files`. Call it from the evidence's thread."""
     stored, zone = source.stored_site, source.site.zone
     evidence = Recording(source)
-    result = protocols.calculate(evidence, order.start, order.end)
+    result = protocols.calculate(evidence, request.start, request.end)
     statement = protocols.explain(evidence, result)
-    ranges = evidence.ranges(order.start, order.end)
+    ranges = evidence.ranges(request.start, request.end)
     heading = Heading(
         site=stored.site.id,
-        start=to_datetime(order.start, zone),
-        end=to_datetime(order.end, zone),
-        revision=order.previous.revision + 1 if order.previous else 1,
-        reason=order.reason,
-        previous_manifest_sha256=order.previous.manifest_sha256 if order.previous else None,
-        actor=order.actor,
+        start=to_datetime(request.start, zone),
+        end=to_datetime(request.end, zone),
+        revision=request.previous.revision + 1 if request.previous else 1,
+        reason=request.reason,
+        previous_manifest_sha256=request.previous.manifest_sha256 if request.previous else None,
+        actor=request.actor,
         now=to_datetime(source.now),
         software=software(),
         site_version=stored.version,
         site_revision=stored.revision,
-        warnings=list_objections(source, result, statement),
+        warnings=list_warnings(source, result, statement),
         extent=(to_datetime(source.extent.first), to_datetime(source.extent.last)) if source.extent else None,
         ranges=[(to_datetime(first), to_datetime(last)) for first, last in ranges],
     )
@@ -83,7 +83,7 @@ def freeze(source: StoredEvidence, order: Order, files: Files) -> Draft:
     return Draft(statement, seal, take_inventory(source, result.period, ranges))
 
 
-def prove(bundle: BinaryIO) -> None:
+def check_bundle(bundle: BinaryIO) -> None:
     """Raise BundleError if a verifier's check would fail: once stored, a bundle can never be replaced."""
     verdict = verify(bundle)
     if not verdict.verified:

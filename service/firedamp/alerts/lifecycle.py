@@ -6,7 +6,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.site.clock import HOUR
 from firedamp.store import alerts
-from firedamp.store.alerts import Finding, Kind, Raised
+from firedamp.store.alerts import Condition, Kind, Raised
 
 CALM = HOUR
 """Trouble that returns within this time of closing keeps its new alert open until it has been gone for as long."""
@@ -16,17 +16,17 @@ _MAY_FLAP: Collection[Kind] = ("site-silent", "channel-silent", "device-off", "s
 
 
 async def reconcile(
-    conn: AsyncConnection, site: str, known: Collection[Raised], found: Iterable[Finding], now: int, *, announce: bool
+    conn: AsyncConnection, site: str, known: Collection[Raised], found: Iterable[Condition], now: int, *, announce: bool
 ) -> None:
     """Open, revise and close alerts so that those in `known` match `found`. Nothing is written if they do already."""
-    standing = {raised.finding.key: raised for raised in known if raised.closed is None}
-    lately = {raised.finding.key for raised in known if raised.closed is not None and now - raised.closed < CALM}
-    for finding in found:
-        if (raised := standing.pop(finding.key, None)) is None:
-            recurring = finding.key in lately and finding.kind in _MAY_FLAP
-            await alerts.add(conn, site, finding, now, recurring=recurring, announce=announce)
-        elif raised.finding != finding or raised.cleared is not None:
-            await alerts.revise(conn, raised, finding)
+    standing = {raised.condition.key: raised for raised in known if raised.closed is None}
+    lately = {raised.condition.key for raised in known if raised.closed is not None and now - raised.closed < CALM}
+    for condition in found:
+        if (raised := standing.pop(condition.key, None)) is None:
+            recurring = condition.key in lately and condition.kind in _MAY_FLAP
+            await alerts.add(conn, site, condition, now, recurring=recurring, announce=announce)
+        elif raised.condition != condition or raised.cleared is not None:
+            await alerts.revise(conn, raised, condition)
     for raised in standing.values():
         if not raised.recurring or (raised.cleared is not None and now - raised.cleared >= CALM):
             await alerts.close(conn, raised.id, now)

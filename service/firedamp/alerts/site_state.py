@@ -4,20 +4,20 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 from firedamp import protocols
-from firedamp.alerts.patience import patience
+from firedamp.alerts.silence import allowed_silence
 from firedamp.protocols.statement import Loss, Result
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.grid import Period
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.tracing import trace_gaps
 from firedamp.site.clock import DAY, floor_day, parse_instant, to_datetime
-from firedamp.store.alerts import Finding, Kind
+from firedamp.store.alerts import Condition, Kind
 
 
-class Scene:
+class SiteState:
     """`result` is the running total's, and `standing` has the open alerts."""
 
-    def __init__(self, evidence: Evidence, result: Result, standing: Mapping[tuple[Kind, str], Finding]) -> None:
+    def __init__(self, evidence: Evidence, result: Result, standing: Mapping[tuple[Kind, str], Condition]) -> None:
         site = evidence.site
         self.evidence, self.result, self.standing = evidence, result, standing
         self.site, self.now, self.protocol = site, evidence.now, protocols.get(site.protocol)
@@ -33,13 +33,13 @@ class Scene:
         installed, removed = self.site.channels[tag].service(self.site.zone)
         return installed <= self.edge and self.now < removed
 
-    def patience(self, tag: str) -> int:
-        return patience(self.site.channels[tag])
+    def allowed_silence(self, tag: str) -> int:
+        return allowed_silence(self.site.channels[tag])
 
     @cached_property
     def start(self) -> int:
         """Where `ledger` starts."""
-        return floor_day(self.edge - DAY - max(map(self.patience, self.watched)), self.site.zone)
+        return floor_day(self.edge - DAY - max(map(self.allowed_silence, self.watched)), self.site.zone)
 
     @cached_property
     def ledger(self) -> Ledger:
