@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 from firedamp.ingest.files.errors import FileError, quoted
-from firedamp.ingest.files.findings import Findings
 from firedamp.ingest.files.formats import grids_of
 from firedamp.ingest.files.grid import Grid
 from firedamp.ingest.files.layout import Layout, NoTable, find_layout
 from firedamp.ingest.files.names import Names
+from firedamp.ingest.files.output import ScanOutput
 from firedamp.ingest.files.report import FileReport, Unreadable
 from firedamp.ingest.files.scan import Scan
 from firedamp.ingest.files.source import name_of, opened
@@ -48,7 +48,7 @@ class FileReader:
         self._origin, self._site, self._settings = origin, site, settings
         self._on_unreadable, self._on_progress = on_unreadable, on_progress
         self._names = Names(site)
-        self._findings: Findings | None = None
+        self._output: ScanOutput | None = None
         self.report = FileReport(name=name)
         self.progress = 0.0
 
@@ -59,12 +59,12 @@ class FileReader:
 
     def batches(self) -> Iterator[dict[str, Series]]:
         """The readings in file order. Any FileError comes before the first batch and the first `on_unreadable`."""
-        findings = self._read()
+        output = self._read()
         if self._on_unreadable:
-            for item in findings.unreadable:
+            for item in output.unreadable:
                 self._on_unreadable(item)
-        for count, batch in enumerate(findings.batches()):
-            self._advance(_READING_SHARE + (1 - _READING_SHARE) * count / len(findings.blocks))
+        for count, batch in enumerate(output.batches()):
+            self._advance(_READING_SHARE + (1 - _READING_SHARE) * count / len(output.blocks))
             yield batch
         self._advance(1.0)
 
@@ -73,19 +73,19 @@ class FileReader:
         if self._on_progress:
             self._on_progress(progress)
 
-    def _read(self) -> Findings:
-        if self._findings is None:
-            findings = Findings(FileReport(name=self.report.name))
+    def _read(self) -> ScanOutput:
+        if self._output is None:
+            output = ScanOutput(FileReport(name=self.report.name))
             with opened(self._origin, self.report.name) as source, grids_of(source, self._settings) as grids:
-                findings.report.gzipped = source.gzipped
-                tables = self._layouts(grids, findings)
-                scans = [self._scan(tables, index, findings) for index in range(len(tables))]
+                output.report.gzipped = source.gzipped
+                tables = self._layouts(grids, output)
+                scans = [self._scan(tables, index, output) for index in range(len(tables))]
                 _refuse_overlaps([grid for grid, _ in tables], scans)
-                self._total(scans, findings)
-            self._findings, self.report = findings, findings.report
-        return self._findings
+                self._total(scans, output)
+            self._output, self.report = output, output.report
+        return self._output
 
-    def _layouts(self, grids: Sequence[Grid], findings: Findings) -> list[tuple[Grid, Layout]]:
+    def _layouts(self, grids: Sequence[Grid], output: ScanOutput) -> list[tuple[Grid, Layout]]:
         """Every sheet that has readings, or the first way of splitting a text that has."""
         found = []
         failures: list[FileError] = []
@@ -98,18 +98,18 @@ class FileReader:
                     raise
                 failures.append(error)
                 if grid.sheet and grid.head:
-                    findings.note(f"the sheet {quoted(grid.sheet)} was not read: {error.cause.partition('. ')[0]}")
+                    output.note(f"the sheet {quoted(grid.sheet)} was not read: {error.cause.partition('. ')[0]}")
             if found and grid.sheet is None:
                 break
         if not found:
             raise next((error for error in failures if error.line), failures[0])
         return found
 
-    def _scan(self, tables: list[tuple[Grid, Layout]], index: int, findings: Findings) -> Scan:
+    def _scan(self, tables: list[tuple[Grid, Layout]], index: int, output: ScanOutput) -> Scan:
         grid, layout = tables[index]
-        report = findings.report
+        report = output.report
         try:
-            scan = Scan(grid, layout, self._names, self._settings, findings, self._window)
+            scan = Scan(grid, layout, self._names, self._settings, output, self._window)
             scan.run(lambda share: self._advance(_READING_SHARE * (index + share) / len(tables)))
             if isinstance(grid, TextGrid):
                 report.format = "tsv" if grid.delimiter == "\t" else "csv"
@@ -117,18 +117,18 @@ class FileReader:
             else:
                 report.format = "xlsx"
                 report.sheets.append(str(grid.sheet))
-            summarise(scan, layout, self._site, findings)
+            summarise(scan, layout, self._site, output)
         except FileError as error:
             error.sheet = grid.sheet
             raise
         return scan
 
-    def _total(self, scans: list[Scan], findings: Findings) -> None:
-        report = findings.report
+    def _total(self, scans: list[Scan], output: ScanOutput) -> None:
+        report = output.report
         for count in ("readings", "no_value", "bad_quality", "empty"):
             setattr(report, count, sum(getattr(column, count) for column in report.matched))
         if not report.rows or (not report.readings and report.unreadable):
-            raise findings.refusal("no row can be read" if report.unreadable else "there are no rows under the header")
+            raise output.refusal("no row can be read" if report.unreadable else "there are no rows under the header")
         if not report.matched:
             found, tags = (", ".join(map(quoted, list(names)[:12])) for names in (report.ignored, self._site.channels))
             raise FileError(
@@ -137,7 +137,7 @@ class FileReader:
             )
         present = {column.tag for column in report.matched}
         report.absent = [tag for tag in self._site.channels if tag not in present]
-        note_near_misses(findings)
+        note_near_misses(output)
         if times := [time for scan in scans for span in scan.spans.values() for time in span]:
             report.first, report.last = (to_datetime(end(times), self._site.zone) for end in (min, max))
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from firedamp.ingest.files.dates import DATE, refuse_swapped, settle_order
 from firedamp.ingest.files.errors import FileError, advice, quoted
-from firedamp.ingest.files.findings import Findings, Part
 from firedamp.ingest.files.grid import Block, Cell, Grid, Row, text_of
 from firedamp.ingest.files.layout import Feed, Layout, LongColumns, Table, has_time
 from firedamp.ingest.files.names import Names, check_unit, normal, split_unit
 from firedamp.ingest.files.numbers import Column, Numbers
+from firedamp.ingest.files.output import Part, ScanOutput
 from firedamp.ingest.files.report import Unreadable
 from firedamp.ingest.files.rows import Asides, length_fault, looks_cut
 from firedamp.ingest.files.stamps import LOCAL, Stamps
@@ -60,12 +60,12 @@ class Scan:
         layout: Layout,
         names: Names,
         settings: FileSettings,
-        findings: Findings,
+        output: ScanOutput,
         window: tuple[int, int],
     ) -> None:
         self._window = window
         self._grid, self._layout, self._names, self._settings = grid, layout, names, settings
-        self._site, self._findings = names.site, findings
+        self._site, self._output = names.site, output
         self._asides = Asides(layout, names)
         self.numbers = Numbers(grid, settings.decimal, self._all_columns)
         self._values = Values(settings, self.numbers, all_text=grid.delimiter is not None)
@@ -80,8 +80,8 @@ class Scan:
     def _track(self, table: Table) -> Track:
         zone = choose_zone(self._site, self._settings, table.time.heading, self._layout.preamble)
         stamps = Stamps(self._settings, zone.zone, lambda: self._date_order, table.time.shape, self._grid.serial_epoch)
-        self._findings.second_pass.append({})
-        return Track(table, stamps, Timeline(zone, self._settings), len(self._findings.second_pass) - 1)
+        self._output.second_pass.append({})
+        return Track(table, stamps, Timeline(zone, self._settings), len(self._output.second_pass) - 1)
 
     def run(self, on_progress: Callable[[float], None]) -> None:
         for block in self._grid.blocks():
@@ -95,17 +95,17 @@ class Scan:
             for position, reason in sorted(untimed.items()):
                 row = Row(block.lines[position], block.rows[position])
                 if row.texts() and self._asides.is_aside(row):
-                    self._findings.skip(row.line)
+                    self._output.skip(row.line)
                 elif row.texts():
                     rows.faults.append(self._fault(block, position, reason))
             for fault in sorted(rows.faults, key=lambda fault: fault.line):
-                self._findings.reject(fault)
-            self._findings.report.rows += int(timed.sum())
+                self._output.reject(fault)
+            self._output.report.rows += int(timed.sum())
             if parts:
-                self._findings.blocks.append(parts)
+                self._output.blocks.append(parts)
             on_progress(block.progress)
         for track in self.tracks:
-            self._findings.second_pass[track.number] = track.timeline.second_pass(track.table.long is not None)
+            self._output.second_pass[track.number] = track.timeline.second_pass(track.table.long is not None)
 
     def _data(self, block: Block) -> _Rows:
         layout = self._layout
@@ -181,7 +181,7 @@ class Scan:
                 key = "\n".join([normal(name), *(claim.tag for claim in claims)])
                 groups[self._spellings.setdefault(key, name)] += among
             elif name:
-                self._findings.ignore(name)
+                self._output.ignore(name)
             else:
                 untimed |= dict.fromkeys((rows.positions[kept[index]] for index in among), "the row has no tag")
         return {name: sorted(among) for name, among in groups.items()}
@@ -224,7 +224,7 @@ class Scan:
         good = np.ones(len(values), np.bool_)
         if feed.quality is not None:
             good = self.quality.read(_pick(rows.columns[feed.quality], which), rows.lines[which].tolist())
-        counts = self._findings.column(feed.name, feed.tag)
+        counts = self._output.column(feed.name, feed.tag)
         counts.readings += len(values)
         counts.no_value += int(np.isnan(values).sum())
         counts.bad_quality += int((~good).sum())
@@ -256,7 +256,7 @@ class Scan:
             return bool(text) and self._settings.last_line == "reject"
         if len(text) < min(map(len, filter(None, earlier[-50:])), default=0) if time else looks_cut(text, earlier):
             return True
-        self._findings.note(f"the file ends without a line end; its last cell, {quoted(text)}, was taken to be whole")
+        self._output.note(f"the file ends without a line end; its last cell, {quoted(text)}, was taken to be whole")
         return False
 
     @cached_property

@@ -3,9 +3,9 @@
 import re
 
 from firedamp.ingest.files.errors import FileError, advice, quoted
-from firedamp.ingest.files.findings import Findings
 from firedamp.ingest.files.layout import Layout
 from firedamp.ingest.files.names import check_unit, normal, split_unit
+from firedamp.ingest.files.output import ScanOutput
 from firedamp.ingest.files.scan import Scan, Track
 from firedamp.site import Site
 from firedamp.site.clock import DAY
@@ -13,8 +13,8 @@ from firedamp.site.clock import DAY
 _PROCESSING = {"avg", "smp", "tot", "min", "max", "std", "wvc", "-", "value", "average", "sample"}
 
 
-def summarise(scan: Scan, layout: Layout, site: Site, findings: Findings) -> None:
-    report = findings.report
+def summarise(scan: Scan, layout: Layout, site: Site, output: ScanOutput) -> None:
+    report = output.report
     report.header_line = report.header_line or layout.header.line or None
     if layout.preamble and layout.preamble[0].text(0) == "TOA5" and report.format != "xlsx":
         report.format = "toa5"
@@ -23,15 +23,15 @@ def summarise(scan: Scan, layout: Layout, site: Site, findings: Findings) -> Non
     used = {column for table in layout.tables for column in table.columns}
     for column, name in enumerate(layout.header.texts()):
         if column not in used:
-            findings.ignore(name)
+            output.ignore(name)
     for track in scan.tracks:
-        _times(track, findings)
-    _units(scan, site, findings)
-    _quality(scan, findings)
+        _times(track, output)
+    _units(scan, site, output)
+    _quality(scan, output)
 
 
-def _times(track: Track, findings: Findings) -> None:
-    report, table, timeline = findings.report, track.table, track.timeline
+def _times(track: Track, output: ScanOutput) -> None:
+    report, table, timeline = output.report, track.table, track.timeline
     if table.long:
         report.shape = "long"
     if table.time.name[:200] not in report.time_columns:
@@ -46,10 +46,10 @@ def _times(track: Track, findings: Findings) -> None:
     if _lacks_time_of_day(track) and repeated > forward + backward and not table.time.chosen:
         cause = f"{quoted(table.time.name)} holds the same dates many times over, but no time of day was found"
         raise FileError(cause, setting="time_column", to="the columns that make up the time, as in Date+Hour")
-    if moved := len(findings.second_pass[track.number]):
-        findings.note(f"rows put in the second pass of the hour that the clocks repeat: {moved:,}")
+    if moved := len(output.second_pass[track.number]):
+        output.note(f"rows put in the second pass of the hour that the clocks repeat: {moved:,}")
     elif repeated:
-        findings.note(f"rows with the time of the row before: {repeated:,}; where values differ, the first stands")
+        output.note(f"rows with the time of the row before: {repeated:,}; where values differ, the first stands")
 
 
 def _lacks_time_of_day(track: Track) -> bool:
@@ -59,35 +59,35 @@ def _lacks_time_of_day(track: Track) -> bool:
     return whole.earliest % DAY == whole.latest % DAY == 0 and whole.step >= DAY
 
 
-def _units(scan: Scan, site: Site, findings: Findings) -> None:
+def _units(scan: Scan, site: Site, output: ScanOutput) -> None:
     known = set()
     for (tag, name, unit), line in scan.units.items():
         if check_unit(site, tag, unit, line, scan.spans.get(tag)):
-            findings.column(name, tag).unit = unit
+            output.column(name, tag).unit = unit
             known.add((tag, name))
     for tag, name, unit in scan.units:
         channel = site.channels[tag]
         if (tag, name) not in known and unit.casefold() not in _PROCESSING and channel.measures != "status":
-            findings.note(f"{tag} is read in {channel.unit or 'no unit'}; the file's {quoted(unit)} is no known unit")
+            output.note(f"{tag} is read in {channel.unit or 'no unit'}; the file's {quoted(unit)} is no known unit")
 
 
-def _quality(scan: Scan, findings: Findings) -> None:
+def _quality(scan: Scan, output: ScanOutput) -> None:
     unknown = scan.quality.unknown
     marks = ", ".join(map(quoted, unknown))
     if unknown and not scan.quality.saw_good:
         cause = f"the quality is {marks}, which is good in some systems and bad in others"
         raise FileError(cause, line=min(unknown.values()), setting="good_quality", to="what means good here")
     if unknown.keys() - {"0"}:
-        findings.note(f"the quality {marks} was taken as bad. {advice('good_quality', 'all that mean good')}")
+        output.note(f"the quality {marks} was taken as bad. {advice('good_quality', 'all that mean good')}")
 
 
-def note_near_misses(findings: Findings) -> None:
+def note_near_misses(output: ScanOutput) -> None:
     """`FT_101_Avg` is not taken for FT-101, but whoever misses that channel should be pointed to it."""
 
     def letters(name: str) -> str:
         return re.sub(r"[\W_]|(?:avg|tot|smp|pv|value)$", "", normal(split_unit(name)[0]))
 
-    ignored = {letters(name): name for name in findings.report.ignored}
-    for tag in findings.report.absent:
+    ignored = {letters(name): name for name in output.report.ignored}
+    for tag in output.report.absent:
         if name := ignored.get(letters(tag)):
-            findings.note(f"{quoted(name)} was ignored; if it is {tag}, add it to that channel's `columns`")
+            output.note(f"{quoted(name)} was ignored; if it is {tag}, add it to that channel's `columns`")

@@ -11,10 +11,10 @@ from typing import IO, Any
 from zipfile import ZipFile
 
 from firedamp.ingest.files import limits
+from firedamp.ingest.files.disklist import DiskList
 from firedamp.ingest.files.errors import FileError, FileTooLarge, quoted
 from firedamp.ingest.files.grid import Block, Cell, Grid, Percent
 from firedamp.ingest.files.source import Source
-from firedamp.ingest.files.spool import Spool
 
 _BLOCK_CELLS = 50_000
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
@@ -98,7 +98,7 @@ class SheetGrid(Grid):
             self.serial_epoch = 24107
         for sheet in filter(None, (values, formulas)):
             sheet.reset_dimensions()  # some programs state too small a size, which would hide rows
-        self._read: Spool[Block] = Spool()
+        self._read: DiskList[Block] = DiskList()
 
     def blocks(self) -> Iterator[Block]:
         """The XML is slow to parse, so it is parsed once however many passes there are."""

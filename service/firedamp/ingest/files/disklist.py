@@ -10,11 +10,11 @@ from firedamp.ingest.files.limits import MB
 T = TypeVar("T")
 
 
-class Spool(Generic[T]):
+class DiskList(Generic[T]):
     """The file has no name, so pickle only ever loads what this process wrote."""
 
     def __init__(self) -> None:
-        self._file = SpooledTemporaryFile(8 * MB)  # noqa: SIM115 - it lives as long as the spool
+        self._file = SpooledTemporaryFile(8 * MB)  # noqa: SIM115 - it lives as long as the list
         self._starts: list[int] = []
 
     def append(self, item: T) -> None:

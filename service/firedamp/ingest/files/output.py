@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from firedamp.ingest.files import limits
+from firedamp.ingest.files.disklist import DiskList
 from firedamp.ingest.files.errors import FileError, FileTooLarge
 from firedamp.ingest.files.report import MAX_LISTED, ColumnReport, FileReport, Unreadable
-from firedamp.ingest.files.spool import Spool
 from firedamp.quantify.readings import Instants, Mask, Series
 
 _MAX_IGNORED = 1000
@@ -25,11 +25,11 @@ class Part(NamedTuple):
     doubtful_lines: Instants
 
 
-class Findings:
+class ScanOutput:
     def __init__(self, report: FileReport) -> None:
         self.report = report
-        self.blocks: Spool[list[Part]] = Spool()
-        self.unreadable: Spool[Unreadable] = Spool()
+        self.blocks: DiskList[list[Part]] = DiskList()
+        self.unreadable: DiskList[Unreadable] = DiskList()
         self.second_pass: list[dict[int, int]] = []
         """For each timeline, by line, the shift of the rows that turned out to be in a repeated hour's second pass."""
         self._columns: dict[tuple[str, str], ColumnReport] = {}
