@@ -20,7 +20,7 @@ from firedamp.rollup.refresh import Refresh
 from firedamp.settings import Settings
 from firedamp.site import clock
 from firedamp.store import readings, rollup_state, rollups, sites, stale
-from firedamp.store.alerts import Finding
+from firedamp.store.alerts import Condition
 from firedamp.store.database import Database, is_outage
 from firedamp.store.rollup_state import Basis, RunningTotal
 
@@ -69,7 +69,7 @@ async def refresh_site(
         HOURS.inc(hours)
         progress()
 
-    def compute() -> tuple[RunningTotal, list[Finding] | None]:
+    def compute() -> tuple[RunningTotal, list[Condition] | None]:
         if extent and (changes or not basis):
             Refresh(evidence, extent, wrote).after(changes, before)
         period = running.reporting_period(evidence)
