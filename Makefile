@@ -17,11 +17,12 @@ test: lint $(BIN)/promtool
 	$(BIN)/python -m compileall -q service
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
-lint: .venv/installed-test
+lint: .venv/installed-test node_modules/.package-lock.json
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npm run --silent lint
 
 bench: .venv/installed-test
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -30,10 +31,14 @@ faults: .venv/installed-test
 	$(BIN)/python -m tests.faults --faults 100 $(ARGS)
 
 # Keeps the pinned versions that still fit pyproject.toml; ARGS=--upgrade moves them all.
+# package.json pins its own. Their lock file is rid of funding links, so that neither holds an address.
 lock: | $(BIN)/pip
 	$(INSTALL) uv
 	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 --quiet \
 		--no-annotate --custom-compile-command "make lock" --output-file requirements.lock $(ARGS)
+	npm install --package-lock-only
+	node -p 'JSON.stringify(require("./package-lock.json"), (key, value) => key === "funding" ? undefined : value, 2)' \
+		> package-lock.new && mv package-lock.new package-lock.json
 
 needs-run needs-test: needs-%:
 	@sh scripts/prerequisites.sh $*
@@ -48,6 +53,9 @@ $(BIN)/pip:
 .venv/installed-test: pyproject.toml requirements.lock | needs-test $(BIN)/pip
 	$(INSTALL) --editable ".[dev]"
 	@touch $@ .venv/installed-run
+
+node_modules/.package-lock.json: package.json package-lock.json | needs-test
+	npm ci
 
 $(BIN)/promtool: | .venv/installed-test
 	sh scripts/promtool.sh "$(CURDIR)/$@"

@@ -33,6 +33,8 @@ if private "${FIREDAMP_DATABASE_URL:-}"; then
 fi
 if [ "$purpose" = test ]; then
     need git has git
+    need nodejs has node
+    need npm has npm
     need kcat has kcat
     need chromium has chromium
     need libreoffice-calc sh -c 'test -e "$(dirname "$(readlink -f "$(command -v soffice)")")/scalc"'
