@@ -77,7 +77,8 @@ def _signals(site: Site, devices: Collection[str]) -> list[str]:
 def _runs(ledger: Ledger) -> dict[tuple[str, Kind], _Run]:
     runs: dict[tuple[str, Kind], _Run] = {}
     for span in sorted((span for span in ledger.spans("loss") if span.label in _CAUSES), key=lambda span: span.start):
-        key, run = (span.owner, _CAUSES[span.label]), _Run(span.start, span.end, bool(span.amounts), str(span.facts[0]))
+        key = span.owner, _CAUSES[span.label]
+        run = _Run(span.start, span.end, bool(span.amounts), span.tag)
         if (before := runs.get(key)) and before.end >= span.start:
             run = _Run(before.start, max(before.end, run.end), before.measured or run.measured, run.signal)
         runs[key] = run

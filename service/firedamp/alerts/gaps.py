@@ -97,6 +97,6 @@ def price_channel(state: SiteState, condition: Condition) -> Condition:
     streams = state.streams_of(tag)
     for loss in state.losses_since(max(condition.since, state.edge - state.allowed_silence(tag))):
         unmetered = loss.stream in streams and loss.cause not in ("device-off", "signal-missing")
-        if unmetered or f"({tag})" in loss.detail:
+        if unmetered or loss.tag == tag:
             rates[loss.stream] = (loss.tco2e or 0.0) / loss.hours
     return condition._replace(tco2e_per_hour=sum(rates.values()), estimated=True) if rates else condition

@@ -89,7 +89,7 @@ def check(file: Document) -> None:
     from firedamp import protocols
 
     site = read_site(file)
-    for finding in protocols.get(site.protocol).findings(site):
+    for finding in protocols.document_warnings(site):
         warn(finding)
     parts = {"channels": site.channels, "devices": site.devices, "streams": site.streams, "records": site.records}
     counts = ", ".join(f"{noun}: {len(items)}" for noun, items in parts.items())

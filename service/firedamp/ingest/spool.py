@@ -1,18 +1,19 @@
 """Readings set aside on disk, so that a calculation from files needs no more memory for ten years than for one."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from firedamp.quantify.conflicts import Conflict, find_conflicts
 from firedamp.quantify.engine import Engine
-from firedamp.quantify.evidence import Evidence
+from firedamp.quantify.evidence import Evidence, Unreadable
 from firedamp.quantify.frame import Extent
 from firedamp.quantify.readings import EMPTY, Series, merge
-from firedamp.site.clock import DAY
+from firedamp.site.clock import CLOCK_TOLERANCE, DAY
 
 _WEEK = 7 * DAY
 _READING = np.dtype([("time", "i8"), ("value", "f8"), ("good", "?")])
@@ -45,6 +46,27 @@ class ReadingSpool:
         self._flush()
         weeks = [week for week in self._places[tag] if start // _WEEK <= week <= (end - 1) // _WEEK]
         return merge(self._blocks(tag, weeks))[0].get(tag, EMPTY).between(start, end)
+
+    def extent_before(self, end: int) -> Extent | None:
+        """The first and last of the readings before `end`."""
+        if self.extent is None or self.extent.last < end:
+            return self.extent
+        self._flush()
+        latest = []
+        for tag, weeks in self._places.items():
+            # The week that holds `end` may have no reading before it.
+            for week in sorted(week for week in weeks if week * _WEEK < end)[-2:]:
+                latest += self.read(tag, week * _WEEK, min(end, (week + 1) * _WEEK)).time[-1:].tolist()
+        return Extent(self.extent.first, max(latest)) if latest else None
+
+    def disputed(self, tag: str, start: int, end: int) -> Iterator[Conflict]:
+        """The hours in which a tag has two good values for one instant of `[start, end)`."""
+        self._flush()
+        for week in sorted(week for week in self._places[tag] if start // _WEEK <= week <= (end - 1) // _WEEK):
+            blocks = (block[tag] for block in self._blocks(tag, [week]))
+            time, value, good = map(np.concatenate, zip(*blocks, strict=True))
+            wanted = good & ~np.isnan(value) & (time >= start) & (time < end)
+            yield from find_conflicts(tag, time[wanted], value[wanted])
 
     def conflicts(self) -> Counter[str]:
         """Per tag, how many good values differ from an earlier one for the same instant."""
@@ -85,9 +107,27 @@ def temporary_spool() -> Iterator[ReadingSpool]:
 
 
 class SpooledEvidence(Evidence):
-    def __init__(self, engine: Engine, spool: ReadingSpool, now: int, extent: Extent | None = None) -> None:
-        super().__init__(engine, extent or spool.extent, now)
+    def __init__(
+        self,
+        engine: Engine,
+        spool: ReadingSpool,
+        now: int,
+        extent: Extent | None = None,
+        unreadable: Sequence[Unreadable] = (),
+    ) -> None:
+        super().__init__(engine, extent or spool.extent_before(now + CLOCK_TOLERANCE), now)
         self._spool = spool
+        self._unreadable = unreadable
 
     def readings(self, tags: Iterable[str], start: int, end: int) -> Mapping[str, Series]:
+        end = min(end, self.extent.last + 1) if self.extent else start
         return {tag: self._spool.read(tag, start, end) for tag in tags}
+
+    def conflicts(self, start: int, end: int) -> Sequence[Conflict]:
+        return [conflict for tag in sorted(self.site.channels) for conflict in self._spool.disputed(tag, start, end)]
+
+    def unreadable(self) -> Sequence[Unreadable]:
+        return self._unreadable
+
+    def has_future_readings(self, end: int) -> bool:
+        return any(len(self._spool.read(tag, self.now + CLOCK_TOLERANCE, end).time) for tag in self.site.channels)

@@ -1,38 +1,28 @@
 """What a protocol provides. The consumer, the store, the worker and the API know protocols only through this."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import Generic, Literal, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
+from firedamp.protocols.figures import Figure, Role
+from firedamp.protocols.findings import Check, Use
 from firedamp.protocols.statement import Explanation, Result
 from firedamp.quantify.drift import DriftCorrection
 from firedamp.quantify.evidence import Evidence
+from firedamp.quantify.forfeits import Forfeit
 from firedamp.quantify.frame import Frame
 from firedamp.quantify.gaps import Tier
 from firedamp.quantify.grid import Period
+from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.ranges import Range
 from firedamp.site import Site
 from firedamp.site.clock import add_months, local_date, midnight
 
 S = TypeVar("S", bound=Site)
 R = TypeVar("R", bound=Result)
 
-Role = Literal["volume", "gas", "concentration", "temperature", "pressure", "time", "share", "other"]
-
-
-class Figure(NamedTuple):
-    """A figure of a stream's hourly and daily rollups: a ledger column, or the quotient of two, times `scale`."""
-
-    stream: str
-    key: str
-    label: str
-    unit: str
-    role: Role
-    column: str
-    per: str | None = None
-    scale: float = 1.0
-    in_statement: bool = False
-    """Whether the statement's `days` shows it."""
+__all__ = ["Duty", "Figure", "Protocol", "Role"]
 
 
 class Duty(NamedTuple):
@@ -57,6 +47,10 @@ class Protocol(ABC, Generic[S, R]):
     activities: Sequence[str] = ()
     tiers: Sequence[Tier] = ()
     """The tiers that `roll_up` passes to `fill_gaps`. They bound how far a late reading can reach."""
+    checks: Sequence[Check] = ()
+    """The table of checks: the shared ones that apply, and the protocol's own."""
+    sections: Mapping[str, str] = {}
+    """For the topic of each of its checks, where the protocol speaks of it: "CARB 6.2"."""
 
     @abstractmethod
     def roll_up(self, site: S, frame: Frame) -> None:
@@ -88,6 +82,20 @@ class Protocol(ABC, Generic[S, R]):
     def findings(self, site: S) -> list[str]:
         """Eligibility warnings that the document alone shows, each citing its section. Statements repeat them."""
         return []
+
+    def uses(self, site: S) -> Mapping[str, Use]:
+        """The channels on which the figures rest, by tag. The shared checks of sensors look at these."""
+        return {}
+
+    def relies_on(self, site: S, result: R) -> list[Range]:
+        """The time before the period whose readings enter its figures, such as a baseline campaign."""
+        return []
+
+    def forfeit(self, site: S, rows: Ledger, forfeit: Forfeit) -> None:
+        """Change `rows`, hours or days that lie wholly inside the forfeit, in place, so that it earns nothing.
+
+        Forfeits can overlap. A protocol may leave the rows alone and read `evidence.forfeits` in `calculate`.
+        """
 
     def corrections(self, site: S) -> list[DriftCorrection]:
         """The drift corrections among which `calculate` may choose."""

@@ -1,19 +1,22 @@
 """The steps that are the same under every protocol."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 from pydantic import ValidationError
 
+from firedamp.protocols.assessment import Assessment
 from firedamp.protocols.figures import figure_rows
+from firedamp.protocols.findings import Review
+from firedamp.protocols.pricing import exclusion_losses, list_findings, price
 from firedamp.protocols.registry import get, names
-from firedamp.protocols.statement import Result, Statement, list_terms
+from firedamp.protocols.statement import Finding, Result, Statement, list_terms
 from firedamp.quantify.engine import Engine
-from firedamp.quantify.evidence import Evidence
+from firedamp.quantify.evidence import Evidence, MemoryEvidence
 from firedamp.quantify.grid import Period
 from firedamp.site import Problem, Site, SiteError
-from firedamp.site.clock import format_instant, local_date
+from firedamp.site.clock import format_instant, local_date, now
 from firedamp.site.errors import explain as explain_error
 
 
@@ -40,18 +43,48 @@ def build_engine(site: Site) -> Engine:
     return Engine(site, partial(protocol.roll_up, site), protocol.tiers, protocol.corrections(site))
 
 
-def calculate(evidence: Evidence, start: int, end: int) -> Result:
-    """The figures for `[start, end)`."""
+def _assess(evidence: Evidence, start: int, end: int) -> Assessment:
     site = evidence.site
-    result: Result = get(site.protocol).calculate(site, evidence, Period(site.zone, start, end))
-    return result
+    return Assessment(get(site.protocol), evidence, Period(site.zone, start, end))
+
+
+def calculate(evidence: Evidence, start: int, end: int) -> Result:
+    """The figures for `[start, end)`, with what is excluded left out and what is held stated."""
+    assessment = _assess(evidence, start, end)
+    assessment.result.assessment = assessment
+    return assessment.result
+
+
+def running(evidence: Evidence, start: int, ends: Sequence[int]) -> Iterator[Result]:
+    """The figures from `start` to each of `ends`, in order. The checks are made once, up to the last of them."""
+    if ends:
+        assessment = _assess(evidence, start, ends[-1])
+        yield from map(assessment.until, ends)
+
+
+def findings_of(result: Result) -> list[Finding]:
+    """A result's findings with their tonnes, for less than a statement costs."""
+    return list_findings(result.period, price(result.assessment))
+
+
+def document_warnings(site: Site) -> list[str]:
+    """What the checks find in a document and its records alone, taken over the project's first year."""
+    protocol = get(site.protocol)
+    period = protocol.reporting_period(site, site.instant(site.commenced), None)
+    assessment = Assessment(protocol, MemoryEvidence(build_engine(site), {}, now()), period)
+    review: Review[Site, Result] = Review(site, assessment.source, period, assessment.uses, assessment.figures)
+    raised = assessment.raise_all(review, [check for check in protocol.checks if check.of_document])
+    return list(dict.fromkeys([*protocol.findings(site), *(each.sentence for each in raised)]))
 
 
 def explain(evidence: Evidence, result: Result) -> Statement:
-    """A result as a whole statement."""
+    """A result of `calculate` as a whole statement."""
     site, period = evidence.site, result.period
     protocol = get(site.protocol)
-    explanation = protocol.explain(site, evidence, result)
+    assessment: Assessment = result.assessment
+    explanation = protocol.explain(assessment.evidence.site, assessment.evidence, result)
+    priced = price(assessment)
+    standing = [raised.sentence for raised, _ in priced if raised.release is None]
     daily = [figure for figure in protocol.figures(site) if figure.in_statement]
     sheet = result.terms.daily
     dates = [local_date(start, site.zone).isoformat() for start in sheet.starts.tolist()]
@@ -64,12 +97,14 @@ def explain(evidence: Evidence, result: Result) -> Statement:
         baseline_tco2e=result.baseline.value,
         project_tco2e=result.project.value,
         reductions_tco2e=result.reductions.value,
+        held_tco2e=result.held_tco2e,
         creditable_tonnes=result.creditable_tonnes,
+        findings=list_findings(period, priced),
         provisional=result.provisional,
         terms=list_terms(result),
         gaps=explanation.gaps,
-        losses=explanation.losses,
-        warnings=list(dict.fromkeys([*simulated, *protocol.findings(site), *explanation.warnings])),
+        losses=[*explanation.losses, *exclusion_losses(period, priced)],
+        warnings=list(dict.fromkeys([*simulated, *protocol.findings(site), *explanation.warnings, *standing])),
         vintages={str(year): tonnes for year, tonnes in explanation.vintages.items()},
         days=figure_rows(daily, sheet, {"date": dates}),
         tables=explanation.tables,

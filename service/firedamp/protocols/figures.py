@@ -1,16 +1,32 @@
 """The figures that rollups show: weighted averages and shares, worked out from the ledger's sums."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from firedamp.protocols.base import Figure, Role
 from firedamp.quantify.frame import Frame
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.readings import Floats, Mask
 from firedamp.quantify.slots import Slots
 from firedamp.site import Site
+
+Role = Literal["volume", "gas", "concentration", "temperature", "pressure", "time", "share", "other"]
+
+
+class Figure(NamedTuple):
+    """A figure of a stream's hourly and daily rollups: a ledger column, or the quotient of two, times `scale`."""
+
+    stream: str
+    key: str
+    label: str
+    unit: str
+    role: Role
+    column: str
+    per: str | None = None
+    scale: float = 1.0
+    in_statement: bool = False
+    """Whether the statement's `days` shows it."""
 
 
 def add_time(

@@ -37,8 +37,8 @@ def mark_loss(frame: Frame, stream: str, cause: Cause, slots: Slots, mask: Mask,
     """
     if mask.any():
         unknown = np.isnan(gas)
-        frame.mark("loss", stream, cause, slots, mask & (gas > 0), gas, facts=(tag, "measured"))
-        frame.mark("loss", stream, cause, slots, mask & unknown, facts=(tag, "estimated"))
+        frame.mark("loss", stream, cause, slots, mask & (gas > 0), gas, tag=tag)
+        frame.mark("loss", stream, cause, slots, mask & unknown, tag=tag)
 
 
 def list_losses(
@@ -66,12 +66,13 @@ def list_losses(
             Loss(
                 cause=cause,
                 stream=span.owner,
+                tag=span.tag or None,
                 start=period.stamp(span.start),
                 end=period.stamp(span.end),
                 hours=hours,
                 tco2e=None if gas is None else gas * worth(span.owner),
                 estimated=not span.amounts,
-                detail=_DETAILS[cause] + (f" ({span.facts[0]})." if span.facts and span.facts[0] else "."),
+                detail=_DETAILS[cause] + (f" ({span.tag})." if span.tag else "."),
             )
         )
     return sorted(losses, key=lambda loss: (loss.start, loss.stream or ""))
@@ -90,16 +91,16 @@ def _silences(evidence: Evidence, period: Period, streams: list[str]) -> list[Sp
     for name in streams:
         stream = site.streams.get(name)
         installed, removed = stream.service(site.zone) if stream else (period.start, end)
-        patience = _SILENCE + ((site.channels[stream.flow].cadence or 0) if stream else 0)
+        allowed = _SILENCE + ((site.channels[stream.flow].cadence or 0) if stream else 0)
         for a, b in ((period.start, min(first, end)), (max(last, period.start), end)):
             a, b = max(a, installed), min(b, removed)
-            if b - a > patience:
+            if b - a > allowed:
                 spans.append(Span("loss", name, "no-readings", a - a % (HOUR // 60), b))
     return spans
 
 
 def _kind_of_gap(span: Span, gaps: Sequence[TracedGap], tiered: bool) -> str:
-    states = {gap.state for gap in gaps if gap.tag == span.facts[0] and gap.start < span.end and gap.end > span.start}
+    states = {gap.state for gap in gaps if gap.tag == span.tag and gap.start < span.end and gap.end > span.start}
     if tiered and "open" in states:
         return "gap-open"
     return "gap-too-long" if tiered and "unfilled" in states else "gap-unfilled"

@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from firedamp.protocols.faults import Level, Raised
 from firedamp.protocols.terms import Definition, Expr, Ref, Terms
 from firedamp.quantify.drift import AS_METERED, Scenario
 from firedamp.quantify.grid import Period
@@ -44,12 +45,40 @@ class Loss(BaseModel):
 
     cause: str
     stream: str | None = None
+    tag: str | None = Field(None, description="The channel at fault, if one is.")
     start: str
     end: str
     hours: float
     tco2e: float | None = Field(description="The reductions forgone; null if nothing measured gives a basis.")
     estimated: bool = Field(description="True if the gas was not measured. An estimate never enters the reductions.")
     detail: str
+
+
+class Released(BaseModel):
+    """Who lifted a hold, and why."""
+
+    name: str
+    reason: str
+    attachments: list[str] = Field(description="The SHA-256 of each document that is the evidence.")
+
+
+class Finding(BaseModel):
+    """Something that a verifier must know about the period."""
+
+    code: str
+    level: Level = Field(
+        description="`excluded`: left out of the reductions. `held`: in the reductions, but not creditable. "
+        "`due`: paperwork is missing, so the statement is provisional. `note`: no effect."
+    )
+    subject: str = Field(description="The channel, stream, device, record or setting concerned.")
+    start: str
+    end: str
+    tco2e: float = Field(description="The tonnes at stake in this finding alone. Findings can overlap.")
+    section: str
+    message: str
+    remedy: str
+    record: str | None = Field(description="The kind of record that would end it, if one would.")
+    released: Released | None = Field(description="Set if a release has lifted this hold.")
 
 
 class Table(BaseModel):
@@ -70,17 +99,23 @@ class Statement(BaseModel):
     baseline_tco2e: float
     project_tco2e: float
     reductions_tco2e: float
-    creditable_tonnes: int = Field(description="The reductions rounded down, and never below zero.")
-    provisional: list[str] = Field(description="Why the figure must still change, such as a missing monthly record.")
+    held_tco2e: float = Field(description="The part of the reductions that is in doubt, with overlaps counted once.")
+    creditable_tonnes: int = Field(description="The reductions less what is held, rounded down, and never below zero.")
+    findings: list[Finding] = Field(description="By level, and then by the tonnes at stake.")
+    provisional: list[str] = Field(description="The messages of the findings that are due.")
     terms: list[Term] = Field(description="The tree of terms, each listed once. The first is its root, the reductions.")
     gaps: list[Gap]
     losses: list[Loss]
-    warnings: list[str]
+    warnings: list[str] = Field(description="The messages of the findings that are not released.")
     vintages: dict[str, float] = Field(description="The reductions by calendar year.")
     days: list[dict[str, Cell]] = Field(description="Credited quantities per local day and stream.")
     tables: list[Table]
     balances: list[dict[str, Any]] = Field(description="Records that open the next period with this one's balances.")
     details: dict[str, Any] = Field(description="What else the protocol states; see its page.")
+
+
+def creditable(reductions_tco2e: float, held_tco2e: float) -> int:
+    return max(0, floor(reductions_tco2e - held_tco2e))
 
 
 @dataclass
@@ -96,10 +131,15 @@ class Result:
     scenario: Scenario = AS_METERED
     """The drift corrections that are applied."""
     provisional: list[str] = field(default_factory=list)
+    held_tco2e: float = field(default=0.0, kw_only=True)
+    raised: list[Raised] = field(default_factory=list, kw_only=True)
+    """What the checks found, notes apart."""
+    assessment: Any = field(default=None, kw_only=True, repr=False, compare=False)
+    """What `explain` goes on from. The engine sets these last three; a protocol does not."""
 
     @property
     def creditable_tonnes(self) -> int:
-        return max(0, floor(self.reductions.value))
+        return creditable(self.reductions.value, self.held_tco2e)
 
     @property
     def root(self) -> str:

@@ -13,10 +13,11 @@ from firedamp.quantify.gaps import Tier
 from firedamp.quantify.grid import STEPS, Step
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.readings import Series
+from firedamp.quantify.statistics import add_statistics
 from firedamp.site import Site
 from firedamp.site.clock import DAY, NEVER, ceil_day, floor_day
 
-VERSION = 1
+VERSION = 2
 """Raise this when the same readings would give other rows; workers then recompute every site."""
 
 _MOST_SCENARIOS = 32
@@ -102,6 +103,16 @@ class Engine:
                 return RolledUp(ledger, frame.fillable)
             loaded.include(frame.needed.start, frame.needed.end)
 
+    def silence(self, step: Step, start: int, end: int) -> Ledger:
+        """The rows of `[start, end)` if there is no reading in or near it, without their spans."""
+        pieces = []
+        for first, last in self.strides(start, end):
+            rows = grid.edges(self.site.zone, STEPS[step], first, last).clip(first, last)
+            around = first - self.margin, last + self.margin
+            ledger = self._run(Frame(self.site, {}, around, Extent(*around), rows))
+            pieces.append(Ledger(ledger.columns, ledger.starts, ledger.values, [()] * len(ledger)))
+        return Ledger.chain(self.columns, pieces)
+
     def strides(self, start: int, end: int) -> list[tuple[int, int]]:
         """`[start, end)` cut at local midnights into pieces of about `stride`."""
         pieces = []
@@ -114,10 +125,5 @@ class Engine:
     def _run(self, frame: Frame) -> Ledger:
         with np.errstate(invalid="ignore"):  # NaN stands for missing, and is masked before it is summed
             self._roll_up(frame)
-        for tag, channel in self.site.channels.items():
-            if channel.cadence:
-                slots = frame.slots(tag)
-                frame.add(f"{tag}:due_hours", slots, slots.active * slots.hours)
-                frame.add(f"{tag}:valid_hours", slots, slots.measured * slots.hours)
-                frame.add(f"{tag}:value_hours", slots, np.where(slots.measured, slots.values * slots.hours, 0.0))
+            add_statistics(frame)
         return frame.ledger()

@@ -1,20 +1,32 @@
 """What a statement may ask about a site, wherever the answers are kept."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from firedamp.quantify import grid
+from firedamp.quantify.conflicts import Conflict
 from firedamp.quantify.drift import AS_METERED, Scenario
 from firedamp.quantify.engine import Engine
+from firedamp.quantify.forfeits import Forfeit
 from firedamp.quantify.frame import Extent
 from firedamp.quantify.grid import STEPS, Step, ceil_slot, floor_slot
 from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.ranges import Range, subtract
 from firedamp.quantify.readings import EMPTY, Series
 from firedamp.quantify.slots import Slots, to_slots
-from firedamp.site.clock import DAY
+from firedamp.site.clock import CLOCK_TOLERANCE, DAY, NEVER
+
+
+class Unreadable(NamedTuple):
+    """Rows of a file, or messages, that could not be read and may have held readings."""
+
+    source: str
+    rows: int
+    reason: str
 
 
 class Evidence(ABC):
@@ -24,8 +36,17 @@ class Evidence(ABC):
     hours; slots and readings cost as much as there are readings.
     """
 
+    forfeits: Sequence[Forfeit] = ()
+    """What earns nothing in this view. The ledger's rows already show it."""
+    cautions: frozenset[tuple[str, str]] = frozenset()
+    """The code and subject of each finding that is taken at its cautious value in this view."""
+
     def __init__(self, engine: Engine, extent: Extent | None, now: int) -> None:
-        self.engine, self.site, self.extent, self.now = engine, engine.site, extent, now
+        """`extent` leaves out any reading that is dated after `now`, beyond the tolerance for clocks."""
+        self.engine = engine
+        self.site = engine.site
+        self.extent = extent
+        self.now = now
         self.covered = extent.covered(self.site) if extent else (0, 0)
         """The ledger has the slots that start in this range. Outside it there are no readings at all."""
         self._rows: dict[tuple[Step, Scenario], list[tuple[int, int, Ledger]]] = {}
@@ -37,6 +58,38 @@ class Evidence(ABC):
 
     def all_readings(self, start: int, end: int) -> Mapping[str, Series]:
         return self.readings(self.site.channels, start, end)
+
+    def conflicts(self, start: int, end: int) -> Sequence[Conflict]:
+        """The unsettled conflicts among the readings of `[start, end)`, by tag and time."""
+        return ()
+
+    def unreadable(self) -> Sequence[Unreadable]:
+        """What was sent for the site and could not be read. It changes no figure."""
+        return ()
+
+    def has_future_readings(self, end: int) -> bool:
+        """Whether any reading before `end` is left out because its time has not come."""
+        return False
+
+    @property
+    def present(self) -> int:
+        """Now, or just after the latest reading if a gateway's clock runs a little ahead."""
+        return max(self.now, self.covered[1])
+
+    def silences(self, start: int, end: int) -> list[Range]:
+        """The parts of `[start, end)` before the site's first reading, and from its last one to the present."""
+        end = min(end, self.present)
+        return subtract([(start, end)], [self.covered] if self.extent else [])
+
+    def every_row(self, start: int, end: int, step: Step = "day", scenario: Scenario = AS_METERED) -> Ledger:
+        """As `ledger`, with rows for the silent time too, in which every slot is missing."""
+        pieces = [self.engine.silence(step, first, last) for first, last in self.silences(start, end)]
+        known = self.ledger(start, end, step, scenario)
+        if not pieces:
+            return known
+        pieces = sorted(filter(len, [known, *pieces]), key=lambda piece: int(piece.starts[0]))
+        edges = grid.edges(self.site.zone, STEPS[step], start, min(end, self.present)).clip(start)
+        return Ledger.chain(self.engine.columns, pieces).fold(edges)
 
     def stored(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger | None:
         """Rows that were computed earlier, if there are any."""
@@ -127,8 +180,12 @@ class MemoryEvidence(Evidence):
     """Evidence from sorted readings that are all in memory, as in the tests and benchmarks."""
 
     def __init__(self, engine: Engine, readings: Mapping[str, Series], now: int) -> None:
-        self._readings = {tag: readings.get(tag, EMPTY) for tag in engine.site.channels}
+        self._sent = {tag: readings.get(tag, EMPTY) for tag in engine.site.channels}
+        self._readings = {tag: series.between(-NEVER, now + CLOCK_TOLERANCE) for tag, series in self._sent.items()}
         super().__init__(engine, Extent.of(self._readings), now)
+
+    def has_future_readings(self, end: int) -> bool:
+        return any(len(series.between(self.now + CLOCK_TOLERANCE, end).time) for series in self._sent.values())
 
     def readings(self, tags: Iterable[str], start: int, end: int) -> Mapping[str, Series]:
         return {tag: self._readings[tag].between(start, end) for tag in tags}

@@ -8,7 +8,7 @@ import numpy as np
 
 from firedamp.quantify import grid
 from firedamp.quantify.drift import AS_METERED, Scenario
-from firedamp.quantify.ledger import Ledger, Span
+from firedamp.quantify.ledger import HIGHEST, LOWEST, Ledger, Span
 from firedamp.quantify.readings import EMPTY, Floats, Instants, Mask, Series
 from firedamp.quantify.slots import JITTER, Slots, stamp_shift, to_slots
 from firedamp.site import Site
@@ -117,6 +117,14 @@ class Frame:
             sums = np.bincount(rows, sums, len(self._parts))
         self._sums[column] = self._sums[column] + sums if column in self._sums else sums
 
+    def add_extremes(self, tag: str, slots: Slots) -> None:
+        """Keep a channel's lowest and highest value in each row."""
+        inside, firsts, rows = self._group(slots.cadence)
+        for ending, extreme in ((LOWEST, np.fmin), (HIGHEST, np.fmax)):
+            found = extreme.reduceat(slots.values[inside], firsts)
+            column = self._sums[tag + ending] = np.zeros(len(self._parts))
+            column[rows] = np.where(np.isnan(found), 0.0, found)
+
     def mark(
         self,
         kind: str,
@@ -125,13 +133,13 @@ class Frame:
         slots: Slots,
         mask: Mask,
         *amounts: Floats,
-        facts: tuple[str | float | None, ...] = (),
+        tag: str = "",
     ) -> None:
         """Record each run of slots in `mask` as a span, with the sum of each of `amounts` over it."""
         cuts = self._cut(slots.cadence)
         if mask[cuts[0] : cuts[-1]].any():
             for first, last in runs(mask):
-                self.mark_run(Span(kind, owner, label, 0, 0, (), facts), slots, first, last, *amounts)
+                self.mark_run(Span(kind, owner, label, 0, 0, tag=tag), slots, first, last, *amounts)
 
     def mark_run(self, span: Span, slots: Slots, first: int, last: int, *amounts: Floats) -> None:
         """Record `span` over the slots numbered `[first, last)`."""
@@ -141,7 +149,8 @@ class Frame:
             a, b = max(first, int(cuts[number])), min(last, int(cuts[number + 1]))
             if a < b:
                 sums = tuple(float(amount[a:b].sum()) for amount in amounts)
-                self._parts[number].append(Span(*span[:3], int(slots.edges[a]), int(slots.edges[b]), sums, span.facts))
+                part = span._replace(start=int(slots.edges[a]), end=int(slots.edges[b]), amounts=sums)
+                self._parts[number].append(part)
 
     def ledger(self) -> Ledger:
         values = np.zeros((len(self._parts), len(self._sums)))

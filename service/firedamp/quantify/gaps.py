@@ -6,7 +6,7 @@ from math import sqrt
 from typing import NamedTuple
 
 from firedamp.quantify.frame import Frame, runs
-from firedamp.quantify.ledger import Span
+from firedamp.quantify.ledger import Fill, Span
 from firedamp.quantify.readings import Floats, Mask
 from firedamp.quantify.slots import Slots
 from firedamp.site.clock import HOUR
@@ -82,15 +82,16 @@ def fill_gaps(
             window_mask = slots.measured & usable() if usable else slots.measured
         before, after = slots.starts.searchsorted((start - tier.window, end + tier.window))
         sample = slots.values[before:after][window_mask[before:after]]
-        limits: tuple[float | None, float | None] = None, None
+        fill = Fill(start, end, tier.window, number, None, None, len(sample))
         if len(sample) >= 2:
             lower, upper = confidence_limits(sample, tier.confidence)
             scale, offset = frame.site.conversion(tag)
             if tier.confidence:
                 lower = max(lower, 0.0 - offset / scale)  # zero on the absolute scale
-            low[first:last], high[first:last] = limits = lower, upper
-        facts = (start, end, tier.window, number, *limits)
-        frame.mark_run(Span("gap", tag, "fillable", 0, 0, (), facts), slots, first, last)
+            low[first:last] = lower
+            high[first:last] = upper
+            fill = fill._replace(low=lower, high=upper, mean=float(sample.mean()), deviation=float(sample.std(ddof=1)))
+        frame.mark_run(Span("gap", tag, "fillable", 0, 0, fill=fill), slots, first, last)
     return Filled(low, high)
 
 

@@ -10,15 +10,39 @@ import numpy as np
 
 from firedamp.quantify.readings import Floats, Instants
 
+LOWEST = ":lowest"
+HIGHEST = ":highest"
+"""The endings of the only columns that do not add up. They are 0 in a row in which their channel has no value."""
+
+
+class Fill(NamedTuple):
+    """What a row of the missing-data table gives a gap, in the channel's unit."""
+
+    start: int
+    end: int
+    """The whole gap, of which a span may hold only a part."""
+    window: int
+    """How much time on each side of the gap gives the value."""
+    tier: int
+    """The number of the table's row."""
+    low: float | None
+    high: float | None
+    """None if the window holds fewer than two values."""
+    values: int = 0
+    """How many values the window holds."""
+    mean: float | None = None
+    deviation: float | None = None
+
 
 class Span(NamedTuple):
     """A run of slots. Rows hold their own part of it, and parts that touch and agree in all but `amounts` are joined.
 
-    | kind          | owner   | label                      | facts                                                |
-    | ------------- | ------- | -------------------------- | ---------------------------------------------------- |
-    | `gap`         | channel | `fillable` or `unfillable` | if fillable: start, end, window, tier, low and high  |
-    | `substituted` | channel |                            | (credited slots that used a substitute)              |
-    | `loss`        | stream  | the cause                  | the channel at fault, if one is                      |
+    | kind          | owner   | label                      | also                                                  |
+    | ------------- | ------- | -------------------------- | ----------------------------------------------------- |
+    | `gap`         | channel | `fillable` or `unfillable` | `fill`, if it is fillable                             |
+    | `flaw`        | channel | why its readings are void  |                                                       |
+    | `substituted` | channel | the stream credited for it |                                                       |
+    | `loss`        | stream  | the cause                  | `tag`; as its one amount the gas, if that is measured |
 
     A protocol may add kinds of its own.
     """
@@ -29,7 +53,9 @@ class Span(NamedTuple):
     start: int
     end: int
     amounts: tuple[float, ...] = ()
-    facts: tuple[str | float | None, ...] = ()
+    tag: str = ""
+    """The channel at fault, if one is."""
+    fill: Fill | None = None
 
 
 def join(spans: Iterable[Span]) -> list[Span]:
@@ -37,11 +63,11 @@ def join(spans: Iterable[Span]) -> list[Span]:
     joined: list[Span] = []
     latest: dict[object, int] = {}
     for span in spans:
-        key = span[:3], span.facts[:2] if span.kind == "gap" else span.facts
+        key = span.kind, span.owner, span.label, span.tag, len(span.amounts), span.fill and span.fill.start
         position = latest.get(key)
         if position is not None and (before := joined[position]).end == span.start:
             amounts = tuple(a + b for a, b in zip(before.amounts, span.amounts, strict=True))
-            joined[position] = Span(*span[:3], before.start, span.end, amounts, span.facts)
+            joined[position] = span._replace(start=before.start, amounts=amounts)
         else:
             latest[key] = len(joined)
             joined.append(span)
@@ -98,7 +124,18 @@ class Ledger:
         firsts = np.flatnonzero(np.diff(index, prepend=-1))
         groups = pairwise([*firsts.tolist(), len(self)])
         parts = [join(span for row in self.parts[first:last] for span in row) for first, last in groups]
-        return Ledger(self.columns, edges[index[firsts]], np.add.reduceat(self.values, firsts), parts)
+        values = np.add.reduceat(self.values, firsts)
+        for ending, extreme in ((LOWEST, np.fmin), (HIGHEST, np.fmax)):
+            tags = [name.removesuffix(ending) for name in self.columns if name.endswith(ending)]
+            own = [self.columns[tag + ending] for tag in tags]
+            valid = self.values[:, [self.columns[f"{tag}:valid_hours"] for tag in tags]] > 0
+            folded = extreme.reduceat(np.where(valid, self.values[:, own], np.nan), firsts)
+            values[:, own] = np.where(np.isnan(folded), 0.0, folded)
+        return Ledger(self.columns, edges[index[firsts]], values, parts)
+
+    def copy(self) -> "Ledger":
+        """The same rows, whose values may be changed."""
+        return Ledger(self.columns, self.starts, self.values.copy(), self.parts)
 
     def adding(self, columns: Mapping[str, Floats]) -> "Ledger":
         """This ledger with further columns, such as those that a statement derives for the workbook."""

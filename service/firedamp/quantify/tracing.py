@@ -1,7 +1,7 @@
 """A period's gaps at their whole length, from the parts that its ledger holds."""
 
 from collections.abc import Iterable, Sequence
-from typing import Literal, NamedTuple, cast
+from typing import Literal, NamedTuple
 
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.gaps import Tier
@@ -42,10 +42,9 @@ def trace_gaps(
     for span in ledger.spans("gap"):
         if span.owner not in unfillable:
             continue
-        if span.facts:
-            start, end, _, number, low, high = cast(tuple[int, int, int, int, float | None, float | None], span.facts)
-            state: State = "no-window" if low is None else "filled"
-            gaps.append(TracedGap(span.owner, start, end, state, tiers[number], low, high))
+        if fill := span.fill:
+            state: State = "no-window" if fill.low is None else "filled"
+            gaps.append(TracedGap(span.owner, fill.start, fill.end, state, tiers[fill.tier], fill.low, fill.high))
         else:
             unfillable[span.owner].append((span.start, span.end))
     for tag, parts in unfillable.items():
@@ -64,7 +63,7 @@ def _unfillable_gaps(evidence: Evidence, period: Period, tag: str, parts: list[t
     if evidence.extent is None:
         return [TracedGap(tag, wanted[0], due, "open")] if wanted[0] < due else []
     first, last = evidence.covered[0], ceil_slot(zone, cadence, evidence.covered[1])
-    beyond = [(wanted[0], first)] * (wanted[0] < first) + [(max(last, installed), due)] * (max(last, installed) < due)
+    beyond = [(start, end) for start, end in ((wanted[0], first), (max(last, installed), due)) if start < end]
     gaps: list[tuple[int, int]] = []
     for start, end in sorted([*parts, *beyond]):
         if gaps and gaps[-1][1] == start:

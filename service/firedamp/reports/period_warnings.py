@@ -1,7 +1,6 @@
 """What a verifier could object to in a period. All of it is recorded at closing, and none of it blocks."""
 
 from collections.abc import Iterator, Sequence
-from typing import cast
 
 from firedamp.protocols import Result, Statement
 from firedamp.quantify.grid import Period
@@ -29,11 +28,9 @@ def list_warnings(evidence: StoredEvidence, result: Result, statement: Statement
 
 def _unfinished_windows(result: Result, now: int) -> Iterator[str]:
     for gap in result.terms.daily.spans("gap"):
-        if gap.label == "fillable":
-            _, end, window = cast(tuple[int, int, int], gap.facts[:3])
-            if end + window > now:
-                until = to_datetime(end + window, result.period.zone)
-                yield f"A substitute for {gap.owner} rests on readings until {until:%Y-%m-%d %H:%M}, and may change."
+        if gap.fill and gap.fill.end + gap.fill.window > now:
+            until = to_datetime(gap.fill.end + gap.fill.window, result.period.zone)
+            yield f"A substitute for {gap.owner} rests on readings until {until:%Y-%m-%d %H:%M}, and may change."
 
 
 def _holes(closed: Sequence[ClosedPeriod], period: Period) -> Iterator[str]:

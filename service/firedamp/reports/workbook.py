@@ -16,6 +16,7 @@ from firedamp.protocols.figures import figure_values
 from firedamp.protocols.statement import Term
 from firedamp.protocols.terms import Expr, Ref
 from firedamp.quantify.evidence import Evidence
+from firedamp.quantify.statistics import SCREENING
 from firedamp.reports import formatting, listings
 from firedamp.reports.bundle.manifest import Seal
 from firedamp.reports.listings import Listing
@@ -99,7 +100,8 @@ class _Addresses:
             ref.name for formula in formulas for ref in formula if isinstance(ref, Ref) and ref.kind == "column"
         }
         owners: dict[str, list[str]] = {}
-        for name in sorted(result.terms.daily.columns, key=lambda name: name not in self.summed):
+        shown = [name for name in result.terms.daily.columns if not name.endswith(SCREENING)]
+        for name in sorted(shown, key=lambda name: name not in self.summed):
             owners.setdefault(name.rpartition(":")[0], []).append(name)
         self.columns = [name for names in owners.values() for name in names]
         self._numbers = {name: number for number, name in enumerate(self.columns, start=2)}

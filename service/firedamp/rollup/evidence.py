@@ -70,8 +70,13 @@ class StoredEvidence(Evidence):
         self._window = start, end, joined
         return joined
 
+    def has_future_readings(self, end: int) -> bool:
+        start = self.now + clock.CLOCK_TOLERANCE
+        return start < end and bool(self.wait(readings.extent(self.conn, self.stored_site.channel_ids, start, end)))
+
     def _load(self, tags: list[str], start: int, end: int) -> Mapping[str, Series]:
         ids = {tag: self.stored_site.channel_ids[tag] for tag in tags}
+        end = min(end, self.extent.last + 1) if self.extent else start
         return self.wait(readings.series(self.conn, ids, start, end))
 
 
@@ -94,8 +99,9 @@ async def open_evidence(conn: AsyncConnection, stored: StoredSite, *, raw: bool 
         evidence = StoredEvidence(conn, stored, basis.extent, clock.now())
         evidence.adopt(basis)
     else:
-        extent = await readings.extent(conn, stored.channel_ids)
-        evidence = StoredEvidence(conn, stored, extent and Extent(*extent), clock.now(), raw=True)
+        now = clock.now()
+        extent = await readings.extent(conn, stored.channel_ids, end=now + clock.CLOCK_TOLERANCE)
+        evidence = StoredEvidence(conn, stored, extent and Extent(*extent), now, raw=True)
     return Answer(evidence, pending or not current)
 
 

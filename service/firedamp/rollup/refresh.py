@@ -1,7 +1,6 @@
 """Bringing one site's rollups up to date, recomputing only the hours that a change can have reached."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import cast
 
 from firedamp.quantify import grid
 from firedamp.quantify.drift import Scenario, scenario_key
@@ -44,10 +43,9 @@ class Refresh:
         gaps, reach = [], self._engine.reach
         for first, last in merge((start - reach - 2 * DAY, end + reach) for start, end in changes):
             for span in self._evidence.wait(rollups.spans(self._evidence.conn, self._site.id, first, last)):
-                if span.kind == "gap" and span.facts:
-                    start, end, window = cast(tuple[int, int, int], span.facts[:3])
-                    if any(a < end + window and b > start - window for a, b in changes):
-                        gaps.append((start, end))
+                fill = span.fill
+                if fill and any(a < fill.end + fill.window and b > fill.start - fill.window for a, b in changes):
+                    gaps.append((fill.start, fill.end))
         return gaps
 
     def _whole_hours(self, ranges: Iterable[Range], margin: int) -> list[Range]:

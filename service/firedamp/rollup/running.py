@@ -19,7 +19,7 @@ def reporting_period(evidence: StoredEvidence, at: int | None = None) -> Period:
 
 def present(evidence: StoredEvidence) -> int:
     """The end of this minute, or of the latest reading's if a gateway's clock runs ahead."""
-    return -(-max(evidence.now, evidence.covered[1]) // MINUTE) * MINUTE
+    return -(-evidence.present // MINUTE) * MINUTE
 
 
 def so_far(evidence: StoredEvidence, period: Period) -> tuple[int, int]:

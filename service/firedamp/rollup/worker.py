@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from prometheus_client import Counter, Gauge, Histogram
@@ -14,6 +14,7 @@ from firedamp.alerts import sweep, webhook
 from firedamp.alerts.monitor import Monitor, Pass
 from firedamp.quantify import engine
 from firedamp.quantify.frame import Extent
+from firedamp.quantify.ranges import Range
 from firedamp.rollup import running
 from firedamp.rollup.evidence import StoredEvidence, is_current
 from firedamp.rollup.refresh import Refresh
@@ -53,13 +54,16 @@ async def refresh_site(
         return
     basis, _ = await rollup_state.basis(conn, site_id)
     changes = [mark for mark in marks if mark]
-    if basis is None or not is_current(basis, stored):
+    now = clock.now()
+    if basis is not None and not is_current(basis, stored):
+        basis = None
+    if basis is None:
         await rollups.clear(conn, site_id)
-        basis, span = None, await readings.extent(conn, stored.channel_ids)
-    else:
-        span = await _extent(conn, stored, basis.extent, changes)
-    extent = span and Extent(*span)
-    evidence = StoredEvidence(conn, stored, extent, clock.now())
+    extent = await _extent(conn, stored, basis and basis.extent, marks, now + clock.CLOCK_TOLERANCE)
+    if basis and extent and extent != basis.extent:
+        # A reading that was dated ahead has no mark left when its time comes.
+        changes.append((basis.extent.last + 1 if basis.extent else extent.first, extent.last + 1))
+    evidence = StoredEvidence(conn, stored, extent, now)
     if basis:
         evidence.adopt(basis)
     before, monitor = basis and basis.extent, monitor or Monitor()
@@ -83,18 +87,17 @@ async def refresh_site(
 
 
 async def _extent(
-    conn: AsyncConnection, stored: sites.StoredSite, before: Extent | None, changes: list[tuple[int, int]]
-) -> tuple[int, int] | None:
-    """The first and last reading. Only those that a mark covers can have moved them, so only those are searched."""
-    if not changes:
+    conn: AsyncConnection, stored: sites.StoredSite, before: Extent | None, marks: Sequence[Range | None], horizon: int
+) -> Extent | None:
+    """The first and last reading before `horizon`. Only the time that can have moved them is searched."""
+    if before is None:
+        found = await readings.extent(conn, stored.channel_ids, end=horizon)
+        return found and Extent(*found)
+    if all(mark and before.first <= mark[0] and mark[1] <= before.last + 1 for mark in marks):
         return before
-    start, end = min(start for start, _ in changes), max(end for _, end in changes)
-    if before and before.first <= start and end <= before.last + 1:
-        return before
-    found = await readings.extent(conn, stored.channel_ids, start, end)
-    if before and found:
-        return min(before.first, found[0]), max(before.last, found[1])
-    return before or found
+    start = min([before.last + 1, *(mark[0] for mark in marks if mark)])
+    found = await readings.extent(conn, stored.channel_ids, start, horizon)
+    return Extent(min(before.first, found[0]), max(before.last, found[1])) if found else before
 
 
 class Worker:

@@ -13,6 +13,8 @@ SECOND = 1_000_000
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
+CLOCK_TOLERANCE = 5 * MINUTE
+"""How far a gateway's clock may run ahead. A reading that is dated later still counts for nothing until its time."""
 NEVER = 2**62
 """Later than every instant; its negative is earlier than every instant."""
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from datetime import date, datetime
 from functools import cached_property
 from itertools import pairwise
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Self, TypeVar, cast
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -94,6 +94,11 @@ class Site(Model):
         parts = [self.model_dump_json(exclude={"name", "report", "files", "records"})]
         parts += [record.model_dump_json() for record in self.records if record.affects_rollups]
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()
+
+    def amended(self, **changes: Any) -> Self:
+        """The same site with other values for some keys. They are not validated."""
+        values = {name: getattr(self, name) for name in type(self).model_fields}
+        return cast(Self, self.model_construct(**values | changes))
 
     def instant(self, moment: date | datetime) -> int:
         return locate(moment, self.zone)

@@ -1,6 +1,6 @@
 """Records: dated facts that no gateway sends. Each protocol chooses its kinds and adds its own."""
 
-from typing import ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
@@ -51,6 +51,19 @@ class Event(Record):
 
     def span(self, zone: ZoneInfo) -> tuple[int, int]:
         return locate(self.start, zone), locate(self.end, zone) if self.end else NEVER
+
+
+class Release(IntervalRecord):
+    """A person lifts one hold for this time, and answers for it."""
+
+    kind: Literal["release"]
+    code: Name = Field(description="The finding's code, such as sensor-stuck.")
+    subject: Text = Field(description="The finding's subject, such as a channel's tag.")
+    name: Name = Field(description="Who releases it.")
+    reason: Annotated[Text, Field(pattern=r"\S")] = Field(description="What shows that the tonnes are sound.")
+    attachments: tuple[Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")], ...] = Field(
+        (), max_length=50, description="The SHA-256 of each document that is the evidence."
+    )
 
 
 class Inspection(Record):

@@ -1,6 +1,7 @@
 """The hourly and daily ledgers. A row's `quantities` follow the order of its site's `rollup_state.columns`."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import orjson
@@ -8,7 +9,7 @@ from sqlalchemy import ARRAY, Column, DateTime, Double, Table, Text
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.quantify.grid import Step
-from firedamp.quantify.ledger import Ledger, Span
+from firedamp.quantify.ledger import Fill, Ledger, Span
 from firedamp.store.database import driver, metadata
 from firedamp.store.rows import POSTGRES_EPOCH, timestamp, unpack
 
@@ -81,8 +82,11 @@ async def clear(conn: AsyncConnection, site: str) -> None:
 
 
 def _encode(row: Sequence[Span]) -> str | None:
-    return orjson.dumps([tuple(span) for span in row], option=orjson.OPT_SERIALIZE_NUMPY).decode() if row else None
+    return orjson.dumps(row, default=tuple, option=orjson.OPT_SERIALIZE_NUMPY).decode() if row else None
 
 
-def _spans(row: list[list[object]]) -> list[Span]:
-    return [Span._make((*part[:5], tuple(part[5]), tuple(part[6]))) for part in row]  # type: ignore[arg-type]
+def _spans(row: list[list[Any]]) -> list[Span]:
+    return [
+        Span(kind, owner, label, start, end, tuple(amounts), tag, fill and Fill(*fill))
+        for kind, owner, label, start, end, amounts, tag, fill in row
+    ]

@@ -42,7 +42,7 @@ def _detail(stored: StoredSite) -> SiteDetail:
         version=stored.version,
         revision=stored.revision,
         document=stored.document,
-        warnings=protocols.get(site.protocol).findings(site),
+        warnings=protocols.document_warnings(site),
     )
 
 

@@ -1,0 +1,183 @@
+"""From a protocol's figures to creditable tonnes: the checks are made, and what they find is excluded or held."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+from firedamp.protocols.base import Protocol
+from firedamp.protocols.faults import Level, Raised
+from firedamp.protocols.findings import Check, Review
+from firedamp.protocols.releases import divide
+from firedamp.protocols.statement import Result
+from firedamp.quantify.cautious import CautiousEvidence
+from firedamp.quantify.evidence import Evidence
+from firedamp.quantify.forfeits import Forfeit, merge_forfeits
+from firedamp.quantify.grid import Period, ceil_slot, floor_slot
+from firedamp.site.clock import HOUR, NEVER
+
+_ROUNDING = 1e-12  # the same rows, added up in another order
+
+
+class Assessment:
+    """One period of one site."""
+
+    def __init__(self, protocol: Protocol[Any, Any], evidence: Evidence, period: Period) -> None:
+        self.protocol = protocol
+        self.source = evidence
+        self.site = evidence.site
+        self.period = period
+        self.uses = protocol.uses(self.site)
+        self.figures = protocol.figures(self.site)
+
+    @cached_property
+    def exclusions(self) -> list[Raised]:
+        review: Review[Any, Any] = Review(self.site, self.source, self.period, self.uses, self.figures)
+        return self.raise_all(review, self._checks("excluded"))
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        """The evidence on which the reductions rest."""
+        return self._reductions[0]
+
+    @cached_property
+    def review(self) -> Review[Any, Any]:
+        evidence, result = self._reductions
+        earlier = self.protocol.relies_on(evidence.site, result)
+        return Review(evidence.site, evidence, self.period, self.uses, self.figures, result, earlier)
+
+    @cached_property
+    def holds(self) -> list[Raised]:
+        """Released parts included."""
+        return [
+            part for hold in self.raise_all(self.review, self._checks("held")) for part in divide(self.review, hold)
+        ]
+
+    @cached_property
+    def notes(self) -> list[Raised]:
+        return self.raise_all(self.review, self._checks("note"))
+
+    @cached_property
+    def result(self) -> Result:
+        result = self._reductions[1]
+        due = self.raise_all(self.review, self._checks("due"))
+        result.held_tco2e = self.held(self.holds)
+        result.raised = [*self.exclusions, *self.holds, *due]
+        result.provisional = list(dict.fromkeys([*result.provisional, *(raised.sentence for raised in due)]))
+        return result
+
+    def until(self, end: int) -> Result:
+        """The figures from the period's start to `end`, under the exclusions and holds of the whole period."""
+        period = Period(self.site.zone, self.period.start, end)
+        _, result = self._without(period, [raised for raised in self.exclusions if raised.start < end])
+        result.held_tco2e = self.held([hold for hold in self.holds if hold.start < end], result)
+        return result
+
+    def held(self, holds: Sequence[Raised], result: Result | None = None) -> float:
+        """The reductions less what the same equations give with every hold that is not released, all at once."""
+        return self.at_stake([hold for hold in holds if hold.release is None], result)
+
+    def at_stake(self, holds: Sequence[Raised], result: Result | None = None) -> float:
+        """The same, whether the holds are released or not.
+
+        A doubted input has one value for the whole period. Where only some of its time is still held, the results
+        with and without it are weighted by the gas of that time.
+        """
+        if not holds:
+            return 0.0
+        result = result or self._reductions[1]
+        shares: dict[int, float] = defaultdict(float)
+        for hold in holds:
+            if hold.fault.amend or not hold.fault.forfeits:
+                shares[id(hold.fault)] += hold.share
+        forfeits = self._forfeits([*self.exclusions, *holds])
+        cautious = 0.0
+        below = 0.0
+        for level in sorted({1.0, *(min(share, 1.0) for share in shares.values())} - {0.0}):
+            doubts = [hold for hold in holds if shares.get(id(hold.fault), 1.0) >= level]
+            view = self._view([*self.exclusions, *doubts], forfeits)
+            cautious += (level - below) * self.protocol.calculate(view.site, view, result.period).reductions.value
+            below = level
+        held = result.reductions.value - cautious
+        return held if held > _ROUNDING * max(1.0, abs(result.baseline.value)) else 0.0
+
+    def cost(self, exclusions: Sequence[Raised]) -> float:
+        """What these exclusions alone take from the reductions."""
+        return self._as_metered.reductions.value - self._without(self.period, exclusions)[1].reductions.value
+
+    def raise_all(self, review: Review[Any, Any], checks: Iterable[Check]) -> list[Raised]:
+        raised = []
+        for check in checks:
+            for fault in check.find(review):
+                start = self.period.start if fault.start in (None, -NEVER) else fault.start
+                end = self.period.end if fault.end in (None, NEVER) else fault.end
+                assert start is not None and end is not None
+                section = fault.section or self.protocol.sections[check.topic]
+                remedy = fault.remedy or check.remedy
+                raised.append(
+                    Raised(check.code, check.level, section, remedy, fault, start, max(start, end), fault.forfeits)
+                )
+        return raised
+
+    def _checks(self, level: Level) -> list[Check]:
+        return [check for check in self.protocol.checks if check.level == level]
+
+    @cached_property
+    def _as_metered(self) -> Result:
+        result: Result = self.protocol.calculate(self.site, self.source, self.period)
+        return result
+
+    @cached_property
+    def _reductions(self) -> tuple[Evidence, Result]:
+        return self._without(self.period, self.exclusions)
+
+    def _without(self, period: Period, exclusions: Sequence[Raised]) -> tuple[Evidence, Result]:
+        """The figures without what is excluded. Leaving out a time that emitted more than it saved gains nothing."""
+        whole = self._as_metered if period == self.period else self.protocol.calculate(self.site, self.source, period)
+        exclusions = [raised for raised in exclusions if raised.fault.tco2e is None]
+        if not exclusions:
+            return self.source, whole
+        view = self._view(exclusions, self._forfeits(exclusions))
+        rest = self.protocol.calculate(view.site, view, period)
+        if rest.reductions.value > max(whole.reductions.value, 0.0):
+            return self.source, whole
+        return view, rest
+
+    def _view(self, doubts: Sequence[Raised], forfeits: Sequence[Forfeit]) -> Evidence:
+        site = self.site
+        for fault in {id(doubt.fault): doubt.fault for doubt in doubts}.values():
+            if fault.amend:
+                site = fault.amend(site)
+        cautions = frozenset((doubt.code, doubt.fault.subject) for doubt in doubts)
+        return CautiousEvidence(self.source, site, forfeits, cautions, partial(self.protocol.forfeit, self.site))
+
+    def _forfeits(self, doubts: Sequence[Raised]) -> list[Forfeit]:
+        forfeits = [forfeit for doubt in doubts for forfeit in (*doubt.forfeits, *self._tainted_substitutes(doubt))]
+        return merge_forfeits(map(self._in_whole_rows, merge_forfeits(forfeits)))
+
+    def _tainted_substitutes(self, doubt: Raised) -> Iterator[Forfeit]:
+        """The gaps whose windows hold readings that are in doubt."""
+        if doubt.fault.distrusts is None:
+            return
+        for start, end in self.review.stretches:
+            for gap in self.source.ledger(start, end).spans("gap"):
+                if gap.owner == doubt.fault.distrusts and gap.fill:
+                    first, last = gap.fill.start - gap.fill.window, gap.fill.end + gap.fill.window
+                    for stream in {f.stream for f in doubt.forfeits if f.start < last and f.end > first}:
+                        yield Forfeit(stream, gap.start, gap.end, "substitutes")
+
+    def _in_whole_rows(self, forfeit: Forfeit) -> Forfeit:
+        """Widened to whole hours, and to whole slots of a stream that is metered less often."""
+        zone = self.site.zone
+        start, end = forfeit.start, forfeit.end
+        for length in (self._flow_cadences.get(forfeit.stream, HOUR), HOUR):
+            if start > -NEVER:
+                start = floor_slot(zone, length, start)
+            if end < NEVER:
+                end = ceil_slot(zone, length, end)
+        return forfeit._replace(start=start, end=end)
+
+    @cached_property
+    def _flow_cadences(self) -> dict[str, int]:
+        channels = self.site.channels
+        return {name: channels[stream.flow].cadence or HOUR for name, stream in self.site.streams.items()}

@@ -1,0 +1,26 @@
+"""Stretches of a stream's time that are to earn nothing, or less."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+from firedamp.quantify.ranges import Range, merge
+
+
+class Forfeit(NamedTuple):
+    stream: str
+    start: int
+    end: int
+    part: Literal["all", "substitutes", "efficiency"] = "all"
+    """What is given up: all of the stream's credit, only that of its substituted slots, or some of its efficiency."""
+    factor: float = 0.0
+    """For `efficiency`: the cautious destruction efficiency as a share of the one that the ledger holds."""
+
+
+def merge_forfeits(forfeits: Iterable[Forfeit]) -> list[Forfeit]:
+    """The same forfeits as the fewest stretches."""
+    alike: dict[Forfeit, list[Range]] = defaultdict(list)
+    for forfeit in forfeits:
+        if forfeit.start < forfeit.end:
+            alike[forfeit._replace(start=0, end=0)].append((forfeit.start, forfeit.end))
+    return [kind._replace(start=start, end=end) for kind in sorted(alike) for start, end in merge(alike[kind])]
