@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from firedamp.alerts import gaps, monitor
+from firedamp.ingest.post import judge
 from firedamp.rollup.worker import refresh_site
 from firedamp.site.clock import DAY, HOUR, MINUTE
 from firedamp.store import alerts, audit, corrections, offsets, rejected, rollup_state, sites
@@ -187,6 +188,19 @@ async def test_rejects_and_conflicts_wait_until_someone_settles_them(rig):
     assert set(await rig.sweep()) == {("conflicts-waiting", "")}
     await rig.store(corrections.add, rig.site, "FT", T0 - HOUR, 7.0, name="A", reason="logger", actor="tests")
     assert await rig.sweep() == {}
+
+
+async def test_the_alert_for_rejects_names_their_causes(rig):
+    await rig.live(-2, 0)
+    stored = await rig.store(sites.load, rig.site)
+    bodies = [b"modbus,site=elsewhere FT=1 1740830400\n" * 2, *(b"modbus FT=1 9000000%02d" % n for n in range(5))]
+    for body in bodies:
+        await rig.store(rejected.keep, judge(stored, body, "test")[1])
+
+    detail = (await rig.sweep())["rejects-waiting", ""].detail
+    assert detail.count("Cause: ") == 2
+    assert f"Cause: site: 'elsewhere' was sent where only '{rig.site}' may be; make the sender's `site`" in detail
+    assert "Cause: time: 900000004 is before 2000" in detail
 
 
 async def test_expired_data_stays_open_until_it_is_acknowledged(rig):

@@ -20,6 +20,7 @@ TELEGRAF = {
         for step, m in enumerate((FIRST, SECOND))
     ]
 }
+INFLUX = b"modbus FT-101=412.5,AT-101=61.2 1772366400000000000\nmodbus FT-101=410i,AT-101=61 1772367300000000000\n"
 
 
 def body(content, kind=None, **headers):
@@ -33,6 +34,11 @@ FORMS = {
     "lines": body(LINES, "application/x-ndjson"),
     "gzipped lines": body(gzip.compress(LINES), "application/x-ndjson", **{"Content-Encoding": "gzip"}),
     "telegraf": body(gzip.compress(json.dumps(TELEGRAF).encode()), "text/plain", **{"Content-Encoding": "gzip"}),
+    "line protocol": body(INFLUX, "text/plain; charset=utf-8"),
+    "gzipped line protocol": body(gzip.compress(INFLUX), "text/plain", **{"Content-Encoding": "gzip"}),
+    "line protocol labelled as JSON": body(INFLUX, "application/json"),
+    "line protocol in seconds": body(INFLUX.replace(b"000000000\n", b"\n")) | {"params": {"precision": "s"}},
+    "csv under a line like line protocol": body(b"Logger id=5\n" + CSV, "text/plain"),
     "csv": body(CSV, "text/csv"),
     "gzipped csv": body(gzip.compress(CSV), "text/csv", **{"Content-Encoding": "gzip"}),
     "csv in a form": {"files": {"file": ("log.csv", CSV)}},
@@ -52,7 +58,7 @@ def test_every_form_of_body_stores_the_same_readings(service, site, form):
     assert stored(service, site) == EXPECTED
 
 
-@pytest.mark.parametrize("form", ["array", "csv"])
+@pytest.mark.parametrize("form", ["array", "line protocol", "csv"])
 def test_a_dry_run_counts_and_stores_nothing(service, site, form):
     reply = post(service, site, params={"dry_run": True}, **FORMS[form])
     assert (reply.status_code, reply.json()["accepted"]) == (200, 4)
@@ -81,6 +87,12 @@ def test_a_post_cannot_speak_for_another_site(service, site):
     other = service.apply(DOCUMENT, id="neighbour")
     assert post(service, site, json=FIRST | {"site": other}).json()["accepted"] == 0
     assert stored(service, other) == stored(service, site) == {}
+
+
+def test_lines_without_timestamps_get_a_202_that_names_the_cure(service, site):
+    reply = post(service, site, content=b"modbus FT-101=1,AT-101=2\n")
+    assert (reply.status_code, reply.json()["accepted"], reply.json()["rejected"]) == (202, 0, 2)
+    assert "no timestamp" in reply.json()["problems"][0]["reason"]
 
 
 def test_a_body_that_is_not_json_is_an_error_and_is_still_kept(service, site):

@@ -1,16 +1,24 @@
 """Rejects, conflicts and expired messages. They change without a pass, so all sites are swept for them together."""
 
+import re
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.alerts import lifecycle
-from firedamp.store import alerts, unsettled
+from firedamp.store import alerts, rejected, unsettled
 from firedamp.store.alerts import Condition, Kind, Raised
 from firedamp.store.unsettled import Pile
 
 KINDS: Collection[Kind] = ("rejects-waiting", "conflicts-waiting", "data-expired")
+
+_REJECTS_READ = 100
+_CAUSES_NAMED = 3
+_CAUSE_LENGTH = 400
+# A reason lists faults as "message 2: …; message 5: …; and 9 more".
+_BETWEEN_FAULTS = re.compile(r"(?:^|; )message \d+: |; and [\d,]+ more$")
+_TIME = re.compile(r"\d[\d:.TZ+ /-]{7,}")
 
 
 async def sweep(conn: AsyncConnection, now: int, *, announce: bool) -> None:
@@ -18,13 +26,14 @@ async def sweep(conn: AsyncConnection, now: int, *, announce: bool) -> None:
     if not await unsettled.try_lock(conn):
         return
     found: dict[str, list[Condition]] = defaultdict(list)
-    for query, condition in (
-        (unsettled.rejects, _rejects),
-        (unsettled.conflicts, _conflicts),
-        (unsettled.expired, _lost),
-    ):
-        for pile in await query(conn):
-            found[pile.site].append(condition(pile))
+    piles = await unsettled.rejects(conn)
+    reasons = await rejected.latest_reasons(conn, [pile.site for pile in piles], _REJECTS_READ)
+    for pile in piles:
+        found[pile.site].append(_rejects(pile, reasons.get(pile.site, [])))
+    for pile in await unsettled.conflicts(conn):
+        found[pile.site].append(_conflicts(pile))
+    for pile in await unsettled.expired(conn):
+        found[pile.site].append(_lost(pile))
     known: dict[str, list[Raised]] = defaultdict(list)
     for raised in await alerts.open_of(conn, KINDS):
         known[raised.site].append(raised)
@@ -33,12 +42,26 @@ async def sweep(conn: AsyncConnection, now: int, *, announce: bool) -> None:
 
 
 def _counted(pile: Pile, noun: str) -> str:
-    return f"{pile.size:,} {noun}{'s' * (pile.size != 1)}"
+    return f"1 {noun}" if pile.size == 1 else f"{pile.size:,} {noun}s"
 
 
-def _rejects(pile: Pile) -> Condition:
+def _causes(reasons: Iterable[str]) -> list[str]:
+    """The different faults in these reasons, in order. Those that differ only in a time are one."""
+    causes: dict[str, str] = {}
+    for reason in reasons:
+        for fault in filter(None, _BETWEEN_FAULTS.split(reason)):
+            causes.setdefault(_TIME.sub("", fault), fault[:_CAUSE_LENGTH].rstrip("."))
+    return list(causes.values())
+
+
+def _rejects(pile: Pile, reasons: Iterable[str]) -> Condition:
     title = f"{_counted(pile, 'reject')} waiting"
     detail = "Rejected input earns nothing. Mend the cause and replay it, or dismiss it."
+    causes = _causes(reasons)
+    for cause in causes[:_CAUSES_NAMED]:
+        detail += f" Cause: {cause}."
+    if len(causes) > _CAUSES_NAMED:
+        detail += " The list of rejects has more."
     return Condition("rejects-waiting", "", "warning", title, detail, pile.since, waiting=pile.size)
 
 

@@ -42,12 +42,23 @@ def _asyncapi(settings: Settings) -> dict[str, Any]:
             "parameters": {"site": {"description": "The site's id."}},
         },
     }
+    keyed = {"kafka": {"key": {"type": "string", "description": "The site's id."}}}
+    messages = {
+        "readings": {"summary": "One message, or an array of them.", "payload": payload, "bindings": keyed},
+        "lineProtocol": {
+            "summary": "InfluxDB line protocol: one or more lines, each with a timestamp in s, ms, us or ns.",
+            "contentType": "text/plain",
+            "payload": {"type": "string"},
+            "examples": [{"payload": "modbus,site=north-gob FT-101=412.5,XS-301=true 1772367300000000000"}],
+            "bindings": keyed,
+        },
+    }
     return {
         "asyncapi": "3.0.0",
         "info": {"title": "Firedamp", "version": version("firedamp"), "description": "What gateways send to Kafka."},
         "defaultContentType": "application/json",
         "channels": {
-            name: channel | {"messages": {"readings": {"$ref": "#/components/messages/readings"}}}
+            name: channel | {"messages": {form: {"$ref": f"#/components/messages/{form}"} for form in messages}}
             for name, channel in channels.items()
         },
         "operations": {
@@ -58,16 +69,7 @@ def _asyncapi(settings: Settings) -> dict[str, Any]:
             }
             for name in channels
         },
-        "components": {
-            "messages": {
-                "readings": {
-                    "summary": "One message, or an array of them.",
-                    "payload": payload,
-                    "bindings": {"kafka": {"key": {"type": "string", "description": "The site's id."}}},
-                }
-            },
-            "schemas": schemas,
-        },
+        "components": {"messages": messages, "schemas": schemas},
     }
 
 

@@ -1,8 +1,10 @@
 """From decoded messages to rows and rejects. The consumer, a post and a replay all judge by this one class."""
 
+import hashlib
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
@@ -14,7 +16,8 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp import limits
 from firedamp.ingest import words
-from firedamp.ingest.message import Decoded, Message, NotJson, QualifiedValue, Unreadable, split
+from firedamp.ingest.line_protocol import Line, Precision
+from firedamp.ingest.message import Decoded, Message, NoValue, QualifiedValue, Unparsed, Unreadable, split
 from firedamp.ingest.values import quoted, read_quality, read_time, read_value
 from firedamp.site import SITE_ID_PATTERN, clock
 from firedamp.store import channels
@@ -26,6 +29,8 @@ _SITE_ID = re.compile(SITE_ID_PATTERN)
 _EARLIEST = clock.to_instant(limits.EARLIEST)
 _REASONS_KEPT = 10
 _CACHED_SITES = 20_000
+_FINGERPRINT_BYTES = 16
+_UNPARSED_LINES = 10_000  # ten of Telegraf's batches
 
 
 class Fault(NamedTuple):
@@ -42,7 +47,9 @@ class Target:
     """A site as ingestion sees it: a time zone, and a channel for each name."""
 
     def __init__(self, known: channels.SiteChannels) -> None:
-        self.version, self.ids, self._aliases = known.version, known.ids, known.aliases
+        self.version = known.version
+        self.ids = known.ids
+        self._aliases = known.aliases
         self.zone = ZoneInfo(known.timezone)
 
     @cached_property
@@ -63,6 +70,14 @@ class Target:
         if len(matches) != 1:
             raise ValueError("fits several channels" if matches else "not a channel in the site document")
         return next(iter(matches))
+
+    def first_known(self, names: Iterable[str]) -> str | None:
+        """The first of the names that is one channel's."""
+        for name in names:
+            with suppress(ValueError):
+                self.channel(name)
+                return name
+        return None
 
 
 class Targets:
@@ -113,16 +128,20 @@ class Intake:
             if isinstance(message, Unreadable):
                 faults.append(Fault(position, owner, None, message.reason, message.readings))
                 continue
-            time, values = (
-                (message["time"], message["values"]) if isinstance(message, dict) else (message.time, message.values)
-            )
+            values: Mapping[str, Any]
+            if isinstance(message, dict):
+                time, values = message["time"], message["values"]
+            else:
+                time, values = message.time, message.values
             try:
                 if (address := (named, owner, time)) != self._address:  # often the last one's again
                     target = self._target(named, owner)
-                    self._place, self._address = (target, self._instant(time, target)), address
+                    self._place = target, self._instant(time, target)
+                    self._address = address
                 target, instant = self._place
             except ValueError as error:
-                faults.append(Fault(position, owner, None, str(error), len(values)))
+                readings = 1 if isinstance(message, NoValue) else len(values)
+                faults.append(Fault(position, owner, None, str(error), readings))
                 continue
             if isinstance(message, dict):
                 try:
@@ -132,6 +151,11 @@ class Intake:
                     continue
                 except KeyError:
                     pass
+            if isinstance(message, NoValue):
+                if (name := target.first_known(message.names)) is None:
+                    faults.append(Fault(position, owner, None, _no_channel(message)))
+                    continue
+                values = {name: None}
             quality = message.quality if isinstance(message, Message) else None
             faults += [Fault(position, owner, *why) for why in self._add_each(target, instant, values, quality)]
         return faults
@@ -140,7 +164,10 @@ class Intake:
         if named is None:
             raise ValueError("site: not given in the message, its key or its topic")
         if named != owner:
-            raise ValueError(f"site: {quoted(named)} was sent where only {quoted(owner)} may be")
+            raise ValueError(
+                f"site: {quoted(named)} was sent where only {quoted(owner)} may be; "
+                "make the sender's `site` (in Telegraf, under [global_tags]) agree with its URL or topic"
+            )
         if named not in self._targets:
             raise ValueError(f"site: there is no site {quoted(named)}")
         return self._targets[named]
@@ -164,7 +191,8 @@ class Intake:
                 channel = target.channel(tag)
                 value, stated = _qualified(sent) if isinstance(sent, dict) else (sent, None)
                 stated = quality if stated is None else stated
-                number, code = read_value(value), GOOD if stated is None else read_quality(stated)
+                number = read_value(value)
+                code = GOOD if stated is None else read_quality(stated)
             except ValueError as error:
                 refused.append((tag[: limits.NAME_LENGTH], str(error)))
                 continue
@@ -177,16 +205,29 @@ class Intake:
         """The readings taken so far, in order of arrival."""
         time, quality, count = np.array(self._groups, np.int64).reshape(-1, 3).T
         rows = bulk.make(self._channels, time.repeat(count), np.array(self._values, np.float64), quality.repeat(count))
-        rows["quality"][np.isin(rows["value"], words.SENTINELS) | (np.abs(rows["value"]) >= words.HUGE)] = BAD
+        failed = np.isin(rows["value"], words.SENTINELS) | (np.abs(rows["value"]) >= words.HUGE)
+        rows["quality"][failed] = BAD
         return rows
 
 
+def _no_channel(message: NoValue) -> str:
+    status = ""
+    if message.quality is not None:
+        # Telegraf writes a sentence, and then the status's name and code.
+        status = f" (status {quoted(str(message.quality).rpartition('. ')[2])})"
+    names = " or ".join(map(quoted, message.names)) or "it"
+    return (
+        f"no value came{status}, and no channel answers to {names}; "
+        "give the metric a tag `channel`, or add its node's id or its name to the channel's `columns` and replay"
+    )
+
+
 def _qualified(sent: dict[str, Any]) -> tuple[object, object]:
-    try:
+    with suppress(ValidationError):
         qualified = QualifiedValue.model_validate(sent)
-    except ValidationError:
-        raise ValueError("an object here should hold `value`, perhaps `quality`, and nothing else") from None
-    return qualified.value, qualified.quality
+        if qualified.model_fields_set:
+            return qualified.value, qualified.quality
+    raise ValueError("an object here should hold `value`, perhaps `quality`, and nothing else")
 
 
 def reason(faults: Iterable[Fault], several: bool) -> str:
@@ -196,11 +237,12 @@ def reason(faults: Iterable[Fault], several: bool) -> str:
     for fault in faults:
         count += 1
         if len(first) < _REASONS_KEPT:
-            first.setdefault(
-                fault.reason if fault.tag is None else f"{quoted(fault.tag)}: {fault.reason}", fault.position
-            )
+            text = fault.reason if fault.tag is None else f"{quoted(fault.tag)}: {fault.reason}"
+            first.setdefault(text, fault.position)
     told = [f"message {position}: {text}" if several else text for text, position in first.items()]
-    return "; ".join(told) + (f"; and {count - len(told):,} more" if count > len(told) else "")
+    if count > len(first):
+        told.append(f"and {count - len(first):,} more")
+    return "; ".join(told)
 
 
 def rejects(
@@ -211,26 +253,51 @@ def rejects(
     site: str | None,
     *,
     confined: bool,
+    precision: Precision | None = None,
 ) -> list[Reject]:
     """What to keep of a payload with faults: all of its bytes, which is safe to replay since a repeat is a no-op.
 
     But one site's keys must not see another's readings, so of a payload for several, each keeps its refused messages.
     """
+    if not faults:
+        return []
     by_site: dict[str | None, list[Fault]] = defaultdict(list)
     for fault in faults:
         by_site[fault.site].append(fault)
     whole = confined or len({site_of(message, site) for message in messages}) == 1
-    items = [] if whole else split(payload)
+    items = split(payload, max(len(messages), limits.MESSAGES_PER_PAYLOAD))
     kept = []
     for owner, own in by_site.items():
         positions = dict.fromkeys(fault.position for fault in own)
-        text = payload if whole else b"\n".join(_as_line(items[position - 1]) for position in positions)
-        # A topic's name is always storable, and replay must stay confined to it even if it can be no site's.
+        refused = [items[position - 1] for position in positions]
         kept.append(
-            Reject(owner if confined or _possible(owner) else None, origin, text, reason(own, len(messages) > 1))
+            Reject(
+                # A topic's name is always storable, and replay must stay confined to it even if it can be no site's.
+                site=owner if confined or _possible(owner) else None,
+                origin=origin,
+                payload=payload if whole else b"\n".join(map(_as_line, refused)),
+                reason=reason(own, len(messages) > 1),
+                precision=precision,
+                messages=frozenset(_fingerprints(refused, owner, precision)),
+            )
         )
     return kept
 
 
 def _as_line(item: Any) -> bytes:
-    return item.text if isinstance(item, NotJson) else to_json(item)
+    return item.text if isinstance(item, Line | Unparsed) else to_json(item)
+
+
+def _fingerprints(items: Iterable[Any], site: str | None, precision: Precision | None) -> Iterator[bytes]:
+    """What each refused message is known by when it comes again."""
+    context = ascii((site, precision)).encode()
+    for item in items:
+        running = hashlib.blake2b(context, digest_size=_FINGERPRINT_BYTES)
+        if isinstance(item, Unparsed):
+            # A batch in a foreign format also grows between retries, so each of its lines stands for all up to there.
+            parts = item.text.rstrip().split(b"\n", _UNPARSED_LINES)
+        else:
+            parts = [_as_line(item).rstrip()]
+        for part in parts:
+            running.update(part.rstrip(b"\r") + b"\n")
+            yield running.digest()

@@ -1,10 +1,12 @@
 """Messages posted over HTTP: judged at once, so that the sender learns what was refused, then sent to Kafka."""
 
 import asyncio
+import logging
 
 from pydantic import BaseModel, Field
 
 from firedamp.ingest.intake import Intake, Target, rejects
+from firedamp.ingest.line_protocol import Precision
 from firedamp.ingest.message import decode
 from firedamp.ingest.producer import Producer
 from firedamp.store import rejected
@@ -13,7 +15,10 @@ from firedamp.store.database import Database
 from firedamp.store.rows import Rows
 from firedamp.store.sites import StoredSite
 
+log = logging.getLogger(__name__)
+
 _PROBLEMS_SHOWN = 100
+_SMALL_BYTES = 20_000  # judged sooner than a thread could be handed it
 
 
 class Refusal(BaseModel):
@@ -30,27 +35,40 @@ class Receipt(BaseModel):
     problems: list[Refusal] = Field(description=f"The first {_PROBLEMS_SHOWN}.")
 
 
-async def accept(database: Database, producer: Producer, stored: StoredSite, body: bytes, origin: str) -> Receipt:
+async def accept(
+    database: Database,
+    producer: Producer,
+    stored: StoredSite,
+    body: bytes,
+    origin: str,
+    precision: Precision | None = None,
+) -> Receipt:
     """Once this returns, every reading in the body is either in Kafka or in `rejected`. Raises KafkaUnavailable."""
-    small = len(body) < 20_000
-    rows, refused, receipt = (
-        judge(stored, body, origin) if small else await asyncio.to_thread(judge, stored, body, origin)
-    )
+    if len(body) < _SMALL_BYTES:
+        rows, refused, receipt = judge(stored, body, origin, precision)
+    else:
+        rows, refused, receipt = await asyncio.to_thread(judge, stored, body, origin, precision)
     await producer.send_rows(stored.site.id, {channel: tag for tag, channel in stored.channel_ids.items()}, rows)
     if refused:
         async with database.transaction() as conn:
             await rejected.keep(conn, refused)
+    if refused and not receipt.accepted:
+        # The sender gets a 202, which a gateway does not log.
+        about = {"site": stored.site.id, "origin": origin, "reason": refused[0].reason}
+        log.warning("nothing in a post was accepted", extra=about)
     return receipt
 
 
-def judge(stored: StoredSite, body: bytes, origin: str) -> tuple[Rows, list[rejected.Reject], Receipt]:
+def judge(
+    stored: StoredSite, body: bytes, origin: str, precision: Precision | None = None
+) -> tuple[Rows, list[rejected.Reject], Receipt]:
     """What to send, what to keep as rejects, and what to tell the sender. Changes nothing."""
     site = stored.site
     aliases = {tag: list(channel.columns) for tag, channel in site.channels.items()}
     intake = Intake(
         {site.id: Target(SiteChannels(site.id, stored.version, site.timezone, stored.channel_ids, aliases))}
     )
-    messages = decode(body)
+    messages = decode(body, precision)
     faults = intake.add(messages, site.id, confined=True)
     rows = intake.rows()
     receipt = Receipt(
@@ -58,4 +76,4 @@ def judge(stored: StoredSite, body: bytes, origin: str) -> tuple[Rows, list[reje
         rejected=sum(fault.readings for fault in faults),
         problems=[Refusal(message=f.position, tag=f.tag, reason=f.reason) for f in faults[:_PROBLEMS_SHOWN]],
     )
-    return rows, rejects(body, messages, faults, origin, site.id, confined=True), receipt
+    return rows, rejects(body, messages, faults, origin, site.id, confined=True, precision=precision), receipt

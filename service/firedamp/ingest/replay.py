@@ -2,10 +2,12 @@
 
 import asyncio
 from collections.abc import Collection, Mapping, Sequence
+from typing import cast
 
 from pydantic import BaseModel, Field
 
 from firedamp.ingest.intake import Intake, Target, Targets, reason, site_of
+from firedamp.ingest.line_protocol import Precision
 from firedamp.ingest.message import Decoded, decode
 from firedamp.store import audit, rejected, writing
 from firedamp.store.database import Database
@@ -23,15 +25,18 @@ class Replay(BaseModel):
 
 async def replay(database: Database, site: str | None, actor: str, ids: Collection[int] | None = None) -> Replay:
     """Replay a site's open rejects, or with None everyone's; or only those in `ids`. Safe to interrupt and repeat."""
-    outcome, targets, after = Replay(), Targets(), 0
+    outcome = Replay()
+    targets = Targets()
+    after = 0
     while True:
         async with database.transaction() as conn:
             batch = await rejected.replayable(conn, site, ids, after, _BATCH_BYTES)
         if not batch:
             return outcome
         after = max(batch)
-        decoded = await asyncio.to_thread(list, map(decode, [reject.payload for reject in batch.values()]))
-        named = {reject.site for reject in batch.values()} | {site_of(m, None) for each in decoded for m in each}
+        decoded = await asyncio.to_thread(_decode, batch)
+        named = {reject.site for reject in batch.values()}
+        named |= {site_of(message, None) for messages in decoded for message in messages}
         async with database.transaction() as conn:
             known = await targets.current(conn, named)
         rows, reasons = await asyncio.to_thread(_judge, known, batch, decoded)
@@ -40,9 +45,8 @@ async def replay(database: Database, site: str | None, actor: str, ids: Collecti
             async with database.transaction() as conn:
                 written = await writing.write(conn, part, expect_repeats=True)
             stored += written.new + written.corrected
-        closed = [reject_id for reject_id, why in reasons.items() if why is None]
         async with database.transaction() as conn:
-            await rejected.note_replay(conn, reasons, actor)
+            closed = await rejected.note_replay(conn, batch, reasons, actor)
             if closed or stored:
                 await audit.log(conn, actor, "rejected.replay", site, {"closed": closed, "readings": stored})
         outcome.replayed += len(closed)
@@ -50,10 +54,15 @@ async def replay(database: Database, site: str | None, actor: str, ids: Collecti
         outcome.readings += stored
 
 
+def _decode(batch: dict[int, Reject]) -> list[Sequence[Decoded]]:
+    return [decode(reject.payload, cast(Precision | None, reject.precision)) for reject in batch.values()]
+
+
 def _judge(
     targets: Mapping[str, Target], batch: dict[int, Reject], decoded: list[Sequence[Decoded]]
 ) -> tuple[Rows, dict[int, str | None]]:
-    intake, reasons = Intake(targets), {}
+    intake = Intake(targets)
+    reasons = {}
     for (reject_id, reject), messages in zip(batch.items(), decoded, strict=True):
         # Confined to the site it is filed under, or a replay would let through what a site's topic may not say.
         faults = intake.add(messages, reject.site, confined=reject.site is not None)

@@ -14,7 +14,9 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _STATUS = dict.fromkeys(words.ON, 1.0) | dict.fromkeys(words.OFF, 0.0)
 _CODE = re.compile(r"[0-9]{1,10}|0x[0-9a-f]{1,8}")
 _UA_STATUS = re.compile(r"\(0x([0-9a-f]{1,8})\)$")  # as Telegraf writes it
-_BY_UA_SEVERITY = (GOOD, UNCERTAIN, BAD, BAD)
+_BY_UA_SEVERITY = (GOOD, UNCERTAIN, BAD, BAD)  # by a status code's top two bits
+_CLASSIC_GOOD = range(192, 220)
+_CLASSIC_UNCERTAIN = range(64, 128)
 
 
 def quoted(value: object) -> str:
@@ -39,7 +41,9 @@ def read_time(time: str | float, zone: ZoneInfo) -> int:
         raise ValueError(f"{quoted(time)} is neither ISO 8601 (2026-03-01T12:15:00Z) nor a count since 1970") from None
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=zone)
-        if (early := to_instant(moment)) != (late := to_instant(moment.replace(fold=1))):
+        early = to_instant(moment)
+        late = to_instant(moment.replace(fold=1))
+        if early != late:
             fault = "occurs twice" if early < late else "does not occur"
             raise ValueError(f"{quoted(time)} {fault} in {zone.key}, as the clocks change; send the offset or UTC")
     return to_instant(moment)
@@ -53,7 +57,9 @@ def _from_epoch(count: float) -> int:
         return round(count * SECOND)
     if count < 1e14:
         return round(count * 1000)
-    return round(count) if count < 1e17 else int(count) // 1000
+    if count < 1e17:
+        return round(count)
+    return int(count) // 1000
 
 
 def read_value(value: object) -> float:
@@ -107,8 +113,10 @@ def _from_code(code: int) -> int | None:
     """Classic OPC, or above 16 bits OPC UA. They disagree on 0, which is taken as bad: doubt must not earn credits."""
     if code >= 2**16:
         return _BY_UA_SEVERITY[code >> 30] if code < 2**32 else None
-    if 192 <= code <= 219:
+    if code in _CLASSIC_GOOD:
         return GOOD
-    if code == 1 or code > 127:  # vendors' own codes; 1 often means good
+    if code in _CLASSIC_UNCERTAIN:
+        return UNCERTAIN
+    if code == 1 or code >= _CLASSIC_UNCERTAIN.stop:  # vendors' own codes; 1 often means good
         return None
-    return UNCERTAIN if code >= 64 else BAD
+    return BAD

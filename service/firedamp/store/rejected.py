@@ -4,7 +4,7 @@ Where a function takes `site`, None means every reject, including those that nam
 """
 
 import hashlib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
 from typing import Literal, NamedTuple
 
@@ -25,13 +25,14 @@ from sqlalchemy import (
 )
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from firedamp.store import audit, paging
+from firedamp.store import audit, paging, retries
 from firedamp.store.database import driver, metadata, stamp, storable
 
 Kind = Literal["message", "file"]
 Status = Literal["open", "replayed", "dismissed"]
 
 PREVIEW_BYTES = 2_000
+_REPLAYED_AT_ONCE = 2_000
 
 rejected = Table(
     "rejected",
@@ -48,6 +49,7 @@ rejected = Table(
     Column("settled", DateTime(timezone=True)),
     Column("settled_by", Text),
     Column("note", Text),
+    Column("precision", Text),
     Index("rejected_site", "site", "status", "id"),
     Index("rejected_open", "site", "received", postgresql_where="status = 'open'"),
 )
@@ -61,6 +63,13 @@ class Reject(NamedTuple):
     payload: bytes
     reason: str
     kind: Kind = "message"
+    precision: str | None = None
+    """Of line protocol's timestamps, if the sender stated one."""
+    messages: frozenset[bytes] = frozenset()
+    """A fingerprint of each refused message, by which `keep` knows a retry."""
+
+
+_STORED = [rejected.c[name] for name in Reject._fields if name != "messages"]
 
 
 class Rejected(BaseModel):
@@ -83,27 +92,71 @@ def _of(site: str | None) -> ColumnElement[bool]:
 
 
 async def keep(conn: AsyncConnection, rejects: Sequence[Reject]) -> int:
-    """Store the rejects and count the new ones. The same bytes from the same origin are kept once."""
+    """Store the rejects and count the new ones.
+
+    The same bytes from the same origin are kept once. Nor is a reject added if all of its messages are waiting in open
+    ones. A gateway adds to a batch between retries; such a batch takes the place of the reject that it has outgrown.
+    """
+    with_messages = [reject for reject in rejects if reject.messages]
+    seen: set[bytes] = set()
+    if with_messages:
+        await retries.take_turn(conn, [reject.site for reject in with_messages])
+        seen = await retries.waiting(conn, [message for reject in with_messages for message in reject.messages])
+    new = []
+    partly_new = []
+    for reject in rejects:
+        if seen.isdisjoint(reject.messages):
+            new.append(reject)
+        elif not seen.issuperset(reject.messages):
+            partly_new.append(reject)
+        seen |= reject.messages
+    count = await _add(conn, new)
+    for reject in partly_new:
+        if not await _replace_outgrown(conn, reject):
+            count += await _add(conn, [reject])
+    return count
+
+
+def _fingerprint(reject: Reject) -> bytes:
+    return hashlib.sha256(ascii((reject.site, reject.origin)).encode() + reject.payload).digest()
+
+
+async def _add(conn: AsyncConnection, rejects: Sequence[Reject]) -> int:
     if not rejects:
         return 0
+    by_fingerprint = {_fingerprint(reject): reject for reject in rejects}
     rows = [
-        (
-            hashlib.sha256(ascii((site, origin)).encode() + payload).digest(),
-            site,
-            kind,
-            storable(origin),
-            payload,
-            storable(reason),
-        )
-        for site, origin, payload, reason, kind in rejects
+        (fingerprint, each.site, each.kind, storable(each.origin), each.payload, storable(each.reason), each.precision)
+        for fingerprint, each in by_fingerprint.items()
     ]
-    status = await (await driver(conn)).execute(
-        """INSERT INTO rejected (fingerprint, site, kind, origin, payload, reason)
-           SELECT * FROM unnest($1::bytea[], $2::text[], $3::text[], $4::text[], $5::bytea[], $6::text[])
-           ON CONFLICT DO NOTHING""",
+    added = await (await driver(conn)).fetch(
+        """INSERT INTO rejected (fingerprint, site, kind, origin, payload, reason, precision)
+           SELECT * FROM unnest($1::bytea[], $2::text[], $3::text[], $4::text[], $5::bytea[], $6::text[], $7::text[])
+           ON CONFLICT DO NOTHING RETURNING id, fingerprint""",
         *zip(*rows, strict=True),
     )
-    return int(status.split()[-1])
+    await retries.note(conn, {row["id"]: by_fingerprint[row["fingerprint"]].messages for row in added})
+    return len(added)
+
+
+async def _replace_outgrown(conn: AsyncConnection, reject: Reject) -> bool:
+    """Put the reject in the place of an open one whose refused messages it all repeats, if there is one."""
+    reject_id = await retries.outgrown(conn, reject.messages)
+    if reject_id is None:
+        return False
+    replaced = await (await driver(conn)).fetchval(
+        """UPDATE rejected SET fingerprint = $2, origin = $3, payload = $4, reason = $5
+           WHERE id = $1 AND status = 'open' AND NOT EXISTS (SELECT FROM rejected WHERE fingerprint = $2 AND id <> $1)
+           RETURNING true""",
+        reject_id,
+        _fingerprint(reject),
+        storable(reject.origin),
+        reject.payload,
+        storable(reject.reason),
+    )
+    if replaced:
+        await retries.note(conn, {reject_id: reject.messages})
+    return bool(replaced)
 
 
 async def page(
@@ -129,13 +182,27 @@ async def page(
 
 async def get(conn: AsyncConnection, site: str | None, reject_id: int) -> Reject | None:
     """One reject with all of its bytes."""
-    query = select(*(rejected.c[name] for name in Reject._fields))
+    query = select(*_STORED)
     row = (await conn.execute(query.where(_of(site), rejected.c.id == paging.big(reject_id)))).first()
     return None if row is None else Reject(*row)
 
 
 async def count_open(conn: AsyncConnection, site: str | None) -> int:
     return await conn.scalar(select(func.count()).where(_of(site), rejected.c.status == "open")) or 0
+
+
+async def latest_reasons(conn: AsyncConnection, sites: Collection[str], most: int) -> dict[str, list[str]]:
+    """The reasons of each site's newest open rejects, newest first."""
+    rows = await (await driver(conn)).fetch(
+        """SELECT asked.site, array_agg(reason ORDER BY id DESC) AS reasons
+           FROM unnest($1::text[]) AS asked (site),
+           LATERAL (SELECT id, reason FROM rejected WHERE site = asked.site AND status = 'open'
+                    ORDER BY id DESC LIMIT $2) AS newest
+           GROUP BY asked.site""",
+        list(sites),
+        most,
+    )
+    return {row["site"]: row["reasons"] for row in rows}
 
 
 def _open(site: str | None, ids: Collection[int] | None) -> list[ColumnElement[bool]]:
@@ -162,27 +229,35 @@ async def replayable(
         select(rejected.c.id, (func.sum(size).over(order_by=rejected.c.id) - size).label("before"))
         .where(*_open(site, ids), rejected.c.kind == "message", rejected.c.id > after)
         .order_by(rejected.c.id)
-        .limit(2_000)
+        .limit(_REPLAYED_AT_ONCE)
         .subquery()
     )
     rows = await conn.execute(
-        select(rejected.c.id, *(rejected.c[name] for name in Reject._fields))
+        select(rejected.c.id, *_STORED)
         .where(rejected.c.id.in_(select(following.c.id).where(following.c.before < most_bytes)))
         .order_by(rejected.c.id)
     )
     return {row.id: Reject(*row[1:]) for row in rows}
 
 
-async def note_replay(conn: AsyncConnection, reasons: dict[int, str | None], actor: str) -> None:
-    """Close the rejects that have no reason left, and give the others their present one."""
-    await (await driver(conn)).execute(
+async def note_replay(
+    conn: AsyncConnection, tried: Mapping[int, Reject], reasons: Mapping[int, str | None], actor: str
+) -> list[int]:
+    """Close the rejects that have no reason left, and give the others their present one. Returns the closed.
+
+    One that a retry has added to since it was tried is left as it is, for the next replay.
+    """
+    rows = await (await driver(conn)).fetch(
         """UPDATE rejected SET reason = coalesce(tried.reason, rejected.reason),
                   status = CASE WHEN tried.reason IS NULL THEN 'replayed' ELSE status END,
                   settled = CASE WHEN tried.reason IS NULL THEN now() END,
-                  settled_by = CASE WHEN tried.reason IS NULL THEN $3 END
-           FROM unnest($1::int8[], $2::text[]) AS tried (id, reason)
-           WHERE rejected.id = tried.id AND status = 'open'""",
+                  settled_by = CASE WHEN tried.reason IS NULL THEN $4 END
+           FROM unnest($1::int8[], $2::text[], $3::bytea[]) AS tried (id, reason, sha256)
+           WHERE rejected.id = tried.id AND status = 'open' AND sha256(payload) = tried.sha256
+           RETURNING rejected.id, status""",
         list(reasons),
         [reason and storable(reason) for reason in reasons.values()],
+        [hashlib.sha256(tried[reject_id].payload).digest() for reject_id in reasons],
         actor,
     )
+    return sorted(row["id"] for row in rows if row["status"] == "replayed")

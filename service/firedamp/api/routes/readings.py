@@ -1,6 +1,8 @@
 """Readings in, and raw readings back."""
 
 import asyncio
+import gzip
+import zlib
 from collections.abc import AsyncIterator, Mapping
 from contextlib import AsyncExitStack
 from datetime import datetime
@@ -16,7 +18,7 @@ from firedamp.api.paging import Page, PagingDep
 from firedamp.api.problems import invalid
 from firedamp.api.tables import CSV_REPLY, Rows, WantsCsv, csv_response
 from firedamp.api.uploads import PostReceipt
-from firedamp.ingest import message, post
+from firedamp.ingest import line_protocol, message, post
 from firedamp.ingest.producer import Producer
 from firedamp.site.clock import DAY, SECOND, to_datetime
 from firedamp.site.errors import suggest
@@ -27,10 +29,14 @@ from firedamp.store.sites import StoredSite
 router = APIRouter(tags=["readings"])
 
 _CSV_ROWS_AT_ONCE = 5_000
+_SNIFFED_BYTES = 64 * 1024  # far longer than the lines above a logger file's table
 
 
 class PostOptions(bodies.FileOptions):
     dry_run: bool = Field(False, description="Say what would be accepted, and store nothing.")
+    precision: line_protocol.Precision | None = Field(
+        None, description="The unit of line protocol's timestamps. Without it their size tells s, ms, us or ns."
+    )
 
 
 class StoredReading(BaseModel):
@@ -51,6 +57,7 @@ class StoredReading(BaseModel):
         {
             "application/json": {"anyOf": [openapi.MESSAGE, {"type": "array", "items": openapi.MESSAGE}]},
             "application/x-ndjson": {"type": "string"},
+            "text/plain": {"type": "string", "description": "InfluxDB line protocol, with timestamps."},
             **openapi.FILE_BODIES,
         }
     ),
@@ -64,7 +71,7 @@ async def post_readings(
     request: Request,
     response: Response,
 ) -> PostReceipt:
-    """Send messages (one, an array, JSON Lines or Telegraf's JSON) or a file, gzipped or not.
+    """Send messages (one, an array, JSON Lines, Telegraf's JSON or InfluxDB line protocol) or a file, gzipped or not.
 
     A 202 means that each reading is either in Kafka or kept as a reject. Sending the same again is harmless.
     """
@@ -72,29 +79,42 @@ async def post_readings(
     if options.dry_run:
         response.status_code = 200
     async with bodies.received(request, options.name) as upload, AsyncExitStack() as turn:
-        body = await upload.read(limits.MESSAGES_BYTES) if upload.is_json else None
+        body = None
+        if upload.is_json or await asyncio.to_thread(_is_line_protocol, upload):
+            body = await upload.read(limits.MESSAGES_BYTES)
         if body is None or len(body) > limits.MIB:
             if not options.dry_run:
                 await producer.check()  # a 503 should come before the waiting and the reading, not after
             await turn.enter_async_context(request.app.state.large_posts)
         if body is not None:
-            return await _take_messages(db, producer, stored, body, f"post by {key.actor}", options.dry_run)
+            return await _take_messages(db, producer, stored, body, f"post by {key.actor}", options)
         if options.dry_run:
             return await uploads.check_file(upload, stored.site, options.settings())
         return await uploads.accept_file(db, producer, upload, stored.site, options.settings(), key.actor)
 
 
+def _is_line_protocol(upload: bodies.Upload) -> bool:
+    """Told by the content, since Telegraf labels every format as plain text."""
+    try:
+        source = gzip.GzipFile(fileobj=upload.file, mode="rb") if upload.gzipped else upload.file
+        return line_protocol.recognises(source.read(_SNIFFED_BYTES))
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        return False  # the reader of files reports the damage
+    finally:
+        upload.file.seek(0)
+
+
 async def _take_messages(
-    db: Database, producer: Producer, stored: StoredSite, body: bytes, origin: str, dry_run: bool
+    db: Database, producer: Producer, stored: StoredSite, body: bytes, origin: str, options: PostOptions
 ) -> PostReceipt:
-    if dry_run:
-        *_, receipt = await asyncio.to_thread(post.judge, stored, body, origin)
+    if options.dry_run:
+        *_, receipt = await asyncio.to_thread(post.judge, stored, body, origin, options.precision)
     else:
-        receipt = await post.accept(db, producer, stored, body, origin)
+        receipt = await post.accept(db, producer, stored, body, origin, options.precision)
     # Any message at all earns a 202, because a gateway would send a refused batch again for ever.
     if not receipt.accepted and receipt.rejected == 1:
         whole, *_ = await asyncio.to_thread(message.split, body)
-        if isinstance(whole, message.NotJson):
+        if isinstance(whole, message.Unparsed):
             raise invalid([("body", whole.reason)])
     return PostReceipt(**dict(receipt))
 
@@ -137,16 +157,20 @@ async def _all_rows(db: Database, channel_ids: Mapping[str, int], start: int, en
         extent = await readings.extent(conn, channel_ids)
     if extent is None:
         return
-    start, end = max(start, extent[0]), min(end, extent[1] + 1)
+    start = max(start, extent[0])
+    end = min(end, extent[1] + 1)
     # A page reads up to its limit from every channel; a window of time about one page wide spares most of that.
-    width, after = DAY, None
+    width = DAY
+    after = None
     while start < end:
         stop = min(end, start + width)
         async with db.transaction() as conn:
             found = await readings.page(conn, channel_ids, start, stop, after=after, limit=_CSV_ROWS_AT_ONCE)
         yield (list(_fields(reading).values()) for reading in found)
         if len(found) < _CSV_ROWS_AT_ONCE:
-            start, width = stop, 2 * width
+            start = stop
+            width *= 2
         else:
-            start, width = found[-1].time, max(SECOND, found[-1].time - found[0].time)
+            start = found[-1].time
+            width = max(SECOND, found[-1].time - found[0].time)
             after = (found[-1].time, found[-1].channel)
