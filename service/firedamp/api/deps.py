@@ -4,20 +4,17 @@ All are coroutines, because FastAPI would hand a plain function to a thread.
 """
 
 import asyncio
-import re
 from collections.abc import Awaitable, Callable
 from functools import cache
-from typing import Annotated, NamedTuple, cast
-from zoneinfo import ZoneInfo
+from typing import Annotated, cast
 
 from fastapi import Depends, Path, Query, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from firedamp import limits
-from firedamp.api.problems import Problem, invalid
+from firedamp.api.problems import Problem
 from firedamp.ingest.lag import Lag
 from firedamp.ingest.producer import Producer
-from firedamp.site.clock import DAY, NEVER, parse_instant
+from firedamp.queries.ranges import TimeRange, time_range
 from firedamp.store import keys, sites
 from firedamp.store.database import Database
 from firedamp.store.keys import Key, Scope
@@ -119,43 +116,6 @@ StoredSiteDep = Annotated[StoredSite, Depends(_stored_site)]
 _MOMENT = "A date (midnight at the site), or an ISO 8601 time (the site's, if it has no offset)."
 From = Annotated[str | None, Query(alias="from", max_length=60, description=f"Included. {_MOMENT}")]
 To = Annotated[str | None, Query(alias="to", max_length=60, description=f"Excluded. {_MOMENT}")]
-
-
-class TimeRange(NamedTuple):
-    """`from` and `to` as instants. An end that the caller left open is None."""
-
-    start: int | None
-    end: int | None
-
-    def bounds(self) -> tuple[int, int]:
-        """With an open end beyond every reading."""
-        return -NEVER if self.start is None else self.start, NEVER if self.end is None else self.end
-
-
-def time_range(start: str | None, end: str | None, zone: ZoneInfo) -> TimeRange:
-    """Read `from` and `to` in a site's zone, or raise a 422."""
-    span = TimeRange(_instant("from", start, zone), _instant("to", end, zone))
-    if span.start is not None and span.end is not None:
-        check_range(span.start, span.end)
-    return span
-
-
-def check_range(start: int, end: int, most_days: int = limits.RANGE_DAYS) -> None:
-    """Refuse a range that is empty or too long. A route that fills in an open end calls this afterwards."""
-    if end <= start:
-        raise invalid([("to", "must come after `from`; `to` itself is excluded")])
-    if end - start > most_days * DAY:
-        raise invalid([("to", f"the range is longer than {most_days:,} days; ask for it in parts")])
-
-
-def _instant(name: str, text: str | None, zone: ZoneInfo) -> int | None:
-    if not text:
-        return None
-    try:
-        # A plus sign that was not escaped in the address arrives as a space.
-        return parse_instant(re.sub(r"(T[\d:.]+) (?=\d\d:?\d\d$)", r"\1+", text), zone)
-    except ValueError as error:
-        raise invalid([(name, str(error))]) from None
 
 
 async def _range(stored: StoredSiteDep, start: From = None, end: To = None) -> TimeRange:

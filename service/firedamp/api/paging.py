@@ -11,7 +11,7 @@ from fastapi import Depends, Query
 from pydantic import BaseModel, Field
 
 from firedamp.api.limits import PAGE_ITEMS
-from firedamp.api.problems import Problem, invalid
+from firedamp.queries.errors import bad_cursor
 
 Item = TypeVar("Item")
 Position = int | str | tuple[int, ...]
@@ -52,14 +52,10 @@ class Paging:
 
     def page(self, items: Sequence[Item], position: Callable[[Item], Position] = attrgetter("id")) -> Page[Item]:
         shown = list(items[: self.limit])
-        return Page(items=shown, next=_encode(position(shown[-1])) if len(items) > self.limit else None)
+        return Page(items=shown, next=cursor_after(position(shown[-1])) if len(items) > self.limit else None)
 
 
-def bad_cursor() -> Problem:
-    return invalid([("cursor", "not a cursor of this list; send the `next` of the page before")])
-
-
-def _encode(position: Position) -> str:
+def cursor_after(position: Position) -> str:
     text = ",".join(map(str, position)) if isinstance(position, tuple) else str(position)
     return base64.urlsafe_b64encode(text.encode()).decode().rstrip("=")
 
@@ -74,7 +70,7 @@ async def _paging(
         position = base64.urlsafe_b64decode(cursor + "==").decode()
     except ValueError:
         raise bad_cursor() from None
-    if _encode(position) != cursor or not position.isprintable():
+    if cursor_after(position) != cursor or not position.isprintable():
         raise bad_cursor()
     return Paging(limit, position)
 

@@ -13,6 +13,7 @@ from starlette.requests import ClientDisconnect
 
 from firedamp.ingest.files import FileError, FileTooLarge
 from firedamp.ingest.producer import KafkaUnavailable
+from firedamp.queries.errors import InvalidQuery, NotFound
 from firedamp.site import SiteError
 from firedamp.store.database import is_outage
 
@@ -85,6 +86,10 @@ def as_problem(exc: Exception) -> Problem:
             return Problem(exc.status_code, str(exc.detail), headers=exc.headers)
         case RequestValidationError():
             return invalid(_fault(error) for error in exc.errors())
+        case InvalidQuery():
+            return invalid([(exc.field, str(exc))])
+        case NotFound():
+            return Problem(404, str(exc))
         case SiteError():
             return invalid(exc.problems)
         case FileError():
@@ -110,8 +115,8 @@ def install(app: FastAPI) -> None:
     async def answer(request: Request, exc: Exception) -> Response:
         return as_problem(exc).response()
 
-    app.add_exception_handler(HTTPException, answer)
-    app.add_exception_handler(RequestValidationError, answer)
+    for kind in (HTTPException, RequestValidationError, InvalidQuery, NotFound):
+        app.add_exception_handler(kind, answer)
 
 
 def _fault(error: Mapping[str, Any]) -> tuple[str, str]:

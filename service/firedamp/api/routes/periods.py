@@ -10,9 +10,7 @@ from typing import Annotated, Any, BinaryIO, Literal
 from fastapi import APIRouter, Depends, FastAPI, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import Field
-from sqlalchemy.ext.asyncio import AsyncConnection
 
-from firedamp import protocols
 from firedamp.api import bodies
 from firedamp.api.deps import (
     Db,
@@ -22,27 +20,19 @@ from firedamp.api.deps import (
     ReadKey,
     RowId,
     StoredSiteDep,
-    TimeRange,
-    check_range,
-    time_range,
 )
-from firedamp.api.paging import Page, PagingDep
-from firedamp.api.problems import RETRY_AFTER_S, Problem, invalid
-from firedamp.api.routes.reductions import period_of
+from firedamp.api.paging import Page, PagingDep, cursor_after
+from firedamp.api.problems import RETRY_AFTER_S, Problem
 from firedamp.api.tables import attachment
+from firedamp.queries import periods as queries
+from firedamp.queries.ranges import TimeRange
 from firedamp.reports import closing
-from firedamp.reports.bundle.manifest import PERIOD_DAYS, BundleError
-from firedamp.reports.difference import change, difference
+from firedamp.reports.bundle.manifest import BundleError
 from firedamp.reports.models import ClosedRevision, Document, PeriodDetail, PeriodSummary, Preview
-from firedamp.reports.pdf import write_report
-from firedamp.reports.period_warnings import list_warnings
-from firedamp.reports.workbook import write_workbook
-from firedamp.rollup.evidence import StoredEvidence, ask
 from firedamp.site import Site
-from firedamp.site.clock import floor_day, format_instant, local_date, now
-from firedamp.store import periods, sites
+from firedamp.site.clock import local_date
+from firedamp.store import periods
 from firedamp.store.database import Database
-from firedamp.store.periods import ClosedPeriod, Revision
 
 _AT_ONCE = 2
 _FILES: dict[Document, tuple[str, str]] = {
@@ -90,19 +80,8 @@ def _binary(*documents: Document) -> dict[int | str, dict[str, Any]]:
 @router.get("/v1/sites/{site}/periods")
 async def list_periods(_: ReadKey, db: Db, stored: StoredSiteDep, paging: PagingDep) -> Page[PeriodSummary]:
     """The closed periods, earliest first, each with how far today's figure lies from it."""
-    after = paging.after
-
-    def summaries(evidence: StoredEvidence) -> Page[PeriodSummary]:
-        closed = evidence.wait(periods.of_site(evidence.conn, evidence.site.id))
-        page = paging.page([p for p in closed if after is None or p.start > after], lambda period: period.start)
-        items = []
-        for period in page.items:
-            latest = evidence.wait(periods.revisions(evidence.conn, period.id))[-1]
-            today = protocols.calculate(evidence, period.start, period.end).reductions.value
-            items.append(_summary(evidence.site, period, latest, change(latest.reductions_tco2e, today)))
-        return Page(items=items, next=page.next)
-
-    return (await ask(db, stored.site.id, summaries)).value
+    items, last = await queries.summaries(db, stored.site.id, paging.after, paging.limit)
+    return Page(items=items, next=None if last is None else cursor_after(last))
 
 
 @router.get("/v1/sites/{site}/periods/preview")
@@ -116,18 +95,11 @@ async def preview_period(
     wait: Wait = 0,
 ) -> Preview:
     """What closing would freeze, and what a verifier could object to. It refuses the dates that closing would."""
-    first, last = await _closable(db, stored.site, start, end)
-
-    def preview(evidence: StoredEvidence) -> dict[str, Any]:
-        result = protocols.calculate(evidence, first, last)
-        statement = protocols.explain(evidence, result)
-        return vars(statement) | {"warnings": list_warnings(evidence, result, statement)}
-
-    if wait:
-        with _refusals():
+    with _refusals():
+        first, last = await queries.closable(db, stored.site, start, end)
+        if wait:
             await closing.catch_up(db, lag, stored.site.id, wait)
-    answer = await ask(db, stored.site.id, preview)
-    return Preview.model_validate(answer.value | {"pending": answer.pending})
+    return await queries.preview(db, stored.site.id, first, last)
 
 
 @router.post("/v1/sites/{site}/periods", status_code=201)
@@ -146,19 +118,19 @@ async def close_period(
     Answers 409 if it overlaps a closed period, and 503 if accepted readings are not rolled up within `wait`.
     """
     site = stored.site
-    start, end = await _closable(db, site, body.start, body.end)
     with _refusals():
+        start, end = await queries.closable(db, site, body.start, body.end)
         await closing.catch_up(db, lag, site.id, wait)
         async with turns:
             period = await closing.close(db, site, start, end, key.actor)
     response.headers["Location"] = f"/v1/sites/{site.id}/periods/{period.id}"
-    return await _detail(db, site.id, period.id)
+    return await queries.detail(db, site.id, period.id)
 
 
 @router.get("/v1/sites/{site}/periods/{period}")
 async def get_period(_: ReadKey, db: Db, stored: StoredSiteDep, period: RowId) -> PeriodDetail:
     """A closed period with all of its revisions, how it would come out today, and why."""
-    return await _detail(db, stored.site.id, period)
+    return await queries.detail(db, stored.site.id, period)
 
 
 @router.post("/v1/sites/{site}/periods/{period}/revisions", status_code=201)
@@ -175,12 +147,12 @@ async def restate_period(
     """Freeze the period again from today's data, as a new revision whose balances replace those of the last."""
     site = stored.site
     async with db.transaction() as conn:
-        closed, revisions = await _find(conn, site.id, period)
+        closed, revisions = await queries.find(conn, site.id, period)
     with _refusals():
         await closing.catch_up(db, lag, site.id, wait)
         async with turns:
             await closing.restate(db, site, closed, revisions[-1], body.reason, key.actor)
-    return await _detail(db, site.id, period)
+    return await queries.detail(db, site.id, period)
 
 
 @router.get("/v1/sites/{site}/periods/{period}/revisions/{revision}")
@@ -188,9 +160,7 @@ async def get_revision(
     _: ReadKey, db: Db, stored: StoredSiteDep, period: RowId, revision: RevisionNumber
 ) -> ClosedRevision:
     """One revision with its statement."""
-    async with db.transaction() as conn:
-        found = _numbered((await _find(conn, stored.site.id, period))[1], revision)
-        return ClosedRevision(**dict(found), statement=(await periods.frozen(conn, period, revision)).statement)
+    return await queries.revision(db, stored.site.id, period, revision)
 
 
 @router.get(
@@ -203,8 +173,8 @@ async def download_revision(
 ) -> StreamingResponse:
     """A revision's audit bundle, workbook or report: byte for byte the file that was made when it was frozen."""
     async with db.transaction() as conn:
-        closed, revisions = await _find(conn, stored.site.id, period)
-        _numbered(revisions, revision)
+        closed, revisions = await queries.find(conn, stored.site.id, period)
+        queries.numbered(revisions, revision)
         sizes = await periods.file_parts(conn, period, revision, document)
 
     async def parts() -> AsyncIterator[bytes]:
@@ -234,21 +204,12 @@ async def get_report(_: ReadKey, db: Db, turns: Turns, stored: StoredSiteDep, sp
 async def _open_document(
     db: Database, site: Site, span: TimeRange, document: Literal["workbook", "report"]
 ) -> StreamingResponse:
-    def write(evidence: StoredEvidence) -> str:
-        start, end = period_of(evidence, span)
-        if start < end:
-            check_range(start, end, PERIOD_DAYS)
-        result = protocols.calculate(evidence, start, end)
-        writer = write_workbook if document == "workbook" else write_report
-        writer(evidence, result, protocols.explain(evidence, result), file)
-        return _stem(site, start, end)
-
     with ExitStack() as unless_sent:
         file = unless_sent.enter_context(tempfile.TemporaryFile())
-        name = (await ask(db, site.id, write)).value
+        start, end = await queries.write_document(db, site.id, span, document, file)
         unless_sent.pop_all()
     size = file.seek(0, os.SEEK_END)
-    return _download(_drained(file), document, name, size)
+    return _download(_drained(file), document, _stem(site, start, end), size)
 
 
 def _drained(file: BinaryIO) -> Iterator[bytes]:
@@ -282,51 +243,3 @@ def _refusals() -> Iterator[None]:
     except closing.Behind as behind:
         detail = f"{behind} Nothing was changed; send the request again, or with a longer `wait`"
         raise Problem(503, detail, headers={"Retry-After": str(RETRY_AFTER_S)}) from None
-
-
-async def _closable(db: Database, site: Site, first: str, last: str) -> tuple[int, int]:
-    start, end = time_range(first, last, site.zone)
-    assert start is not None and end is not None  # neither text is empty
-    check_range(start, end, PERIOD_DAYS)
-    for name, instant in (("from", start), ("to", end)):
-        if instant != floor_day(instant, site.zone):
-            raise invalid([(name, f"a period has whole days; give a date, which means midnight in {site.timezone}")])
-    if end > now():
-        today = local_date(now(), site.zone)
-        raise invalid([("to", f"a period cannot end in the future; `to` is excluded, so the latest is {today}")])
-    async with db.transaction() as conn:
-        closed = await periods.of_site(conn, site.id)
-    with _refusals():
-        closing.check_free(closed, start, end, site.zone)
-    return start, end
-
-
-async def _find(conn: AsyncConnection, site_id: str, period_id: int) -> tuple[ClosedPeriod, list[Revision]]:
-    for period in await periods.of_site(conn, site_id):
-        if period.id == period_id:
-            return period, await periods.revisions(conn, period_id)
-    raise Problem(404, f"the site has no closed period {period_id}; `firedamp period list` shows them")
-
-
-def _numbered(revisions: list[Revision], number: int) -> Revision:
-    if number > len(revisions):
-        raise Problem(404, f"the period has no revision {number}; its latest is {len(revisions)}")
-    return revisions[number - 1]
-
-
-def _summary(site: Site, period: ClosedPeriod, latest: Revision, difference_tco2e: float) -> PeriodSummary:
-    start, end = format_instant(period.start, site.zone), format_instant(period.end, site.zone)
-    return PeriodSummary(
-        id=period.id, site=site.id, start=start, end=end, difference_tco2e=difference_tco2e, **dict(latest)
-    )
-
-
-async def _detail(db: Database, site_id: str, period_id: int) -> PeriodDetail:
-    async with db.snapshot() as conn:
-        stored = await sites.load(conn, site_id)
-        assert stored is not None  # sites are never deleted
-        period, revisions = await _find(conn, site_id, period_id)
-        frozen = await periods.frozen(conn, period_id, revisions[-1].revision)
-        found = await difference(conn, stored, period, revisions[-1], frozen)
-    summary = _summary(stored.site, period, revisions[-1], found.difference_tco2e)
-    return PeriodDetail(**dict(summary), statement=frozen.statement, revisions=revisions, difference=found)

@@ -1,0 +1,1 @@
+"""What the API is asked about a site's figures, answered without any knowledge of HTTP."""
