@@ -6,7 +6,6 @@ with Kafka is met in one way: drop the client and whatever it fetched, and resum
 
 import asyncio
 import logging
-import time
 from contextlib import suppress
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
@@ -15,6 +14,7 @@ from aiokafka.errors import IllegalStateError, KafkaError
 from firedamp import health
 from firedamp.ingest import metrics, topics
 from firedamp.ingest.partitions import Partitions, publish_losses, request_timeout
+from firedamp.ingest.progress import Progress, StallDetector, Stalled
 from firedamp.ingest.sink import Batch, Sink, size_bytes
 from firedamp.settings import Settings
 from firedamp.store.database import Database
@@ -23,13 +23,11 @@ log = logging.getLogger(__name__)
 
 _BATCH_BYTES = 1024 * 1024
 _BATCH_RECORDS = 12_000
+_FIRST_BATCH_RECORDS = 100  # until the size of a record is known
 _POLL_MS = 200
+_AWAIT_REBALANCE_S = 0.05
 _COMMIT_EVERY_S = 0.5
 _GRACE_S = 5
-
-
-class Stalled(Exception):
-    """The broker has records for us, and the client is not delivering them."""
 
 
 async def run(settings: Settings, stop: asyncio.Event) -> None:
@@ -86,12 +84,10 @@ class _Session:
             **topics.client_options(settings),
         )
         self._partitions = Partitions(settings, self._client, sink)
-        self._most_records = 100
+        self._progress = Progress()
+        self._stalls = StallDetector(settings.stall_s)
+        self._most_records = _FIRST_BATCH_RECORDS
         self._writing: asyncio.Task[None] | None = None
-        self._ran_dry = 0.0
-        self._stored: dict[TopicPartition, int] = {}
-        self._uncommitted: dict[TopicPartition, int] = {}
-        self._awaited: dict[TopicPartition, tuple[int, float]] = {}
 
     async def run(self, stop: asyncio.Event) -> None:
         try:
@@ -115,28 +111,28 @@ class _Session:
     async def _step(self) -> None:
         try:
             self._partitions.follow_leaders()
-            if self._partitions.moved:
+            if self._partitions.needs_placing:
                 await self._written()
                 await self._partitions.place()
-                self._stored, self._uncommitted = dict(self._partitions.expected), dict(self._partitions.expected)
+                self._progress.restart(self._partitions.expected)
             fetched, firsts = await self._fetch()
         except (IllegalStateError, AssertionError) as error:
             # A new topic voids the assignment a moment before the listener hears of it. aiokafka then raises either.
             if isinstance(error, AssertionError) and self._client.assignment():
                 raise
-            self._partitions.moved = True
-            await asyncio.sleep(0.05)
+            self._partitions.distrust_positions()
+            await asyncio.sleep(_AWAIT_REBALANCE_S)
             return
         expected = self._partitions.expected
-        if self._partitions.moved or not fetched.keys() <= expected.keys():
-            self._partitions.moved = True
+        if self._partitions.needs_placing or not fetched.keys() <= expected.keys():
+            self._partitions.distrust_positions()
             return
         if jumps := {tp: first for tp, first in firsts.items() if first != expected[tp]}:
             await self._written()
             await self._partitions.explain(jumps)
         ends = jumps | {tp: records[-1].offset + 1 for tp, records in fetched.items()}
         if not fetched:
-            self._ran_dry = time.monotonic()
+            self._stalls.note_empty_fetch()
         if not ends:
             return
         expected.update(ends)
@@ -162,8 +158,7 @@ class _Session:
 
     async def _store(self, batch: Batch) -> None:
         await self._sink.store(batch)
-        self._stored.update(batch.offsets)
-        self._uncommitted.update(batch.offsets)
+        self._progress.note_stored(batch.offsets)
 
     async def _keep_committing(self) -> None:
         while True:
@@ -172,15 +167,14 @@ class _Session:
 
     async def _commit(self) -> None:
         """A commit that fails, as in a rebalance, costs nothing: at worst some records are read again."""
-        assigned = self._client.assignment()
-        if offsets := {tp: offset for tp, offset in self._uncommitted.items() if tp in assigned}:
+        if offsets := self._progress.uncommitted(self._client.assignment()):
             try:
                 async with asyncio.timeout(self._settings.kafka_timeout_s):
                     await self._client.commit(offsets)
             except (KafkaError, TimeoutError) as error:
                 log.info("offsets not committed", extra={"error": repr(error)})
             else:
-                self._uncommitted = {tp: at for tp, at in self._uncommitted.items() if offsets.get(tp) != at}
+                self._progress.note_committed(offsets)
 
     async def _watch(self) -> None:
         """While nothing is being stored, be ready only on the word of both servers that there is nothing to store."""
@@ -191,22 +185,10 @@ class _Session:
                 if not partitions:
                     await self._client.topics()
                 ends = await self._client.end_offsets(partitions) if partitions else {}
-            lag = sum(max(0, end - self._stored.get(tp, 0)) for tp, end in ends.items())
+            lag = self._progress.lag(ends)
             metrics.LAG.set(lag)
-            self._check_delivery(ends)
+            self._stalls.check(self._partitions.expected, ends)
             if lag == 0 and self._partitions.settled:
                 with suppress(Exception):
                     await self._sink.attempt(publish_losses)
                     self._pulse.beat()
-
-    def _check_delivery(self, ends: dict[TopicPartition, int]) -> None:
-        """Give up on a client that keeps running dry while a partition has records that it does not deliver."""
-        now, expected = time.monotonic(), self._partitions.expected
-        self._awaited = {
-            tp: seen if (seen := self._awaited.get(tp)) and seen[0] == expected[tp] else (expected[tp], now)
-            for tp, end in ends.items()
-            if end > expected.get(tp, end)
-        }
-        for tp, (_, since) in self._awaited.items():
-            if self._ran_dry - since > self._settings.stall_s:
-                raise Stalled(f"nothing comes from partition {tp.partition} of {tp.topic}")

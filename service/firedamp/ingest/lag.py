@@ -4,9 +4,9 @@ import asyncio
 import re
 import time
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer
 
-from firedamp.ingest import topics
+from firedamp.ingest import aiokafka_private, topics
 from firedamp.settings import Settings
 from firedamp.store import offsets
 from firedamp.store.database import Database
@@ -44,12 +44,11 @@ class Lag:
     async def _ends(self, site: str | None) -> dict[Partition, int]:
         ours = re.compile(topics.pattern(self._settings))
         async with self._link.use() as client:
-            cluster = await client._client.fetch_all_metadata()  # the public `topics()` drops the partitions
             partitions = [
-                TopicPartition(topic, partition)
-                for topic in cluster.topics()
-                if ours.match(topic) and (site is None or topics.owner(self._settings, topic) in (None, site))
-                for partition in cluster.partitions_for_topic(topic) or ()
+                partition
+                for partition in await aiokafka_private.all_partitions(client)
+                if ours.match(partition.topic)
+                and (site is None or topics.owner(self._settings, partition.topic) in (None, site))
             ]
             return dict(await client.end_offsets(partitions))
 

@@ -3,12 +3,13 @@
 import asyncio
 import logging
 from collections.abc import Collection, Mapping
+from enum import Enum, auto
 from functools import partial
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from firedamp.ingest import metrics, topics
+from firedamp.ingest import aiokafka_private, metrics, topics
 from firedamp.ingest.sink import Sink
 from firedamp.settings import Settings
 from firedamp.store import offsets
@@ -18,62 +19,75 @@ log = logging.getLogger(__name__)
 _ASK_FOR_LEADERS_EVERY_S = 0.25
 
 
+class Phase(Enum):
+    """A consumer goes down this list, and a rebalance sends it back to REVOKED and then ASSIGNED from anywhere."""
+
+    REVOKED = auto()
+    """Out of the group, with positions that are yet to be dropped."""
+    JOINING = auto()
+    """Out of the group, with no positions."""
+    ASSIGNED = auto()
+    """In the group, with positions that cannot be trusted."""
+    PLACING = auto()
+    """Finding where to resume in each partition."""
+    CONSUMING = auto()
+
+
 class Partitions(ConsumerRebalanceListener):  # type: ignore[misc]
-    """A rebalance only raises a flag: aiokafka hides a listener's errors, and a group must not wait on the database."""
+    """A rebalance only sets the phase: aiokafka hides a listener's errors, and a group must not await the database."""
 
     def __init__(self, settings: Settings, client: AIOKafkaConsumer, sink: Sink) -> None:
         self._settings, self._client, self._sink = settings, client, sink
         self.expected: dict[TopicPartition, int] = {}
         """The offset that should come next from each partition."""
-        self.joined = False
-        self.moved = False
-        """The assignment has changed since `place`, so whatever was fetched must be dropped and read again."""
-        self._leaderless = False
-        self._pace_metadata()
-
-    def _pace_metadata(self) -> None:
-        """While a partition has no leader, aiokafka asks the brokers for one in a loop without any pause."""
-        update = self._client._client._metadata_update
-
-        async def paced(*arguments: object) -> object:
-            if self._leaderless:
-                await asyncio.sleep(_ASK_FOR_LEADERS_EVERY_S)
-            return await update(*arguments)
-
-        self._client._client._metadata_update = paced
+        self.phase = Phase.JOINING
+        self._leaderless: Collection[TopicPartition] = ()
+        aiokafka_private.pace_metadata(client, lambda: _ASK_FOR_LEADERS_EVERY_S if self._leaderless else 0)
 
     def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
-        self.joined, self.moved = False, True
+        self.phase = Phase.REVOKED
 
     def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
-        self.joined, self.moved = True, True
+        self.phase = Phase.ASSIGNED
+
+    @property
+    def needs_placing(self) -> bool:
+        """The assignment has changed since `place`, so whatever was fetched must be dropped and read again."""
+        return self.phase in (Phase.REVOKED, Phase.ASSIGNED)
 
     @property
     def settled(self) -> bool:
         """In the group, and placed in every partition that it gave us, which may be none."""
-        return self.joined and not self.moved and len(self.expected) == len(self._client.assignment())
+        return self.phase is Phase.CONSUMING and len(self.expected) == len(self._client.assignment())
+
+    def distrust_positions(self) -> None:
+        """Ask to be placed anew."""
+        outside = self.phase in (Phase.REVOKED, Phase.JOINING)
+        self.phase = Phase.REVOKED if outside else Phase.ASSIGNED
 
     def led(self) -> set[TopicPartition]:
         """The assigned partitions that have a leader. A request about any other would wait until it has one."""
-        leader = self._client._client.cluster.leader_for_partition  # aiokafka has no public way to ask
-        return {tp for tp in self._client.assignment() if leader(tp) not in (None, -1)}
+        return {tp for tp in self._client.assignment() if aiokafka_private.has_leader(self._client, tp)}
 
     def follow_leaders(self) -> None:
         """Ask to be placed anew if a partition has lost its leader, or has one again."""
-        if self.joined and not self.moved and self.led() != self.expected.keys():
-            self.moved = True
+        if self.phase is Phase.CONSUMING and self.led() != self.expected.keys():
+            self.distrust_positions()
 
     async def place(self) -> None:
         """Resume from the lower of the offsets in the database and in Kafka, since reading twice is harmless.
 
         The database's is lower after a restore. Kafka has none after a topic was made anew or the group expired.
         """
-        self.moved, self.expected = False, {}
-        if not self.joined:
+        self.expected = {}
+        if self.phase in (Phase.REVOKED, Phase.JOINING):
+            self.phase = Phase.JOINING
             return
+        self.phase = Phase.PLACING
         assigned = list(self.led())
         self._set_aside(self._client.assignment().difference(assigned))
         if not assigned:
+            self.phase = Phase.CONSUMING
             return
         stored = await self._sink.insist(partial(offsets.stored, group=self._settings.kafka_group))
         async with request_timeout(self._settings):
@@ -81,19 +95,21 @@ class Partitions(ConsumerRebalanceListener):  # type: ignore[misc]
             earliest = await self._client.beginning_offsets(assigned)
         starts = {tp: max(earliest[tp], min(stored.get(tp, 0), committed[tp] or 0)) for tp in assigned}
         lost = {tp: (stored.get(tp, 0), earliest[tp]) for tp in assigned}
-        if not self.moved:
+        # A rebalance may have come during any wait.
+        if not self.needs_placing:
             await self._sink.insist(partial(self._restart, starts=starts, lost=lost))
-        if not self.moved:
+        if not self.needs_placing:
             for tp, start in starts.items():
                 self._client.seek(tp, start)
             self._client.resume(*starts)
             self.expected = starts
+            self.phase = Phase.CONSUMING
             log.info("consuming", extra={"partitions": len(starts)})
 
     def _set_aside(self, leaderless: Collection[TopicPartition]) -> None:
         """Nothing may be fetched from these before they are placed."""
         self._client.pause(*leaderless)
-        self._leaderless = bool(leaderless)
+        self._leaderless = leaderless
         metrics.LEADERLESS.set(len(leaderless))
         if leaderless:
             names = sorted(f"{tp.topic}/{tp.partition}" for tp in leaderless)

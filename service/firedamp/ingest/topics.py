@@ -16,6 +16,8 @@ from firedamp.settings import Settings, SettingsError
 log = logging.getLogger(__name__)
 
 _CLOSE_TIMEOUT_S = 3
+_MS_PER_DAY = 86_400_000
+_SAFE_REPLICAS = 3  # one broker may be away, and two still hold each message
 _closing: set[asyncio.Future[Any]] = set()
 
 
@@ -66,12 +68,12 @@ async def ensure(settings: Settings, site: str | None = None) -> None:
         await admin.start()
         if name in await admin.list_topics():
             return
-        replicas = settings.kafka_replication or min(3, len((await admin.describe_cluster())["brokers"]))
+        replicas = settings.kafka_replication or min(_SAFE_REPLICAS, len((await admin.describe_cluster())["brokers"]))
         config = {
             "cleanup.policy": "delete",  # compaction would keep only each site's last message
             "message.timestamp.type": "LogAppendTime",  # or a backfill stamped with its own time expires on arrival
-            "min.insync.replicas": "2" if replicas >= 3 else "1",
-            "retention.ms": str(round(settings.kafka_retention_days * 86_400_000)),
+            "min.insync.replicas": "2" if replicas >= _SAFE_REPLICAS else "1",
+            "retention.ms": str(round(settings.kafka_retention_days * _MS_PER_DAY)),
             "unclean.leader.election.enable": "false",
         }
         partitions = settings.kafka_partitions if site is None else 1

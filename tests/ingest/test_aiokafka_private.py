@@ -1,0 +1,40 @@
+"""aiokafka's private parts still do what we use them for. Run this before raising its upper bound."""
+
+import asyncio
+
+import pytest
+from aiokafka import AIOKafkaConsumer, TopicPartition
+
+from firedamp.ingest import aiokafka_private, topics
+
+
+@pytest.fixture
+async def consumer(settings):
+    await topics.ensure(settings)
+    async with AIOKafkaConsumer(metadata_max_age_ms=50, **topics.client_options(settings)) as consumer:
+        yield consumer
+
+
+async def test_partitions_are_listed_without_a_subscription_and_only_real_ones_have_a_leader(consumer, settings):
+    ours = {TopicPartition(settings.kafka_topic, number) for number in range(settings.kafka_partitions)}
+    async with asyncio.timeout(60):
+        while not ours <= set(await aiokafka_private.all_partitions(consumer)):  # noqa: ASYNC110
+            await asyncio.sleep(0.05)
+        consumer.assign(list(ours))
+        await consumer.end_offsets(list(ours))
+    assert all(aiokafka_private.has_leader(consumer, partition) for partition in ours)
+    assert not aiokafka_private.has_leader(consumer, TopicPartition(settings.kafka_topic, settings.kafka_partitions))
+
+
+async def test_the_library_s_own_refreshes_pass_through_the_pause(consumer):
+    pauses = asyncio.Queue()
+
+    def pause_s():
+        pauses.put_nowait(None)
+        return 0.01
+
+    aiokafka_private.pace_metadata(consumer, pause_s)
+    async with asyncio.timeout(60):
+        for _ in range(3):
+            await pauses.get()
+    assert await consumer.topics()
