@@ -22,6 +22,8 @@ lint: .venv/installed-test node_modules/.package-lock.json
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/deptry .
+	$(BIN)/deptry service migrations --optional-dependencies-dev-groups dev  # the product imports no test package
 	npm run --silent lint
 
 bench: .venv/installed-test

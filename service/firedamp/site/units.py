@@ -17,12 +17,9 @@ import re
 import unicodedata
 from dataclasses import dataclass, replace
 from math import isclose
-from typing import TYPE_CHECKING, Literal
+from typing import Literal, Protocol
 
 from firedamp.site.errors import suggest
-
-if TYPE_CHECKING:
-    from firedamp.site.channels import Channel
 
 Measures = Literal[
     "flow", "methane", "n2o", "temperature", "pressure", "status", "power", "heat", "production", "ratio", "other"
@@ -161,7 +158,20 @@ def parse_quantity(measures: Measures, text: str) -> float:
     return value
 
 
-def same_unit(channel: "Channel", text: str) -> bool | None:
+class Declaration(Protocol):
+    """What a channel says of its unit."""
+
+    @property
+    def measures(self) -> Measures: ...
+    @property
+    def unit(self) -> str: ...
+    @property
+    def scale(self) -> Unit: ...
+    @property
+    def basis(self) -> str: ...
+
+
+def same_unit(channel: Declaration, text: str) -> bool | None:
     """Whether a file's heading `text` agrees with the channel's unit; None if `text` is no unit that we know."""
     key = _key(text)
     if channel.measures in ("status", "other"):
