@@ -1,4 +1,4 @@
-"""Mine methane under CARB and ACR. `rules` has their differences; `roll_up` and `reductions` lead to the rest."""
+"""Mine methane under CARB and ACR. parameters.toml has their differences, and equations.py leads to the rest."""
 
 from collections.abc import Sequence
 
@@ -9,20 +9,29 @@ from firedamp.protocols.mine import (
     explanation,
     figures,
     objections,
-    reductions,
+    parameters,
     report,
     rollup,
     starter,
 )
-from firedamp.protocols.mine.reductions import MineResult
-from firedamp.protocols.mine.rules import ACTIVITIES, COMBINED
-from firedamp.protocols.mine.site import AcrSite, CarbSite, MineSite
+from firedamp.protocols.mine.document import MineSite
+from firedamp.protocols.mine.parameters import ACTIVITIES, COMBINED
+from firedamp.protocols.mine.result import MineResult, calculate, corrections
+from firedamp.protocols.mine.validation import CheckedSite
 from firedamp.protocols.statement import Explanation, split_by_year
 from firedamp.quantify.drift import DriftCorrection
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.frame import Frame
 from firedamp.quantify.gaps import TIERS, Tier
 from firedamp.quantify.grid import Period
+
+
+class CarbSite(CheckedSite):
+    rules = parameters.CARB
+
+
+class AcrSite(CheckedSite):
+    rules = parameters.ACR
 
 
 class MineMethane(Protocol[MineSite, MineResult]):
@@ -36,7 +45,7 @@ class MineMethane(Protocol[MineSite, MineResult]):
         rollup.roll_up(site, frame)
 
     def calculate(self, site: MineSite, evidence: Evidence, period: Period) -> MineResult:
-        return reductions.calculate(site, evidence, period)
+        return calculate(site, evidence, period)
 
     def explain(self, site: MineSite, evidence: Evidence, result: MineResult) -> Explanation:
         traced = explanation.trace(result)
@@ -65,7 +74,7 @@ class MineMethane(Protocol[MineSite, MineResult]):
         return checks.duties(site, period)
 
     def corrections(self, site: MineSite) -> list[DriftCorrection]:
-        return reductions.corrections(site)
+        return corrections(site)
 
     def watched(self, site: MineSite) -> dict[str, Sequence[Tier]]:
         return {tag: () if role == "signal" else TIERS for tag, role in site.roles.items() if role != "cooling"}

@@ -5,10 +5,10 @@ from datetime import timedelta
 from itertools import pairwise
 
 from firedamp.protocols.base import Duty
+from firedamp.protocols.mine.document import MineSite
 from firedamp.protocols.mine.eligibility import Finding
-from firedamp.protocols.mine.factors import DRIFT_TOLERANCE
+from firedamp.protocols.mine.parameters import DRIFT_TOLERANCE
 from firedamp.protocols.mine.records import MineCalibration, MineFieldCheck
-from firedamp.protocols.mine.site import MineSite
 from firedamp.quantify.grid import Period
 from firedamp.site.clock import add_months, local_date, midnight
 from firedamp.site.records import Inspection

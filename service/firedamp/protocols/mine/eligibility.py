@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from datetime import date
 
+from firedamp.protocols.mine.document import PIPELINE, Line, Mine, MineSite
 from firedamp.protocols.mine.records import MinedThrough
-from firedamp.protocols.mine.site import PIPELINE, Line, Mine, MineSite
 from firedamp.site.clock import HOUR, MINUTE, NEVER, add_months, format_instant
 
 Finding = tuple[str, str]
@@ -128,7 +128,7 @@ def _cadences(site: MineSite) -> Iterator[Finding]:
     for tag, role in site.roles.items():
         longest, topic = HOUR, "operating" if role == "signal" else "monitoring"
         if role in ("flow", "methane", "exhaust", "cooling"):
-            longest = (site.rules.air_minutes if tag in air or role == "cooling" else 15) * MINUTE
+            longest = (site.rules.longest_air_minutes if tag in air or role == "cooling" else 15) * MINUTE
         if (site.channels[tag].cadence or 0) > longest:
             yield f"{tag} must be logged at least every {longest // MINUTE} minutes", topic
 

@@ -1,9 +1,8 @@
 """The project's emissions from the energy that it uses."""
 
 from firedamp.protocols.intervals import shared_by_days, uncovered
-from firedamp.protocols.mine.factors import FUELS
+from firedamp.protocols.mine.parameters import COMBINED, FUELS
 from firedamp.protocols.mine.records import Electricity, FuelUse, Heat
-from firedamp.protocols.mine.rules import COMBINED
 from firedamp.protocols.mine.worksheet import Worksheet
 from firedamp.protocols.terms import Expr, above, choose, total
 from firedamp.site.records import IntervalRecord

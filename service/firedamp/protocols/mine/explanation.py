@@ -6,15 +6,14 @@ from collections.abc import Iterable
 from typing import Any
 
 from firedamp.protocols.losses import list_losses, period_loss
+from firedamp.protocols.mine import equations
 from firedamp.protocols.mine.abandoned import UNRECORDED
-from firedamp.protocols.mine.baseline import baseline
-from firedamp.protocols.mine.factors import CO2_PER_CH4
-from firedamp.protocols.mine.methane import methane
+from firedamp.protocols.mine.document import Line, MineSite
+from firedamp.protocols.mine.parameters import CEF_CH4
 from firedamp.protocols.mine.records import AllowanceUsed
-from firedamp.protocols.mine.reductions import MineResult
+from firedamp.protocols.mine.result import MineResult
 from firedamp.protocols.mine.rollup import UPPER_LIMIT, unit_size
-from firedamp.protocols.mine.site import Line, MineSite
-from firedamp.protocols.mine.worksheet import Worksheet
+from firedamp.protocols.mine.worksheet import Worksheet, tonnes
 from firedamp.protocols.statement import Gap, Loss
 from firedamp.protocols.terms import lift
 from firedamp.quantify.gaps import TIERS
@@ -87,16 +86,16 @@ def _capacity(site: MineSite, tag: str) -> float:
 
 def losses(result: MineResult, traced: list[TracedGap]) -> list[Loss]:
     sheet, terms, period = result.sheet, result.terms, result.sheet.period
-    site, eligible = sheet.site, result.methane.eligible.value
+    site, eligible = sheet.site, terms["MM_E"].value
     deduction = terms["UD"].value if "UD" in terms else 1.0
     room_t = max(0.0, result.cap.value - eligible) if result.cap else float("inf")
 
     def released(ch4: float, unit: str) -> float:
-        return sheet.tonnes(lift(ch4), unit).value * site.gwp * deduction
+        return tonnes(lift(ch4), unit).value * site.gwp * deduction
 
     def worth(name: str) -> float:
         line = site.lines[name]
-        return released(1, line.unit) * _destroyed_share(sheet, line) * (1 - CO2_PER_CH4 / site.gwp) if room_t else 0.0
+        return released(1, line.unit) * _destroyed_share(sheet, line) * (1 - CEF_CH4 / site.gwp) if room_t else 0.0
 
     rates = {}
     for name, line in site.lines.items():
@@ -144,7 +143,7 @@ def balances(result: MineResult) -> list[dict[str, Any]]:
     sheet = result.sheet
     site, date = sheet.site, format_instant(result.period.end, sheet.site.zone)
     records: list[dict[str, Any]] = []
-    for name, (gas, ch4, unburnt) in result.methane.held.items():
+    for name, (gas, ch4, unburnt) in result.sheet.held_over.items():
         line = site.lines[name]
         record = {"kind": "held-over", "stream": name, "date": date, line.gas: gas.value}
         record[line.ch4] = min(ch4.value, gas.value)
@@ -162,8 +161,9 @@ def _allowance_used(result: MineResult, headroom_t: float) -> dict[str, float]:
     balance, _ = sheet.opening(site.records_of(AllowanceUsed))
     since = min(site.instant(balance.date) if balance else site.begins, sheet.period.start)
     between = Worksheet(site, sheet.evidence, Period(site.zone, since, sheet.period.start), sheet.scenario)
-    methane(between)
-    baseline_t = terms["MM_B_prev"].value + baseline(between).sent.value + terms["MM_B"].value
+    equations.measure_streams(between)
+    between_t, _ = equations.baseline_methane(between)
+    baseline_t = terms["MM_B_prev"].value + between_t.value + terms["MM_B"].value
     used_t = sum(terms[symbol].value for symbol in ("MM_P_prev", "MM_B_prev", "MM_since"))
     used_t += min(headroom_t, terms["MM_E"].value)
     return {"project_ch4_t": used_t - baseline_t, "baseline_ch4_t": baseline_t}

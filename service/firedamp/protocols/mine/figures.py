@@ -2,7 +2,7 @@
 
 from firedamp.protocols.base import Figure, Role
 from firedamp.protocols.figures import condition_figures, time_figures
-from firedamp.protocols.mine.site import Line, MineSite
+from firedamp.protocols.mine.document import Line, MineSite
 
 
 def figures(site: MineSite) -> list[Figure]:

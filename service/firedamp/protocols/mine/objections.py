@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from firedamp.protocols.mine import checks
 from firedamp.protocols.mine.eligibility import Finding, cited
 from firedamp.protocols.mine.explanation import Touched
-from firedamp.protocols.mine.factors import CO2_PER_CH4, CREDITING_YEARS
-from firedamp.protocols.mine.methane import mined_through
+from firedamp.protocols.mine.parameters import CEF_CH4, CREDITING_YEARS
 from firedamp.protocols.mine.records import HeldOver
-from firedamp.protocols.mine.reductions import MineResult
+from firedamp.protocols.mine.result import MineResult
+from firedamp.protocols.mine.wells import mined_through
+from firedamp.protocols.mine.worksheet import tonnes
 from firedamp.protocols.statement import Gap
 from firedamp.quantify.tracing import TracedGap
 from firedamp.site.clock import add_months
@@ -64,10 +65,10 @@ def _drift(result: MineResult) -> Iterator[Finding]:
 def _deferred(result: MineResult) -> Iterator[Finding]:
     sheet = result.sheet
     site = sheet.site
-    for name, (_, ch4, unburnt) in result.methane.held.items():
+    for name, (_, ch4, unburnt) in result.sheet.held_over.items():
         line = site.lines[name]
         if line.source in site.rules.deferred_sources and ch4.value:
-            tco2e = sheet.tonnes((ch4 - unburnt) * CO2_PER_CH4 + unburnt * site.gwp, line.unit).value
+            tco2e = tonnes((ch4 - unburnt) * CEF_CH4 + unburnt * site.gwp, line.unit).value
             yield (
                 f"{tco2e:,.3f} tCO2e of project emissions from {name} are deferred until it is mined through; "
                 "a verifier may read the equations as charging them when the gas flows",

@@ -4,8 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from firedamp.protocols.mine.factors import FUELS
-from firedamp.protocols.mine.rules import Source
+from firedamp.protocols.mine.parameters import FUELS, Source
 from firedamp.site.base import Amount, Fraction, Moment, Name, Number
 from firedamp.site.errors import suggest
 from firedamp.site.records import Calibration, FieldCheck, Inspection, IntervalRecord, Record

@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 
-from firedamp.protocols.mine.baseline import outlets
+from firedamp.protocols.mine.document import Line
 from firedamp.protocols.mine.energy import in_period
-from firedamp.protocols.mine.methane import mined_through
+from firedamp.protocols.mine.non_qualifying import largest_uses
+from firedamp.protocols.mine.parameters import AWAIT_MINING
 from firedamp.protocols.mine.records import Electricity, FuelUse
-from firedamp.protocols.mine.reductions import MineResult
-from firedamp.protocols.mine.rules import AWAIT_MINING
-from firedamp.protocols.mine.site import Line
+from firedamp.protocols.mine.result import MineResult
+from firedamp.protocols.mine.wells import mined_through
 from firedamp.protocols.statement import Cell, Table
 from firedamp.site.clock import NEVER, format_instant
 
@@ -52,17 +52,16 @@ def _methods(result: MineResult) -> Rows:
 
 def _flows(result: MineResult) -> list[tuple[str, str, str, tuple[str, ...], float, float, str]]:
     """Scenario, stream, source, devices, gas, methane and unit."""
-    sheet, terms = result.sheet, result.terms
+    sheet = result.sheet
     flows = [
         ("Project", name, x.source, x.stream.to, sheet.of(x, x.gas).value, sheet.of(x, x.ch4).value, x.unit)
         for name, x in sheet.site.lines.items()
     ]
-    for outlet in outlets(sheet.site):
+    for outlet, use in largest_uses(sheet):
         name = outlet.name
-        gas, ch4 = (terms[f"baseline_{quantity}:{name}"].value for quantity in (outlet.gas, f"ch4_{outlet.unit}"))
-        flows.append(("Baseline", name, outlet.source, outlet.devices, gas, ch4, outlet.unit))
-        if (extra := result.baseline_choices[name]).supplement:
-            flows.append(("Baseline", name, "SUPP", outlet.devices, *extra.supplement))
+        flows.append(("Baseline", name, outlet.source, outlet.devices, use.gas.value, use.ch4.value, outlet.unit))
+        if use.supplement:
+            flows.append(("Baseline", name, "SUPP", outlet.devices, *use.supplement))
     return flows
 
 
@@ -83,6 +82,7 @@ def _sources(result: MineResult) -> Rows:
 
 def _air(result: MineResult) -> Rows:
     ledger = result.terms.daily
+    uses = {outlet.name: use for outlet, use in largest_uses(result.sheet)}
     rows: Rows = []
     for name, line in result.sheet.site.lines.items():
         if line.source == "VA":
@@ -90,11 +90,11 @@ def _air(result: MineResult) -> Rows:
             air, cooling, unburnt, credited, hours = (ledger.total(line.column(quantity)) for quantity in quantities)
             flows = _per(air, credited * 60), _per(cooling, credited * 60)
             rows.append(["Project", name, hours, *flows, _cooling_basis(line), _per(unburnt, air + cooling, 100)])
-            if line.in_baseline and not result.baseline_choices[name].air:
+            if line.in_baseline and not uses[name].oxidiser:
                 rows.append(["Baseline", *rows[-1][1:]])
-    for name, choice in result.baseline_choices.items():
-        if choice.air:
-            hours, cooling_per_min, exhaust = choice.air
+    for name, choice in uses.items():
+        if choice.oxidiser:
+            hours, cooling_per_min, exhaust = choice.oxidiser
             flow = _per(choice.gas.value, hours * 60)
             rows.append(["Baseline", name, hours, flow, cooling_per_min, "history", exhaust * 100])
     return rows
@@ -106,10 +106,10 @@ def _cooling_basis(line: Line) -> str:
 
 
 def _wells(result: MineResult) -> Rows:
-    site, period, held = result.sheet.site, result.sheet.period, result.methane.held
+    site, period, held = result.sheet.site, result.sheet.period, result.sheet.held_over
     rows: Rows = []
     for name, line in site.lines.items():
-        if line.held:
+        if line.well:
             mined = mined_through(site, name)
             now = "yes" if period.start <= mined < period.end else "no"
             rows.append(
@@ -125,7 +125,7 @@ def _eligible(result: MineResult) -> Rows:
         if line.source in AWAIT_MINING.get(line.activity, ()):
             row = sums[line.source, line.unit]
             row[3] += sheet.of(line, line.gas).value
-            if gas := result.methane.baselined.get(name):
+            if gas := result.sheet.baselined.get(name):
                 earlier = mined_through(sheet.site, name) < sheet.period.start
                 row[1 + earlier if line.qualifying else 0] += gas.gas.value
     return [[source, *row, unit] for (source, unit), row in sums.items()]

@@ -7,7 +7,7 @@ import numpy as np
 
 from firedamp.protocols.figures import add_time
 from firedamp.protocols.losses import Cause, mark_loss
-from firedamp.protocols.mine.site import CoolingAir, Line, MineSite
+from firedamp.protocols.mine.document import CoolingAir, Line, MineSite
 from firedamp.quantify.frame import Frame
 from firedamp.quantify.gaps import TIERS, fill_gaps
 from firedamp.quantify.gas import amounts, device_state, efficiencies, in_base_unit, to_standard

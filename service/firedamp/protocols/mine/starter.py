@@ -4,8 +4,7 @@ from importlib.resources import files
 from string import Template
 from textwrap import fill
 
-from firedamp.protocols.mine.factors import EFFICIENCIES
-from firedamp.protocols.mine.rules import AWAIT_MINING, COMBINED, Rules
+from firedamp.protocols.mine.parameters import AWAIT_MINING, COMBINED, EFFICIENCIES, Rules
 
 _SOURCES = {"surface": "pre-mining-surface-well", "abandoned": "new-surface-well"}
 
@@ -35,7 +34,7 @@ def starter(rules: Rules, activity: str, site_id: str) -> str:
         id=site_id,
         protocol=rules.id,
         activity=activity,
-        air_minutes=rules.air_minutes,
+        air_minutes=rules.longest_air_minutes,
         well="wells" if activity == "surface" else "surface-well",
         meter="FT-101" if gas else "FT-401",
         source=_SOURCES.get(activity, "post-mining-gob-well"),

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from firedamp.protocols.mine.factors import EFFICIENCIES
+from firedamp.protocols.mine.document import OXIDISER, MineSite, MineStream
+from firedamp.protocols.mine.parameters import EFFICIENCIES
 from firedamp.protocols.mine.records import (
     AllowanceUsed,
     Electricity,
@@ -11,12 +12,18 @@ from firedamp.protocols.mine.records import (
     History,
     MinedThrough,
 )
-from firedamp.protocols.mine.site import OXIDISER, MineSite, MineStream
 from firedamp.site import Problem
 from firedamp.site.errors import suggest
 
 
-def problems(site: MineSite, sound: bool) -> Iterator[Problem]:
+class CheckedSite(MineSite):
+    def problems(self) -> Iterator[Problem]:
+        basic = list(super().problems())
+        yield from basic
+        yield from _problems(self, sound=not basic)
+
+
+def _problems(site: MineSite, sound: bool) -> Iterator[Problem]:
     """`sound` says that every name in the streams exists, without which the later checks cannot run."""
     yield from _grid(site, "grid", site.grid)
     yield from _mines(site)
@@ -44,7 +51,9 @@ def _source(site: MineSite, path: str, source: str) -> Iterator[Problem]:
 def _mines(site: MineSite) -> Iterator[Problem]:
     if site.activity != "abandoned":
         return
-    needed = ["closed", "ventilation_mscf_per_day"] + ["state"] * (not site.rules.ten_year_cap)
+    needed = ["closed", "ventilation_mscf_per_day"]
+    if not site.rules.ten_year_cap:
+        needed.append("state")
     if not site.mines:
         yield Problem("mines", f"an abandoned mine needs a table [mines.NAME] with {', '.join(needed)}")
     for name, mine in site.mines.items():
@@ -145,7 +154,7 @@ def _record(site: MineSite, path: str, record: object) -> Iterator[Problem]:
             yield Problem(f"{path}.kind", "only an abandoned mine under ACR has a ten-year allowance")
         case MinedThrough() | HeldOver():
             yield from site.check_name(f"{path}.stream", record.stream, site.streams, "stream")
-            if (line := site.lines.get(record.stream)) and line.held:
+            if (line := site.lines.get(record.stream)) and line.well:
                 if isinstance(record, HeldOver):
                     yield from _unit(path, record, line.unit)
             elif record.stream in site.streams:

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from datetime import date, datetime
 from functools import cached_property
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
-from firedamp.protocols.mine.factors import LB_PER_SCF, T_PER_LB
-from firedamp.protocols.mine.site import Line, MineSite
-from firedamp.protocols.terms import Expr, Operand, Terms
+from firedamp.protocols.mine.document import Line, MineSite
+from firedamp.protocols.mine.parameters import LB_PER_SCF, T_PER_LB
+from firedamp.protocols.terms import Expr, Operand, Terms, lift, minimum
 from firedamp.quantify.drift import Scenario
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.grid import Period, Step
@@ -22,6 +22,26 @@ class _Dated(Protocol):
 D = TypeVar("D", bound=_Dated)
 
 
+def tonnes(ch4: Operand, unit: str) -> Expr:
+    """Methane in scf or lb, as tonnes."""
+    pounds = lift(ch4) * LB_PER_SCF if unit == "scf" else lift(ch4)
+    return pounds * T_PER_LB
+
+
+class Gas(NamedTuple):
+    """An amount of gas, the methane in it, and the part of that which escaped unburnt, in scf or lb."""
+
+    gas: Expr
+    ch4: Expr
+    unburnt: Expr
+
+    def plus(self, other: "Gas") -> "Gas":
+        return Gas(self.gas + other.gas, self.ch4 + other.ch4, self.unburnt + other.unburnt)
+
+    def minus(self, other: "Gas") -> "Gas":
+        return Gas(self.gas - other.gas, self.ch4 - other.ch4, self.unburnt - other.unburnt)
+
+
 class Worksheet:
     """One period under one set of drift corrections. `period` leaves out any time before the project began."""
 
@@ -33,6 +53,12 @@ class Worksheet:
         self.notes: list[str] = []
         self.rolled_from = period.start
         """How far back the readings that the figures rest on go."""
+        self.charged: dict[str, Gas] = {}
+        """By stream: the gas whose project emissions are due now."""
+        self.baselined: dict[str, Gas] = {}
+        """By stream: the gas that enters the baseline now."""
+        self.held_over: dict[str, Gas] = {}
+        """By stream: the gas that still waits for mining at the period's end."""
 
     def ledger(self, start: int, end: int, step: Step = "day") -> Ledger:
         return self.evidence.ledger(start, end, step, self.scenario)
@@ -48,17 +74,39 @@ class Worksheet:
     def given(self, symbol: str, value: float, unit: str, topic: str, name: str, *sources: str) -> Expr:
         return self.terms.given(symbol, value, unit, self.site.cite(topic), name, *sources)
 
-    def of(self, line: Line, quantity: str) -> Expr:
-        """A stream's term for one of its quantities."""
-        return self.terms[f"{quantity}:{line.name}"]
-
     @cached_property
     def days(self) -> Expr:
         return self.given("days", self.period.days, "d", "period", "Calendar days in the period", "period")
 
-    def tonnes(self, ch4: Expr, unit: str) -> Expr:
-        """Methane in scf or lb, as tonnes."""
-        return (ch4 * LB_PER_SCF if unit == "scf" else ch4) * T_PER_LB
+    @cached_property
+    def gwp(self) -> Expr:
+        name = "Global warming potential of methane"
+        return self.given("GWP", self.site.gwp, "tCO2e/t CH4", "BE_MR", name, "site:gwp")
+
+    def summed(self, line: Line, quantity: str, unit: str, topic: str, name: str, *sources: str) -> Expr:
+        """Define a stream's term as the sum of its column in the ledger."""
+        column = self.terms.column(line.column(quantity))
+        equation = self.site.cite(topic, line.activity)
+        return self.terms.define(f"{quantity}:{line.name}", column, unit, equation, f"{name}, {line.name}", *sources)
+
+    def of(self, line: Line, quantity: str) -> Expr:
+        """A stream's term for one of its quantities."""
+        return self.terms[f"{quantity}:{line.name}"]
+
+    def efficiency(self, devices: tuple[str, ...]) -> Expr:
+        """DE: the lowest destruction efficiency that any of `devices` has in the period."""
+        terms = []
+        for name in devices:
+            value = self.site.lowest_efficiency((name,), self.period.start, self.period.end)
+            source = f"site:devices.{name}.efficiency" if self.site.devices[name].efficiency else "table:efficiencies"
+            label = f"Destruction efficiency, {name}"
+            terms.append(self.given(f"DE:{name}", value, "fraction", "efficiency", label, source))
+        return minimum(*terms) if len(terms) > 1 else terms[0]
+
+    def efficiency_varies(self, line: Line) -> bool:
+        """Whether no one DE holds for all of a stream's slots."""
+        devices = line.stream.to
+        return len(devices) > 1 or any(test.start or test.until for test in self.site.devices[devices[0]].efficiency)
 
     def opening(self, balances: Iterable[D]) -> tuple[D | None, Ledger]:
         """The latest balance up to the period's start, and the ledger since then, or since commencement."""

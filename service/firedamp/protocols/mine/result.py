@@ -1,16 +1,13 @@
-"""The equations that every activity shares, and the choice among drift corrections."""
+"""A period's figures, after the choice among drift corrections."""
 
 from dataclasses import dataclass, field
 
-from firedamp.protocols.mine import abandoned
-from firedamp.protocols.mine.baseline import Candidate, baseline
-from firedamp.protocols.mine.energy import energy
-from firedamp.protocols.mine.factors import CO2_PER_CH4, DRIFT_TOLERANCE
-from firedamp.protocols.mine.methane import Methane, methane
-from firedamp.protocols.mine.site import MineSite
+from firedamp.protocols.mine import equations
+from firedamp.protocols.mine.document import MineSite
+from firedamp.protocols.mine.parameters import DRIFT_TOLERANCE
 from firedamp.protocols.mine.worksheet import Worksheet
 from firedamp.protocols.statement import Result
-from firedamp.protocols.terms import Expr, minimum
+from firedamp.protocols.terms import Expr
 from firedamp.quantify.drift import AS_METERED, DriftCorrection, Scenario, failed_checks
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.grid import Period
@@ -21,11 +18,13 @@ _NOISE = 1e-12  # the same rows, added up in another order
 @dataclass(kw_only=True)
 class MineResult(Result):
     sheet: Worksheet
-    methane: Methane
-    baseline_choices: dict[str, Candidate]
-    cap: Expr | None
     trials: dict[DriftCorrection, float] = field(default_factory=dict)
     """The reductions with each drift correction alone."""
+
+    @property
+    def cap(self) -> Expr | None:
+        """An abandoned mine's limit."""
+        return next((self.terms[symbol] for symbol in ("AMM_DC", "headroom") if symbol in self.terms), None)
 
 
 def corrections(site: MineSite) -> list[DriftCorrection]:
@@ -64,38 +63,6 @@ def calculate(site: MineSite, evidence: Evidence, period: Period) -> MineResult:
 
 def _reductions(site: MineSite, evidence: Evidence, period: Period, scenario: Scenario) -> MineResult:
     sheet = Worksheet(site, evidence, period, scenario)
-    define = sheet.define
-    gwp = sheet.given("GWP", site.gwp, "tCO2e/t CH4", "BE_MR", "Global warming potential of methane", "site:gwp")
-    gas = methane(sheet)
-    mm_b, md_b, choices = baseline(sheet)
-    cap = None
-    if site.activity == "abandoned":
-        cap = abandoned.headroom(sheet) if site.rules.ten_year_cap else abandoned.period_cap(sheet)
-    released = (minimum(cap, gas.eligible) if cap else gas.eligible) - mm_b
-
-    be_md = define("BE_MD", md_b * CO2_PER_CH4, "tCO2e", "BE_MD", "Baseline emissions from destroying methane")
-    be_mr = define("BE_MR", released * gwp, "tCO2e", "BE_MR", "Baseline emissions from releasing methane")
-    be = define("BE", be_md + be_mr, "tCO2e", "BE", "Baseline emissions")
-
-    md_p = define("MD_P", gas.charged - gas.unburnt, "t CH4", "MM_P", "Methane destroyed")
-    pe_md = define("PE_MD", md_p * CO2_PER_CH4, "tCO2e", "PE_MD", "Emissions from destroying methane")
-    pe_um = define("PE_UM", gas.unburnt * gwp, "tCO2e", "PE_UM", "Emissions of unburnt methane")
-    pe = define("PE", energy(sheet) + pe_md + pe_um, "tCO2e", "PE", "Project emissions")
-
-    net = be - pe
-    if cap and not site.rules.ten_year_cap:
-        net *= abandoned.uncertainty_deduction(sheet)
-    er = define("ER", net, "tCO2e", "ER", "Emission reductions")
-    return MineResult(
-        period,
-        sheet.terms,
-        be,
-        pe,
-        er,
-        scenario,
-        sheet.provisional,
-        sheet=sheet,
-        methane=gas,
-        baseline_choices=choices,
-        cap=cap,
-    )
+    er = equations.emission_reductions(sheet)
+    terms = sheet.terms
+    return MineResult(period, terms, terms["BE"], terms["PE"], er, scenario, sheet.provisional, sheet=sheet)

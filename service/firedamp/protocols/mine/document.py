@@ -1,6 +1,6 @@
 """The site document of a mine methane project, and how the protocol treats each of its streams."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal
@@ -8,10 +8,18 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field
 
 from firedamp.protocols.decline import CurveForm, Survey, survey_faults
-from firedamp.protocols.mine.factors import CURVES, EFFICIENCIES
+from firedamp.protocols.mine.parameters import (
+    AWAIT_MINING,
+    COMBINED,
+    CURVES,
+    EFFICIENCIES,
+    SURVEY_SPACING_DAYS,
+    Activity,
+    Rules,
+    Source,
+)
 from firedamp.protocols.mine.records import MineRecord
-from firedamp.protocols.mine.rules import ACR, AWAIT_MINING, CARB, COMBINED, Activity, Rules, Source
-from firedamp.site import Device, Problem, Site, Stream
+from firedamp.site import Device, Site, Stream
 from firedamp.site.base import Amount, Day, Model, Moment, Name, Number, Text
 from firedamp.site.clock import DAY, NEVER
 from firedamp.site.units import M3_PER_FT3, SIXTY_FAHRENHEIT_K
@@ -102,6 +110,8 @@ class Line:
     qualifying: bool
     in_baseline: bool
     eligible_until: int
+    well: str | None
+    """If its gas waits for mining: the stream that a `mined-through` record must name."""
 
     @property
     def gas(self) -> str:
@@ -117,9 +127,8 @@ class Line:
         return f"unburnt_{self.unit}"
 
     @property
-    def held(self) -> bool:
-        """Whether its gas is held over until its well is mined through."""
-        return self.qualifying and self.source in AWAIT_MINING.get(self.activity, ())
+    def ch4_unit(self) -> str:
+        return f"{self.unit} CH4"
 
     def column(self, quantity: str) -> str:
         return f"{self.name}:{quantity}"
@@ -168,16 +177,30 @@ class MineSite(Site):
             if not self.left_out(stream.to[0], stream.source):
                 device = self.devices[stream.to[0]]
                 lines[name] = Line(
-                    name,
-                    stream,
-                    self.symbol(stream.source),
-                    self.activity_of(stream.source),
-                    self.unit_of(stream),
-                    device.qualifying,
-                    not device.qualifying and device.ran_in_prior_year,
-                    self._eligible_until(stream) if device.qualifying else NEVER,
+                    name=name,
+                    stream=stream,
+                    source=self.symbol(stream.source),
+                    activity=self.activity_of(stream.source),
+                    unit=self.unit_of(stream),
+                    qualifying=device.qualifying,
+                    in_baseline=not device.qualifying and device.ran_in_prior_year,
+                    eligible_until=self._eligible_until(stream) if device.qualifying else NEVER,
+                    well=self._well_ahead_of_mining(name) if device.qualifying else None,
                 )
         return lines
+
+    @cached_property
+    def lines_by_source(self) -> Mapping[str, list[Line]]:
+        """By the source's symbol."""
+        sources: dict[str, list[Line]] = {}
+        for line in self.lines.values():
+            sources.setdefault(line.source, []).append(line)
+        return sources
+
+    def _well_ahead_of_mining(self, stream: str) -> str | None:
+        source = self.streams[stream].source
+        waits = self.symbol(source) in AWAIT_MINING.get(self.activity_of(source), ())
+        return stream if waits else None
 
     @cached_property
     def pipeline_sources(self) -> set[str]:
@@ -247,7 +270,8 @@ class MineSite(Site):
         """The curves for which the protocol lets a mine find its own coefficients."""
 
         def faults(surveys: list[Survey]) -> list[str]:
-            spaced = survey_faults(surveys, self.zone, lambda end: end + 90 * DAY, "90 days")
+            days = SURVEY_SPACING_DAYS
+            spaced = survey_faults(surveys, self.zone, lambda end: end + days * DAY, f"{days} days")
             return [f"{fault} (CARB section 6.7)." for fault in spaced]
 
         return {
@@ -264,17 +288,3 @@ class MineSite(Site):
             for name, mine in self.mines.items()
             if not self.rules.ten_year_cap and mine.closed and mine.ventilation_mscf_per_day and mine.state
         }
-
-    def problems(self) -> Iterator[Problem]:
-        from firedamp.protocols.mine.validation import problems  # it needs this module's models
-
-        yield from (basic := list(super().problems()))
-        yield from problems(self, sound=not basic)
-
-
-class CarbSite(MineSite):
-    rules = CARB
-
-
-class AcrSite(MineSite):
-    rules = ACR
