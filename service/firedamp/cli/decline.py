@@ -18,7 +18,8 @@ from firedamp.site.files import FileSettings
 from firedamp.site.units import KPA_PER_ATM, Measures, parse_quantity
 
 if TYPE_CHECKING:
-    from firedamp.protocols.decline import CurveForm, Fit, Vent
+    from firedamp.protocols.common.decline import CurveForm
+    from firedamp.protocols.common.decline_fit import Fit, Vent
 
 app = typer.Typer(help="Work out an abandoned mine's decline curve.", no_args_is_help=True)
 
@@ -47,7 +48,7 @@ def fit(
 ) -> None:
     """Fit a mine's own coefficients to surveys of its natural flow. Needs no server, and changes nothing."""
     from firedamp.ingest.files import describe, read_file
-    from firedamp.protocols import decline
+    from firedamp.protocols.common import decline_fit
     from firedamp.quantify.readings import merge
 
     site = read_site(document)
@@ -64,8 +65,8 @@ def fit(
     for tag, count in conflicts.items():
         warn(f"{tag}: {count:,} values differ from an earlier one for the same instant; the first stands")
     try:
-        result = decline.fit(site, form, readings, vents, barometer, mean_atm)
-    except decline.FitError as error:
+        result = decline_fit.fit(site, form, readings, vents, barometer, mean_atm)
+    except decline_fit.FitError as error:
         raise CommandError(f"cannot fit a curve: {error}") from None
     if as_json:
         typer.echo(json.dumps(_as_json(site, result), indent=2))
@@ -74,7 +75,7 @@ def fit(
 
 
 def _form(site: Site, mine: str | None) -> "CurveForm":
-    from firedamp.protocols.decline import HasCurves
+    from firedamp.protocols.common.decline import HasCurves
 
     forms = site.curve_forms() if isinstance(site, HasCurves) else {}
     if not forms:
@@ -99,7 +100,7 @@ def _mean_atm(text: str) -> float:
 def _vents(
     site: Site, barometer: str, flows: list[str], methane: list[str], temperature: list[str], pressure: list[str]
 ) -> "list[Vent]":
-    from firedamp.protocols.decline import Vent
+    from firedamp.protocols.common.decline_fit import Vent
 
     options: dict[Measures, list[str]] = {
         "flow": flows,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from firedamp.protocols.decline import Survey
+from firedamp.protocols.common.decline import Survey
 from firedamp.protocols.losses import list_losses, period_loss
 from firedamp.protocols.statement import Cell, Explanation, Gap, Loss, Table, split_by_year
 from firedamp.protocols.vmr0002.site import VmrSite

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from firedamp.protocols.decline import CurveForm, Survey, survey_faults
+from firedamp.protocols.common.decline import CurveForm, Survey, survey_faults
 from firedamp.site import Device, Problem, Site, Stream
 from firedamp.site.base import Amount, Day, Model, Moment, Name, Number, Positive, Text
 from firedamp.site.clock import DAY, add_months, to_datetime, to_instant
