@@ -129,5 +129,6 @@ class SpooledEvidence(Evidence):
     def unreadable(self) -> Sequence[Unreadable]:
         return self._unreadable
 
-    def has_future_readings(self, end: int) -> bool:
-        return any(len(self._spool.read(tag, self.now + CLOCK_TOLERANCE, end).time) for tag in self.site.channels)
+    def has_future_readings(self, start: int, end: int) -> bool:
+        start = max(start, self.now + CLOCK_TOLERANCE)
+        return any(len(self._spool.read(tag, start, end).time) for tag in self.site.channels)

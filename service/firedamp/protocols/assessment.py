@@ -1,7 +1,8 @@
 """From a protocol's figures to creditable tonnes: the checks are made, and what they find is excluded or held."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -19,6 +20,10 @@ from firedamp.site.clock import HOUR, NEVER
 _ROUNDING = 1e-12  # the same rows, added up in another order
 
 
+def _noise(result: Result) -> float:
+    return _ROUNDING * max(1.0, abs(result.baseline.value))
+
+
 class Assessment:
     """One period of one site."""
 
@@ -29,6 +34,8 @@ class Assessment:
         self.period = period
         self.uses = protocol.uses(self.site)
         self.figures = protocol.figures(self.site)
+        self._calculated: dict[Hashable, tuple[Result, Sequence[Raised]]] = {}
+        """Cautious results by the identity of their holds, which are kept so that it stays theirs."""
 
     @cached_property
     def exclusions(self) -> list[Raised]:
@@ -47,21 +54,34 @@ class Assessment:
         return Review(evidence.site, evidence, self.period, self.uses, self.figures, result, earlier)
 
     @cached_property
+    def _doubts(self) -> list[Raised]:
+        """What the `held` checks find. An amendment that would raise the figure must not offset another hold."""
+        doubts = self.raise_all(self.review, self._checks("held"))
+        return [replace(doubt, level="note") if self._would_raise(doubt) else doubt for doubt in doubts]
+
+    def _would_raise(self, doubt: Raised) -> bool:
+        if doubt.fault.amend is None or doubt.forfeits:
+            return False
+        result = self._reductions[1]
+        return self._cautious([doubt], self.period).reductions.value > result.reductions.value + _noise(result)
+
+    @cached_property
     def holds(self) -> list[Raised]:
         """Released parts included."""
-        return [
-            part for hold in self.raise_all(self.review, self._checks("held")) for part in divide(self.review, hold)
-        ]
+        return [part for doubt in self._doubts if doubt.level == "held" for part in divide(self.review, doubt)]
 
     @cached_property
     def notes(self) -> list[Raised]:
-        return self.raise_all(self.review, self._checks("note"))
+        harmless = [doubt for doubt in self._doubts if doubt.level == "note"]
+        return [*harmless, *self.raise_all(self.review, self._checks("note"))]
 
     @cached_property
     def result(self) -> Result:
         result = self._reductions[1]
         due = self.raise_all(self.review, self._checks("due"))
         result.held_tco2e = self.held(self.holds)
+        if standing := [hold for hold in self.holds if hold.release is None]:
+            result.cautious = self._cautious(standing, self.period)
         result.raised = [*self.exclusions, *self.holds, *due]
         result.provisional = list(dict.fromkeys([*result.provisional, *(raised.sentence for raised in due)]))
         return result
@@ -90,16 +110,27 @@ class Assessment:
         for hold in holds:
             if hold.fault.amend or not hold.fault.forfeits:
                 shares[id(hold.fault)] += hold.share
-        forfeits = self._forfeits([*self.exclusions, *holds])
         cautious = 0.0
         below = 0.0
         for level in sorted({1.0, *(min(share, 1.0) for share in shares.values())} - {0.0}):
-            doubts = [hold for hold in holds if shares.get(id(hold.fault), 1.0) >= level]
-            view = self._view([*self.exclusions, *doubts], forfeits)
-            cautious += (level - below) * self.protocol.calculate(view.site, view, result.period).reductions.value
+            lifted = [hold for hold in holds if shares.get(id(hold.fault), 1.0) < level]
+            cautious += (level - below) * self._cautious(holds, result.period, lifted).reductions.value
             below = level
         held = result.reductions.value - cautious
-        return held if held > _ROUNDING * max(1.0, abs(result.baseline.value)) else 0.0
+        return held if held > _noise(result) else 0.0
+
+    def _cautious(self, holds: Sequence[Raised], period: Period, lifted: Sequence[Raised] = ()) -> Result:
+        """The figures with these holds at their cautious values, and with only the forfeits of those `lifted`."""
+        key = tuple(id(hold) for hold in holds), tuple(id(hold) for hold in lifted)
+        if period == self.period and key in self._calculated:
+            return self._calculated[key][0]
+        exclusions = self.exclusions if self.evidence is not self.source else []
+        whole = [hold for hold in holds if not any(hold is other for other in lifted)]
+        view = self._view([*exclusions, *whole], self._forfeits([*exclusions, *holds]))
+        result: Result = self.protocol.calculate(view.site, view, period)
+        if period == self.period:
+            self._calculated[key] = result, holds
+        return result
 
     def cost(self, exclusions: Sequence[Raised]) -> float:
         """What these exclusions alone take from the reductions."""

@@ -9,7 +9,7 @@ A check is pure, and reads the site, its records and the ledger. It runs after e
 only where the days give cause, and never a period's readings.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -21,12 +21,13 @@ from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.forfeits import Forfeit
 from firedamp.quantify.grid import Period
 from firedamp.quantify.ledger import Ledger
-from firedamp.quantify.ranges import Range, merge
+from firedamp.quantify.ranges import Range, merge, overlaps
 from firedamp.site import Site
 from firedamp.site.clock import NEVER, to_datetime
 
 __all__ = ["Check", "Fault", "Forfeit", "Level", "Review", "Use", "check"]
 
+T = TypeVar("T")
 S_co = TypeVar("S_co", bound=Site, covariant=True)
 R_co = TypeVar("R_co", bound=Result, covariant=True)
 
@@ -59,6 +60,7 @@ class Review(Generic[S_co, R_co]):
         self.uses = uses
         self.figures = figures
         self._result = result
+        self._answers: dict[Hashable, Any] = {}
         self.stretches = merge([(period.start, period.end), *earlier])
         """The period, and the time before it whose readings enter its figures."""
 
@@ -83,6 +85,13 @@ class Review(Generic[S_co, R_co]):
         """The streams that the ledger has."""
         return list(dict.fromkeys(figure.stream for figure in self.figures))
 
+    def remembered(self, question: Hashable, work: Callable[[], T]) -> T:
+        """An answer that several checks need, worked out once."""
+        if question not in self._answers:
+            self._answers[question] = work()
+        answer: T = self._answers[question]
+        return answer
+
     def gas_column(self, stream: str) -> str | None:
         """The column with a stream's credited methane or N2O, or failing that its credited gas."""
         columns = {figure.role: figure.column for figure in reversed(self.figures) if figure.stream == stream}
@@ -90,7 +99,7 @@ class Review(Generic[S_co, R_co]):
 
     def bears_on(self, start: int, end: int) -> bool:
         """Whether the figures rest on any of that time."""
-        return any(start < last and end > first for first, last in self.stretches)
+        return overlaps(self.stretches, start, end)
 
     def forfeit(self, start: int = -NEVER, end: int = NEVER, streams: Iterable[str] | None = None) -> list[Forfeit]:
         """All the credit of `streams`, or of every stream, in that time."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import floor
-from typing import Any
+from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -132,10 +132,12 @@ class Result:
     """The drift corrections that are applied."""
     provisional: list[str] = field(default_factory=list)
     held_tco2e: float = field(default=0.0, kw_only=True)
+    cautious: Self | None = field(default=None, kw_only=True)
+    """If anything is held: the same figures with all of it at its cautious value."""
     raised: list[Raised] = field(default_factory=list, kw_only=True)
     """What the checks found, notes apart."""
     assessment: Any = field(default=None, kw_only=True, repr=False, compare=False)
-    """What `explain` goes on from. The engine sets these last three; a protocol does not."""
+    """What `explain` goes on from. The engine sets these last four; a protocol does not."""
 
     @property
     def creditable_tonnes(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from firedamp.quantify import grid
 from firedamp.quantify.conflicts import Conflict
 from firedamp.quantify.drift import AS_METERED, Scenario
-from firedamp.quantify.evidence import Evidence
+from firedamp.quantify.evidence import Evidence, Unreadable
 from firedamp.quantify.forfeits import Forfeit
 from firedamp.quantify.grid import Step
 from firedamp.quantify.ledger import Ledger
@@ -39,6 +39,10 @@ class CautiousEvidence(Evidence):
         self._source = source
         self._apply = apply
 
+    @property
+    def source(self) -> Evidence:
+        return self._source
+
     def readings(self, tags: Iterable[str], start: int, end: int) -> Mapping[str, Series]:
         return self._source.readings(tags, start, end)
 
@@ -47,6 +51,9 @@ class CautiousEvidence(Evidence):
 
     def conflicts(self, start: int, end: int) -> Sequence[Conflict]:
         return self._source.conflicts(start, end)
+
+    def unreadable(self) -> Sequence[Unreadable]:
+        return self._source.unreadable()
 
     def ledger(self, start: int, end: int, step: Step = "day", scenario: Scenario = AS_METERED) -> Ledger:
         rows = self._source.ledger(start, end, step, scenario)

@@ -67,9 +67,14 @@ class Evidence(ABC):
         """What was sent for the site and could not be read. It changes no figure."""
         return ()
 
-    def has_future_readings(self, end: int) -> bool:
-        """Whether any reading before `end` is left out because its time has not come."""
+    def has_future_readings(self, start: int, end: int) -> bool:
+        """Whether any reading of `[start, end)` is left out because its time has not come."""
         return False
+
+    @property
+    def source(self) -> "Evidence":
+        """The evidence itself, of which this may be a cautious view."""
+        return self
 
     @property
     def present(self) -> int:
@@ -184,8 +189,9 @@ class MemoryEvidence(Evidence):
         self._readings = {tag: series.between(-NEVER, now + CLOCK_TOLERANCE) for tag, series in self._sent.items()}
         super().__init__(engine, Extent.of(self._readings), now)
 
-    def has_future_readings(self, end: int) -> bool:
-        return any(len(series.between(self.now + CLOCK_TOLERANCE, end).time) for series in self._sent.values())
+    def has_future_readings(self, start: int, end: int) -> bool:
+        start = max(start, self.now + CLOCK_TOLERANCE)
+        return any(len(series.between(start, end).time) for series in self._sent.values())
 
     def readings(self, tags: Iterable[str], start: int, end: int) -> Mapping[str, Series]:
         return {tag: self._readings[tag].between(start, end) for tag in tags}

@@ -11,8 +11,9 @@ class Forfeit(NamedTuple):
     stream: str
     start: int
     end: int
-    part: Literal["all", "substitutes", "efficiency"] = "all"
-    """What is given up: all of the stream's credit, only that of its substituted slots, or some of its efficiency."""
+    part: Literal["all", "substitutes", "operation", "efficiency"] = "all"
+    """What is given up. `all`: the time earns nothing. `substitutes`: its substituted slots earn nothing.
+    `operation`: the stream's devices count as not operating. `efficiency`: they destroy less."""
     factor: float = 0.0
     """For `efficiency`: the cautious destruction efficiency as a share of the one that the ledger holds."""
 

@@ -1,5 +1,6 @@
 """Half-open ranges of instants."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 
 Range = tuple[int, int]
@@ -27,3 +28,14 @@ def subtract(ranges: Iterable[Range], done: Sequence[Range]) -> list[Range]:
         if start < end:
             left.append((start, end))
     return left
+
+
+def intersect(first: Iterable[Range], second: Sequence[Range]) -> list[Range]:
+    """The time that is in both."""
+    return merge((max(a, c), min(b, d)) for a, b in first for c, d in second if max(a, c) < min(b, d))
+
+
+def overlaps(ranges: Sequence[Range], start: int, end: int) -> bool:
+    """Whether any of the merged `ranges` has time in `[start, end)`."""
+    following = bisect_right(ranges, start, key=lambda span: span[1])
+    return following < len(ranges) and ranges[following][0] < end

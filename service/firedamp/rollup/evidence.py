@@ -70,8 +70,8 @@ class StoredEvidence(Evidence):
         self._window = start, end, joined
         return joined
 
-    def has_future_readings(self, end: int) -> bool:
-        start = self.now + clock.CLOCK_TOLERANCE
+    def has_future_readings(self, start: int, end: int) -> bool:
+        start = max(start, self.now + clock.CLOCK_TOLERANCE)
         return start < end and bool(self.wait(readings.extent(self.conn, self.stored_site.channel_ids, start, end)))
 
     def _load(self, tags: list[str], start: int, end: int) -> Mapping[str, Series]:

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 from datetime import date, datetime
 from functools import cached_property
 from itertools import pairwise
-from typing import Annotated, Any, Self, TypeVar, cast
+from typing import Annotated, Any, ClassVar, Self, TypeVar, cast
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from firedamp.site.base import Day, Fraction, InService, Model, Name, Number, Text
 from firedamp.site.channels import AirPressure, Channel, Stamps
@@ -19,6 +19,7 @@ from firedamp.site.records import Calibration, FieldCheck, Inspection, Record
 from firedamp.site.units import Measures, parse_quantity
 
 SITE_ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$"  # it must also be valid in a Kafka topic's name
+PIPELINE_SPELLINGS = ("pipeline", "pipeline-injection", "gas-grid")
 FLAME_K = (500 + 459.67) / 1.8
 _SIGNALS: tuple[Measures, ...] = ("status", "temperature", "power", "heat", "flow", "production")
 
@@ -53,6 +54,19 @@ class Device(InService):
     operating: Name | None = Field(None, description="The channel that shows whether it operates.")
     above: Number | None = Field(None, description="A higher operating threshold, in that channel's unit.")
     efficiency: Annotated[tuple[Efficiency, ...], BeforeValidator(_dated, float | str | list[Efficiency])] = ()
+
+    pipeline: ClassVar[str] = PIPELINE_SPELLINGS[0]
+    """What the protocol's own tables call injection into a pipeline."""
+
+    @field_validator("kind", mode="before")
+    @classmethod
+    def _any_spelling(cls, kind: Any) -> Any:
+        return cls.pipeline if kind in PIPELINE_SPELLINGS else kind
+
+    @property
+    def common_kind(self) -> str:
+        """Its kind, by the one name that serves under every protocol."""
+        return PIPELINE_SPELLINGS[0] if self.kind == self.pipeline else self.kind
 
 
 class Stream(InService):

@@ -1,0 +1,21 @@
+"""The checks of readings that protocols share. They know a protocol only by its `uses` and its figures."""
+
+from firedamp.protocols.common.checks import arrival, magnitude, output, stuck, substitutes, twins
+
+SENSORS = (
+    arrival.readings_in_future,
+    stuck.sensor_stuck,
+    magnitude.reading_implausible,
+    magnitude.count_as_amount,
+    output.output_is_offset,
+    twins.signal_shared,
+    twins.channel_copied,
+    twins.gas_metered_twice,
+    arrival.readings_conflict,
+    arrival.readings_differ,
+    arrival.rows_unreadable,
+)
+"""For every protocol. Their topics are `monitoring` and `operating`."""
+
+SUBSTITUTES = (substitutes.substitution_chronic, substitutes.substitute_thin, substitutes.substitute_uncorroborated)
+"""For a protocol that fills gaps from a table of tiers. Their topic is `substitution`."""

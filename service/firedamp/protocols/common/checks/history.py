@@ -1,0 +1,139 @@
+"""The ledger around a period, as the checks of sensors read it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from firedamp.protocols.common.checks.thresholds import ROLES, SCREENING, Role
+from firedamp.protocols.findings import Fault, Forfeit, Review
+from firedamp.quantify.frame import runs
+from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.ranges import Range, merge
+from firedamp.quantify.readings import Floats, Instants, Mask
+from firedamp.site.clock import DAY, HOUR, ceil_day, floor_day
+
+_HISTORY = SCREENING["history_days"] * DAY
+_APART = SCREENING["apart_hours"] * HOUR
+
+
+class History:
+    """The days of one of a review's stretches, with some weeks on either side."""
+
+    def __init__(self, review: Review[Any, Any], start: int, end: int) -> None:
+        self.review = review
+        self.start = start
+        self.end = end
+        self.days = review.evidence.ledger(start, end)
+
+    def hours(self, days: Mask, margin: int = 0) -> Iterator[Ledger]:
+        """The hourly rows of each run of `days`, widened by whole days, that bears on the figures."""
+        if not days.any():
+            return
+        zone = self.review.site.zone
+        starts = self.days.starts
+        widened = [
+            (floor_day(int(starts[first]) - margin, zone), ceil_day(int(starts[last - 1]) + 1 + margin, zone))
+            for first, last in runs(days)
+        ]
+        for start, end in merge(widened):
+            if self.review.bears_on(start, end):
+                yield self.review.evidence.ledger(max(start, self.start), min(end, self.end), "hour")
+
+
+def histories(review: Review[Any, Any]) -> list[History]:
+    def load() -> list[History]:
+        zone = review.site.zone
+        ranges = [(floor_day(a - _HISTORY, zone), ceil_day(b + _HISTORY, zone)) for a, b in review.stretches if a < b]
+        return [history for span in merge(ranges) if len((history := History(review, *span)).days)]
+
+    return review.remembered("histories", load)
+
+
+def analogue_channels(review: Review[Any, Any]) -> Iterator[tuple[str, Role]]:
+    """The channels in use that measure a quantity in every slot."""
+    for tag, use in review.uses.items():
+        channel = review.site.channels[tag]
+        if channel.cadence and channel.measures != "status":
+            yield tag, ROLES[use.role]
+
+
+def flow_meters(review: Review[Any, Any], tag: str) -> list[str]:
+    """The meters of the gas that a channel serves."""
+    if ROLES[review.uses[tag].role].gas:
+        return [tag]
+    streams = set(review.uses[tag].streams)
+    return [other for other, use in review.uses.items() if ROLES[use.role].gas and streams.intersection(use.streams)]
+
+
+def share_flowing(review: Review[Any, Any], tag: str, rows: Ledger) -> Floats:
+    """The share of each row in which gas flowed past a channel. A substitute that is credited counts as a flow."""
+    shares = np.zeros(len(rows))
+    for meter in flow_meters(review, tag):
+        due, valid = rows[f"{meter}:due_hours"], rows[f"{meter}:valid_hours"]
+        flowing = rows[f"{meter}:working_hours"] + (due - valid) * (credited_gas(review, meter, rows) > 0)
+        own = flowing / np.where(due > 0, due, np.inf)
+        if (review.site.channels[meter].cadence or 0) > HOUR:
+            # The row in which a long slot starts has all of it.
+            own = own[np.maximum.accumulate(np.where(due > 0, np.arange(len(rows)), 0))]
+        shares = np.maximum(shares, own)
+    return shares
+
+
+def credited_gas(review: Review[Any, Any], tag: str, rows: Ledger) -> Floats:
+    """In each row, the credited gas of the streams that a channel serves."""
+    columns = [column for stream in review.uses[tag].streams if (column := review.gas_column(stream))]
+    return sum((rows[column] for column in columns), np.zeros(len(rows)))
+
+
+def hour_ends(review: Review[Any, Any], tag: str, rows: Ledger) -> Instants:
+    """Where each hourly row ends, or the channel's slot that starts in it if that is longer."""
+    return rows.starts + max(HOUR, review.site.channels[tag].cadence or 0)
+
+
+def stretches(rows: Ledger, mask: Mask, ends: Instants) -> list[Range]:
+    """The time of the rows in `mask`."""
+    return merge((int(rows.starts[first]), int(ends[last - 1])) for first, last in runs(mask))
+
+
+def with_neighbours(mask: Mask, possible: Mask) -> Mask:
+    """`mask`, and those rows next to it that are `possible`, in which its fault may have begun or ended."""
+    beside = np.zeros_like(mask)
+    beside[1:] |= mask[:-1]
+    beside[:-1] |= mask[1:]
+    return mask | (beside & possible)
+
+
+def episodes(review: Review[Any, Any], doubtful: Iterable[Range]) -> Iterator[list[Range]]:
+    """The doubtful stretches that bear on the figures, in groups that lie well apart."""
+    group: list[Range] = []
+    for start, end in merge(span for span in doubtful if review.bears_on(*span)):
+        if group and start - group[-1][1] >= _APART:
+            yield group
+            group = []
+        group.append((start, end))
+    if group:
+        yield group
+
+
+def doubted(
+    review: Review[Any, Any], tag: str, message: str, during: Sequence[Range], *, substitutes: bool = False
+) -> Fault:
+    """The fault of a channel whose readings, or only whose substitutes, are in doubt in those stretches."""
+    use = review.uses[tag]
+    part: Literal["all", "substitutes", "operation"] = "all"
+    if substitutes:
+        part = "substitutes"
+    elif ROLES[use.role].operation:
+        part = "operation"
+    forfeits = [Forfeit(stream, start, end, part) for stream in use.streams for start, end in during]
+    return Fault(tag, message, during[0][0], during[-1][1], forfeits, distrusts=None if substitutes else tag)
+
+
+def duration(during: Iterable[Range]) -> str:
+    hours = round(sum(end - start for start, end in during) / HOUR, 1)
+    return "one hour" if hours == 1 else f"{hours:,g} hours"
+
+
+def reading(review: Review[Any, Any], tag: str, value: float) -> str:
+    return f"{value:,.7g} {review.site.channels[tag].unit}".strip()

@@ -1,0 +1,189 @@
+"""Readings that are possible, and far beyond what the channel's role or its own history makes plausible."""
+
+from collections.abc import Iterator
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from firedamp.protocols.common.checks.history import (
+    History,
+    analogue_channels,
+    doubted,
+    duration,
+    episodes,
+    histories,
+    hour_ends,
+    reading,
+    share_flowing,
+    stretches,
+    with_neighbours,
+)
+from firedamp.protocols.common.checks.thresholds import SCREENING, Role
+from firedamp.protocols.findings import Fault, Review, check
+from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.readings import Floats
+from firedamp.site import Site
+from firedamp.site.clock import HOUR, ceil_day
+
+_MAGNITUDE = SCREENING["magnitude"]
+_COUNT = SCREENING["count"]
+
+
+@check(
+    "reading-implausible",
+    "held",
+    "monitoring",
+    rule="A slot lies outside the plausible range of its channel's role, or is more times above or below the channel's "
+    "usual level than its role allows. A low value must last a whole hour while gas flows. A declared `normal` range "
+    "widens the limits that come from the channel's history.",
+    remedy="Check the channel's unit and scaling, and declare a change of unit from its date. Strike out a spike. If "
+    "the readings are true, declare the channel's `normal` range or release the hold.",
+)
+def reading_implausible(review: Review[Any, Any]) -> Iterator[Fault]:
+    for history in histories(review):
+        for tag, role in analogue_channels(review):
+            least, most = _limits(history, tag, role)
+            yield from _too_high(history, tag, most)
+            yield from _too_low(history, tag, least)
+
+
+def _too_high(history: History, tag: str, most: float) -> Iterator[Fault]:
+    review, days = history.review, history.days
+    for hours in history.hours((days[f"{tag}:valid_hours"] > 0) & (days[f"{tag}:highest"] > most)):
+        high = (hours[f"{tag}:valid_hours"] > 0) & (hours[f"{tag}:highest"] > most)
+        high &= share_flowing(review, tag, hours) > 0
+        for during in episodes(review, stretches(hours, high, hour_ends(review, tag, hours))):
+            peak = hours.between(during[0][0], during[-1][1])[f"{tag}:highest"].max()
+            message = (
+                f"{tag} read up to {reading(review, tag, peak)} in {duration(during)}, "
+                f"where more than {reading(review, tag, _rounded(most))} is implausible."
+            )
+            yield doubted(review, tag, message, during)
+
+
+def _too_low(history: History, tag: str, least: float) -> Iterator[Fault]:
+    review, days = history.review, history.days
+    suspect = (days[f"{tag}:valid_hours"] > 0) & (days[f"{tag}:lowest"] < least)
+    if suspect.any():
+        suspect &= share_flowing(review, tag, days) > 0
+    for hours in history.hours(suspect):
+        # An analyser may well read nothing in the minutes after a stop, so gas must flow throughout.
+        flowing = (hours[f"{tag}:valid_hours"] > 0) & (share_flowing(review, tag, hours) > 0.999)
+        low = flowing & (hours[f"{tag}:highest"] < least)
+        low = with_neighbours(low, flowing & (hours[f"{tag}:lowest"] < least))
+        for during in episodes(review, stretches(hours, low, hour_ends(review, tag, hours))):
+            lowest = hours[f"{tag}:lowest"][low & (hours.starts >= during[0][0]) & (hours.starts < during[-1][1])].min()
+            message = (
+                f"{tag} read down to {reading(review, tag, lowest)} in {duration(during)} while gas flowed, "
+                f"where less than {reading(review, tag, _rounded(least))} is implausible."
+            )
+            yield doubted(review, tag, message, during)
+
+
+def _rounded(limit: float) -> float:
+    return float(f"{limit:.3g}")
+
+
+def _limits(history: History, tag: str, role: Role) -> tuple[float, float]:
+    """The least and the most that is plausible, in the channel's unit."""
+    site = history.review.site
+    scale, offset = _size(site, tag)
+    least, most = -inf, inf
+    if role.above:
+        most = (_most_by_history(history, tag, role) - offset) / scale
+    if role.below and len(levels := _levels(history, tag)):
+        least = 1 / _usual(1 / levels) / role.below
+    if normal := site.channels[tag].normal:
+        least, most = min(least, normal[0]), max(most, normal[1])
+    return max(least, (role.least - offset) / scale), min(most, (role.most - offset) / scale)
+
+
+def _size(site: Site, tag: str) -> tuple[float, float]:
+    """The scale and offset from a channel's unit to its base unit, with an amount taken as a rate."""
+    channel = site.channels[tag]
+    scale, offset = site.conversion(tag)
+    return scale * HOUR / (channel.cadence or HOUR) if channel.scale.amount else scale, offset
+
+
+def _most_by_history(history: History, tag: str, role: Role) -> float:
+    """In the base unit."""
+    review = history.review
+    factor = role.above or inf
+    if review.site.channels[tag].measures == "pressure":
+        return _most_pressure(history, tag, factor)
+    own = _usual_in_base_unit(history, tag)
+    if not own:
+        return inf
+    if not role.gas:
+        return factor * own
+    meters = [other for other, use in review.uses.items() if use.role == review.uses[tag].role]
+    whole_site = sum(_usual_in_base_unit(history, meter) for meter in meters)
+    return float(max(factor * own, _MAGNITUDE["whole_site"] * whole_site))
+
+
+def _most_pressure(history: History, tag: str, factor: float) -> float:
+    days = history.days
+    scale, offset = _size(history.review.site, tag)
+    working = (days[f"{tag}:valid_hours"] > 0) & (share_flowing(history.review, tag, days) > 0)
+    if not working.any():
+        return inf
+    usual = _quantile(days[f"{tag}:highest"][working], _MAGNITUDE["sound_share"]) * scale + offset
+    return float(max(1 + factor * (usual - 1), usual + _MAGNITUDE["pressure_margin_atm"]))
+
+
+def _usual_in_base_unit(history: History, tag: str) -> float:
+    def work() -> float:
+        levels = _levels(history, tag)
+        return _usual(levels) * _size(history.review.site, tag)[0] if len(levels) else 0.0
+
+    return history.review.remembered(("usual", history.start, tag), work)
+
+
+def _levels(history: History, tag: str) -> Floats:
+    """The channel's geometric mean in each day on which gas flowed, which a spike hardly moves."""
+    review = history.review
+
+    def of(rows: Ledger) -> Floats:
+        working = rows[f"{tag}:working_hours"]
+        counted = (working > 0) & (share_flowing(review, tag, rows) > 0)
+        return np.exp(rows[f"{tag}:log_hours"][counted] / working[counted])
+
+    levels = of(history.days)
+    if 0 < len(levels) < _MAGNITUDE["fewest_days"]:
+        worked = history.days.starts[history.days[f"{tag}:working_hours"] > 0]
+        return of(review.evidence.ledger(int(worked[0]), ceil_day(int(worked[-1]) + 1, review.site.zone), "hour"))
+    return levels
+
+
+def _usual(levels: Floats) -> float:
+    """The level of ordinary running, even if most of the levels are too high by a unit error."""
+    sound = _quantile(levels, _MAGNITUDE["sound_share"])
+    return _quantile(levels[levels <= sound * _MAGNITUDE["same_scale"]], _MAGNITUDE["usual_quantile"])
+
+
+def _quantile(values: Floats, share: float) -> float:
+    return float(np.sort(values)[int(share * (len(values) - 1))])
+
+
+@check(
+    "count-as-amount",
+    "held",
+    "monitoring",
+    rule=f"A channel of amounts, not declared as a totalizer, rises in {_COUNT['rising_share']:.0%} of the slots in "
+    f"which it changes, and {_COUNT['fewest_rises']} times or more.",
+    remedy="If the channel is a running count, give it `totalizer = true`.",
+)
+def count_as_amount(review: Review[Any, Any]) -> Iterator[Fault]:
+    for history in histories(review):
+        days = history.days
+        for tag, _ in analogue_channels(review):
+            if f"{tag}:rising_hours" not in days.columns:
+                continue
+            rising = days.total(f"{tag}:rising_hours")
+            changing = days.total(f"{tag}:valid_hours") - days.total(f"{tag}:repeat_hours")
+            rises = rising * HOUR / (review.site.channels[tag].cadence or HOUR)
+            if rises >= _COUNT["fewest_rises"] and rising >= _COUNT["rising_share"] * changing:
+                message = f"{tag} hardly ever falls, as a running count does, but each value is taken as a slot's own."
+                during = [(start, end) for start, end in review.stretches if history.start <= start < history.end]
+                yield doubted(review, tag, message, during)

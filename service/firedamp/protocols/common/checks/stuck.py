@@ -1,0 +1,132 @@
+"""Instruments that show one exact value for hours."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from firedamp.protocols.common.checks.history import (
+    analogue_channels,
+    doubted,
+    duration,
+    histories,
+    hour_ends,
+    reading,
+    share_flowing,
+)
+from firedamp.protocols.common.checks.thresholds import SCREENING, Role
+from firedamp.protocols.findings import Fault, Review, check
+from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.readings import Floats, Mask
+from firedamp.quantify.statistics import SAME, idle_value
+from firedamp.site.clock import DAY, HOUR
+
+_STUCK = SCREENING["stuck"]
+_NEIGHBOURHOOD = _STUCK["neighbour_days"] * DAY
+
+
+class _Run(NamedTuple):
+    """The hourly rows `[first, last)` that have one value, and how much of that time gas flowed."""
+
+    first: int
+    last: int
+    value: float
+    flowing_hours: float
+
+
+@check(
+    "sensor-stuck",
+    "held",
+    "monitoring",
+    rule=f"An analogue channel shows one exact value for {_STUCK['hours']} hours and {_STUCK['readings']} readings "
+    "while gas flows. A coarse instrument, or one that is sent on change, gets the longer time of its role. A meter at "
+    "rest and a signal that says off are no fault.",
+    remedy="Correct or strike out the readings, or release the hold with evidence that the value was steady.",
+)
+def sensor_stuck(review: Review[Any, Any]) -> Iterator[Fault]:
+    for history in histories(review):
+        days = history.days
+        for tag, role in analogue_channels(review):
+            suspect = (days[f"{tag}:repeat_hours"] >= _STUCK["hours"] / 4) | _flat(days, tag)
+            if suspect.any():
+                suspect &= share_flowing(review, tag, days) > 0
+            for hours in history.hours(suspect, _NEIGHBOURHOOD):
+                yield from _stuck_in(review, tag, role, hours)
+
+
+def _stuck_in(review: Review[Any, Any], tag: str, role: Role, hours: Ledger) -> Iterator[Fault]:
+    channel = review.site.channels[tag]
+    shortest = max(_STUCK["hours"], _STUCK["readings"] * (channel.cadence or 0) / HOUR)
+    every = _runs(hours, tag, share_flowing(review, tag, hours), shortest)
+    ends = hour_ends(review, tag, hours)
+    at_rest = _at_rest(review, tag, role)
+    for run in every:
+        if run.flowing_hours < shortest or run.value <= at_rest:
+            continue
+        if run.flowing_hours < role.coarse_hours and (channel.hold or _is_coarse(hours, tag, run, every)):
+            continue
+        during = [(int(hours.starts[run.first]), int(ends[run.last - 1]))]
+        if review.bears_on(*during[0]):
+            message = f"{tag} read exactly {reading(review, tag, run.value)} for {duration(during)} while gas flowed."
+            yield doubted(review, tag, message, during)
+
+
+def _at_rest(review: Review[Any, Any], tag: str, role: Role) -> float:
+    """The value up to which a steady reading shows only that something has stopped."""
+    site = review.site
+    if role.operation:
+        return min((site.threshold(device) for device in site.devices.values() if device.operating == tag), default=0)
+    return idle_value(site.channels[tag]) if role.stops else -np.inf
+
+
+def _equal(first: Floats, second: Floats) -> Mask:
+    return np.abs(first - second) <= SAME * np.abs(first)
+
+
+def _flat(rows: Ledger, tag: str) -> Mask:
+    return (rows[f"{tag}:valid_hours"] > 0) & _equal(rows[f"{tag}:lowest"], rows[f"{tag}:highest"])
+
+
+def _runs(hours: Ledger, tag: str, flowing: Floats, shortest: float) -> list[_Run]:
+    """The runs of at least `shortest` hours. Hours without a value do not end one."""
+    valid, repeats, value = (hours[f"{tag}:{column}"] for column in ("valid_hours", "repeat_hours", "highest"))
+    rows = np.flatnonzero(valid)
+    flat = _flat(hours, tag)[rows]
+    goes_on = flat[1:] & flat[:-1] & _equal(value[rows[1:]], value[rows[:-1]])
+    firsts = np.flatnonzero(np.append(True, ~goes_on) & flat) if len(rows) else rows
+    lasts = np.flatnonzero(np.append(~goes_on, True) & flat) if len(rows) else rows
+    elapsed = np.append(0.0, np.cumsum(valid[rows]))
+    long_enough = elapsed[lasts + 1] - elapsed[firsts] > shortest - 2  # it may reach into an hour on either side
+    found = []
+    for first, last in zip(rows[firsts[long_enough]].tolist(), (rows[lasts[long_enough]] + 1).tolist(), strict=True):
+        stuck_at = float(value[first])
+        time = valid[first:last].tolist()
+        if first > 0 and _repeats_in_part(hours, tag, first - 1, stuck_at):
+            first -= 1
+            time.insert(0, repeats[first])
+        if last < len(hours) and _repeats_in_part(hours, tag, last, stuck_at):
+            time.append(repeats[last])
+            last += 1
+        if sum(time) >= shortest:
+            found.append(_Run(first, last, stuck_at, float(flowing[first:last] @ time)))
+    return found
+
+
+def _repeats_in_part(hours: Ledger, tag: str, row: int, value: float) -> bool:
+    within = hours[f"{tag}:lowest"][row] <= value <= hours[f"{tag}:highest"][row]
+    return bool(within and hours[f"{tag}:repeat_hours"][row] > 0)
+
+
+def _is_coarse(hours: Ledger, tag: str, run: _Run, every: list[_Run]) -> bool:
+    """Whether the instrument moves in steps so wide that it often repeats itself while it works."""
+    start = hours.starts[run.first] - _NEIGHBOURHOOD
+    end = hours.starts[run.last - 1] + _NEIGHBOURHOOD
+    near = (hours.starts >= start) & (hours.starts <= end)
+    moving = near & (hours[f"{tag}:highest"] != 0)  # a stop repeats too
+    others = [other for other in every if other.value and near[other.first : other.last].any()]
+    for other in others:
+        moving[other.first : other.last] = False
+    valid = hours[f"{tag}:valid_hours"]
+    if valid[moving].sum() < valid[near].sum() / 10:
+        return len(others) >= 3  # it only ever steps from one long run to the next
+    return bool(hours[f"{tag}:repeat_hours"][moving].sum() > _STUCK["coarse_share"] * valid[moving].sum())

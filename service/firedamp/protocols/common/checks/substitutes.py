@@ -1,0 +1,179 @@
+"""Substitutes that the missing-data table gives, and that the evidence around them does not support."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from firedamp.protocols.common.checks.history import (
+    History,
+    doubted,
+    duration,
+    episodes,
+    histories,
+    hour_ends,
+    reading,
+    stretches,
+)
+from firedamp.protocols.common.checks.thresholds import SCREENING
+from firedamp.protocols.findings import Fault, Review, check
+from firedamp.quantify.ledger import Fill
+from firedamp.quantify.ranges import Range, merge, overlaps
+from firedamp.quantify.readings import Floats, Mask
+from firedamp.site.clock import DAY, HOUR
+
+_RULES = SCREENING["substitutes"]
+_WEEK_DAYS = 7
+
+
+def _credited_fills(history: History) -> dict[str, list[Fill]]:
+    """By channel, in order of time: the gaps whose substitute earned credit."""
+
+    def find() -> dict[str, list[Fill]]:
+        used: dict[str, list[Range]] = defaultdict(list)
+        for span in history.days.spans("substituted"):
+            used[span.owner].append((span.start, span.end))
+        merged = {tag: merge(spans) for tag, spans in used.items() if tag in history.review.uses}
+        fills = defaultdict(list)
+        for gap in history.days.spans("gap"):
+            if gap.fill and gap.fill.low is not None and overlaps(merged.get(gap.owner, []), gap.start, gap.end):
+                fills[gap.owner].append(gap.fill)
+        return fills
+
+    return history.review.remembered(("fills", history.start), find)
+
+
+_CHRONIC = "; ".join(f"{r['gaps']} gaps and {r['share']:.0%} of {r['days']} d" for r in _RULES["chronic"])
+
+
+@check(
+    "substitution-chronic",
+    "held",
+    "substitution",
+    rule=f"Around a filled gap, a channel's fills reach one of: {_CHRONIC}. Or gaps of an hour or more come at the "
+    f"same time of day on {_RULES['same_hour_days']} days of seven. Only the substitutes are held.",
+    remedy="Import the missing readings, or declare the cadence at which the channel really comes. Release the hold if "
+    "the gaps were unforeseen and unrelated.",
+)
+def substitution_chronic(review: Review[Any, Any]) -> Iterator[Fault]:
+    for history in histories(review):
+        for tag, fills in _credited_fills(history).items():
+            chronic = _dominate(history, tag, fills) | _recur_daily(history, fills)
+            gaps = [(fill.start, fill.end) for fill, held in zip(fills, chronic, strict=True) if held]
+            if during := [gap for gap in gaps if review.bears_on(*gap)]:
+                message = (
+                    f"{tag} has gaps too often for them to be occasional and unforeseen: "
+                    f"{len(during):,} of them, {duration(during)} in all, were filled."
+                )
+                yield doubted(review, tag, message, during, substitutes=True)
+
+
+def _around(daily: Floats, days: int) -> Floats:
+    """For each day, the sum over that many days centred on it."""
+    return np.convolve(daily, np.ones(days))[days // 2 : days // 2 + len(daily)]
+
+
+def _dominate(history: History, tag: str, fills: list[Fill]) -> Mask:
+    days = history.days
+    day = (days.starts.searchsorted([fill.start for fill in fills], "right") - 1).clip(0)
+    gaps = np.bincount(day, minlength=len(days)).astype(np.float64)
+    filled = np.bincount(day, [(fill.end - fill.start) / HOUR for fill in fills], len(days)).astype(np.float64)
+    time = filled + days[f"{tag}:valid_hours"]
+    chronic = np.zeros(len(days), bool)
+    for rule in _RULES["chronic"]:
+        many = _around(gaps, rule["days"]) >= rule["gaps"]
+        chronic |= many & (_around(filled, rule["days"]) > rule["share"] * _around(time, rule["days"]))
+    held: Mask = chronic[day]
+    return held
+
+
+def _recur_daily(history: History, fills: list[Fill]) -> Mask:
+    midnights = history.days.starts
+    hours_of: dict[int, list[tuple[int, int]]] = {}
+    missing = np.zeros((len(midnights), 25), bool)
+    for number, fill in enumerate(fills):
+        if HOUR <= fill.end - fill.start < DAY:
+            instants = np.arange(max(fill.start, int(midnights[0])), fill.end, HOUR)
+            day = midnights.searchsorted(instants, "right") - 1
+            hour = ((instants - midnights[day]) // HOUR).clip(0, 24)
+            missing[day, hour] = True
+            hours_of[number] = list(zip(day.tolist(), hour.tolist(), strict=True))
+    recurring = np.zeros_like(missing)
+    for column in np.flatnonzero(missing.sum(axis=0) >= _RULES["same_hour_days"]):
+        weeks = _around(missing[:, column].astype(np.float64), _WEEK_DAYS) >= _RULES["same_hour_days"]
+        recurring[:, column] = _around(weeks.astype(np.float64), _WEEK_DAYS) > 0
+    return np.array([any(recurring[cell] for cell in hours_of.get(number, ())) for number in range(len(fills))])
+
+
+@check(
+    "substitute-thin",
+    "held",
+    "substitution",
+    rule=f"The window on which a substitute rests has values in under {_RULES['window_share']:.0%} of its slots.",
+    remedy="Import the readings around the gap, or release the hold with other evidence of normal operation.",
+)
+def substitute_thin(review: Review[Any, Any]) -> Iterator[Fault]:
+    for history in histories(review):
+        for tag, fills in _credited_fills(history).items():
+            cadence = review.site.channels[tag].cadence or DAY
+            thin = [fill for fill in fills if fill.values < _RULES["window_share"] * 2 * fill.window / cadence]
+            for during in episodes(review, ((fill.start, fill.end) for fill in thin)):
+                fewest = min(fill.values for fill in thin if during[0][0] <= fill.start < during[-1][1])
+                message = f"The substitute for {duration(during)} of {tag} rests on as few as {fewest} values."
+                yield doubted(review, tag, message, during, substitutes=True)
+
+
+@check(
+    "substitute-uncorroborated",
+    "held",
+    "substitution",
+    rule="While flow is substituted the methane reading, or while methane is substituted the flow, has an hourly mean "
+    f"outside its `normal` range. If it declares none, the range is that of {_RULES['normal_quantile']:.0%} of its "
+    f"other days, widened by {_RULES['normal_margin']:.0%}.",
+    remedy="Import the missing readings, declare the other channel's `normal` range, or release the hold with evidence "
+    "of normal operation.",
+)
+def substitute_uncorroborated(review: Review[Any, Any]) -> Iterator[Fault]:
+    pairs = [(stream.flow, stream.methane) for stream in review.site.streams.values()]
+    for history in histories(review):
+        fills = _credited_fills(history)
+        for tag, other in dict.fromkeys([*pairs, *((methane, flow) for flow, methane in pairs)]):
+            if tag in fills and other in review.uses and review.site.channels[other].cadence:
+                yield from _uncorroborated(history, tag, other, [(fill.start, fill.end) for fill in fills[tag]])
+
+
+def _uncorroborated(history: History, tag: str, other: str, gaps: list[Range]) -> Iterator[Fault]:
+    review, days = history.review, history.days
+    ends = np.append(days.starts[1:], history.end)
+    in_gap = np.array([overlaps(gaps, *day) for day in zip(days.starts.tolist(), ends.tolist(), strict=True)])
+    normal = review.site.channels[other].normal or _range_shown(history, other, ~in_gap)
+    if normal is None:
+        return
+    low, high = normal
+    streams = set(review.uses[tag].streams) & set(review.uses[other].streams)
+    for hours in history.hours(in_gap & ((days[f"{other}:lowest"] < low) | (days[f"{other}:highest"] > high))):
+        valid = hours[f"{other}:valid_hours"]
+        mean = hours[f"{other}:value_hours"] / np.where(valid > 0, valid, np.nan)
+        used = [(s.start, s.end) for s in hours.spans("substituted") if s.owner == tag and s.label in (*streams, "")]
+        used = merge(used)
+        outside = ((mean < low) | (mean > high)) & (hours[f"{other}:working_hours"] > 0)
+        outside &= [overlaps(used, start, start + HOUR) for start in hours.starts.tolist()]
+        for during in episodes(review, stretches(hours, outside, hour_ends(review, other, hours))):
+            message = (
+                f"For {duration(during)} in which {tag} was substituted, {other} lay outside its normal range of "
+                f"{low:,.4g} to {reading(review, other, float(f'{high:.4g}'))}."
+            )
+            fault = doubted(review, tag, message, during, substitutes=True)
+            forfeits = [forfeit for forfeit in fault.forfeits if forfeit.stream in streams]
+            yield Fault(tag, message, fault.start, fault.end, forfeits)
+
+
+def _range_shown(history: History, tag: str, sound: Mask) -> tuple[float, float] | None:
+    days = history.days
+    sound = sound & (days[f"{tag}:working_hours"] > 0)
+    if not sound.any():
+        return None
+    low = float(np.quantile(days[f"{tag}:lowest"][sound], 1 - _RULES["normal_quantile"]))
+    high = float(np.quantile(days[f"{tag}:highest"][sound], _RULES["normal_quantile"]))
+    return low * (1 - _RULES["normal_margin"]), high * (1 + _RULES["normal_margin"])
