@@ -14,8 +14,8 @@ _PROTOCOLS: dict[str, str] = {
     "acr-mmc-1.0": "mine:ACR",
     "vcs-vmr0002-1.0": "vmr0002:VMR0002",
     "car-nitric-acid-2.1": "nitric.protocol:PROTOCOL",
-    "car-livestock-4.0": "livestock.protocol:CAR",
-    "carb-livestock-2014": "livestock.protocol:CARB",
+    "car-livestock-4.0": "livestock:CAR",
+    "carb-livestock-2014": "livestock:CARB",
 }
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from firedamp import protocols
 from firedamp.ingest.files import read_records
-from firedamp.protocols.livestock import rules
+from firedamp.protocols.livestock import parameters as rules
 from firedamp.site import SiteError, parse_document
 from tests.protocols.livestock.farm import CAR, CARB, FLOW, document, event, monthly, state, warns
 

@@ -5,8 +5,8 @@ from statistics import fmean
 
 import numpy as np
 
+from firedamp.protocols.livestock.document import LivestockSite
 from firedamp.protocols.livestock.records import Assay
-from firedamp.protocols.livestock.site import LivestockSite
 from firedamp.quantify.gaps import confidence_limits
 from firedamp.quantify.grid import Period
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from datetime import date
 from math import isclose
 
+from firedamp.protocols.livestock.document import LivestockSite
 from firedamp.protocols.livestock.farm import LAND
+from firedamp.protocols.livestock.parameters import CAR
 from firedamp.protocols.livestock.records import HerdChange
-from firedamp.protocols.livestock.rules import CAR
-from firedamp.protocols.livestock.site import LivestockSite
 from firedamp.quantify.grid import Period
 from firedamp.site.clock import HOUR, add_months, local_date, midnight
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from firedamp.protocols.intervals import shared_by_days, uncovered
+from firedamp.protocols.livestock.document import LivestockSite
 from firedamp.protocols.livestock.records import Electricity, Fuel
-from firedamp.protocols.livestock.site import LivestockSite
 from firedamp.protocols.terms import Expr, Terms, at_least, choose, maximum, total
 from firedamp.quantify.grid import Period
 from firedamp.site.records import IntervalRecord

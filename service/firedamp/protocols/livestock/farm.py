@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from firedamp.protocols.livestock.rules import CAR
+from firedamp.protocols.livestock.parameters import CAR, CONSTANTS
 from firedamp.protocols.livestock.tables import COLLECTION_EFFICIENCY, DESTRUCTION_EFFICIENCY, PLACES, SEPARATION
 from firedamp.site import Device, Stream
 from firedamp.site.base import Amount, Day, Fraction, Model, Name, Positive, Text
@@ -81,6 +81,11 @@ class System(Model):
     mcf: Fraction | None = Field(None, description="In place of the table's methane conversion factor.")
     source: Text = Field("", description="Where the values given here come from.")
 
+    @property
+    def carries_over(self) -> bool:
+        """Whether volatile solids stay in it from one month to the next."""
+        return (self.retention_days or 0) > CONSTANTS.short_retention_days
+
     @model_validator(mode="after")
     def _anaerobic(self) -> Self:
         if self.retention_days is not None and self.kind not in PONDS:
@@ -147,7 +152,7 @@ class BiogasStream(Stream):
 
 
 class Eligibility(Model):
-    """Facts that only the eligibility warnings use."""
+    """Facts that only the checks of eligibility use."""
 
     in_united_states: bool = True
     tribal_land: bool = False

@@ -3,11 +3,10 @@
 from itertools import groupby
 from math import isnan
 
+from firedamp.protocols.livestock.calculation import Reductions
+from firedamp.protocols.livestock.document import LivestockSite
+from firedamp.protocols.livestock.missing_data import Limits
 from firedamp.protocols.livestock.records import ProposedMethane
-from firedamp.protocols.livestock.reductions import Reductions
-from firedamp.protocols.livestock.rollup import signal_tags
-from firedamp.protocols.livestock.site import LivestockSite
-from firedamp.protocols.livestock.substitutes import Limits
 from firedamp.protocols.statement import Gap
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.frame import runs
@@ -19,13 +18,12 @@ _TIER_NAMES = dict(zip(TIERS, ("mean-4h", "cl90-24h", "cl95-72h"), strict=True))
 
 
 def trace(site: LivestockSite, evidence: Evidence, result: Reductions) -> list[TracedGap]:
-    analysers = [tag for tag in site.methane_tags if not site.is_sampled(tag)]
-    tags = [*site.flow_tags, *analysers, *signal_tags(site)]
+    tags = [*site.flow_tags, *site.analyser_tags, *site.signal_tags]
     return trace_gaps(evidence, result.gas.sheet, result.gas.period, tags, TIERS)
 
 
 def list_gaps(site: LivestockSite, result: Reductions, traced: list[TracedGap]) -> list[Gap]:
-    signals = signal_tags(site)
+    signals = site.signal_tags
     found = [
         (gap.start, gap.tag, gap.end, Limits("not-operating") if gap.tag in signals else _rule(site, result, gap))
         for gap in traced
@@ -42,9 +40,9 @@ def _rule(site: LivestockSite, result: Reductions, gap: TracedGap) -> Limits:
     """A gap that no tier serves for even one slot of one meter bears the name of what serves there."""
     gas = result.gas
     names = [name for name, stream in site.streams.items() if gap.tag in (stream.flow, stream.methane)]
-    spans = [(span.start, span.end) for span in gas.sheet.spans("unfilled") if span.owner in names]
+    spans = [(span.start, span.end) for span in gas.sheet.spans("missing") if span.owner in names]
     for name in names:
-        rows = gas.streams[name].valueless if site.rules.drops_days else gas.streams[name].unsampled
+        rows = gas.streams[name].without_value if site.rules.drops_days else gas.streams[name].without_sample
         spans += [(int(gas.days.edges[first]), int(gas.days.edges[last])) for first, last in runs(rows)]
     if not any(start < gap.end and end > gap.start for start, end in spans):
         if gap.tier and gap.low is not None and gap.high is not None:

@@ -5,8 +5,8 @@ from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 from firedamp.protocols.base import Duty
+from firedamp.protocols.livestock.document import LivestockSite
 from firedamp.protocols.livestock.records import Calibration, CalibrationAttempt, FieldCheck
-from firedamp.protocols.livestock.site import LivestockSite
 from firedamp.quantify.drift import DriftCorrection
 from firedamp.quantify.grid import Period
 from firedamp.site.clock import DAY, NEVER, add_months, local_date, midnight, quarter_of

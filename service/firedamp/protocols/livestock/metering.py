@@ -1,45 +1,25 @@
 """A period's daily sheet: which days report, and the site's gas on each of them in the low and the high series."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from firedamp.protocols.livestock.records import Ineligible, Shutdown
-from firedamp.protocols.livestock.rollup import scf_per_unit
-from firedamp.protocols.livestock.site import LivestockSite
-from firedamp.protocols.livestock.substitutes import Completed, Substitutes, slotted
-from firedamp.quantify import grid
+from firedamp.protocols.livestock import columns
+from firedamp.protocols.livestock.columns import SIDES, Side, StreamRows, share
+from firedamp.protocols.livestock.days import Days, declared_days
+from firedamp.protocols.livestock.document import LivestockSite
+from firedamp.protocols.livestock.missing_data import Series, StreamGas, Substitutes, slot_corrections
 from firedamp.quantify.drift import Scenario
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.grid import Period, ceil_slot
-from firedamp.quantify.ledger import Ledger, Span
-from firedamp.quantify.readings import Floats, Instants, Mask
-from firedamp.site.clock import DAY, HOUR, NEVER, floor_day, midnight
+from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.readings import Floats, Mask
+from firedamp.site.clock import DAY, HOUR, floor_day, midnight
 
-_PATIENCE = HOUR  # how long a reading may be on its way before its slot counts as missing
-
-
-class Days:
-    """The local days that a period touches."""
-
-    def __init__(self, period: Period) -> None:
-        self.midnights = grid.edges(period.zone, DAY, period.start, period.end)
-        self.edges = self.midnights.clip(period.start, period.end)
-        self.shares: Floats = np.diff(self.edges) / np.diff(self.midnights)
-        """How much of each lies in the period."""
-
-    def touching(self, start: int, end: int) -> Mask:
-        return (self.midnights[:-1] < end) & (self.midnights[1:] > start)
-
-    def slots(self, cadence: int, start: int, end: int) -> tuple[Floats, Floats]:
-        """How many of each day's slots start in `[start, end)`, and their hours."""
-        origin, length = self.midnights[:-1], np.diff(self.midnights)
-        step = length if cadence >= DAY else np.full_like(length, cadence)
-        first, last = (
-            -((origin - np.clip(instant, self.edges[:-1], self.edges[1:])) // step)
-            for instant in (start, max(start, end))
-        )
-        return (last - first).astype(float), (np.minimum(last * step, length) - np.minimum(first * step, length)) / HOUR
+_DELIVERY_TIME = HOUR  # how long a reading may be on its way before its slot counts as missing
+_USUAL_DAYS = 30  # few enough to follow the seasons, and enough for a median
 
 
 @dataclass(frozen=True)
@@ -49,7 +29,9 @@ class Metered:
     days: Days
     sheet: Ledger
     substitutes: Substitutes
-    streams: dict[str, Completed]
+    streams: dict[str, StreamGas]
+    meters: list[str]
+    """The streams that feed devices."""
     excluded: dict[str, Mask]
     """The days that do not report, by reason."""
 
@@ -57,111 +39,119 @@ class Metered:
     def reporting(self) -> Mask:
         return self.sheet["site:reporting_days"] > 0
 
+    def added(self, side: Side, names: Iterable[str] | None = None) -> Series:
+        """The daily gas of some streams, or of all that feed devices, whether the days report or not."""
+        return _added(getattr(self.streams[name], side) for name in (self.meters if names is None else names))
+
+    def usual(self, day: int, names: Iterable[str] | None = None) -> tuple[float, float, float]:
+        """A whole day's scf of biogas and of methane, and their BDE: the medians of the nearest sound days."""
+        sound = self._sound_days
+        if not len(sound):
+            return 0.0, 0.0, 0.0
+        nearest = sound[np.argsort(np.abs(sound - day), kind="stable")[:_USUAL_DAYS]]
+        biogas, methane, times_bde = (scf[nearest] / self.days.shares[nearest] for scf in self.added("high", names))
+        return float(np.median(biogas)), float(np.median(methane)), float(np.median(share(times_bde, biogas)))
+
+    @cached_property
+    def _sound_days(self) -> np.ndarray[tuple[int], np.dtype[np.intp]]:
+        """The numbers of the days on which gas was destroyed, and nothing is missing or forfeited."""
+        sound = self.added("high").biogas_times_bde > 0
+        for name in self.meters:
+            rows = StreamRows(self.sheet, name)
+            sound &= (rows[columns.MISSING_HOURS] == 0) & (rows[columns.FORFEITED_HOURS] == 0)
+        return np.flatnonzero(sound)
+
 
 def counted_part(site: LivestockSite, evidence: Evidence, period: Period) -> Period:
     """The period from commencement to the present, less the last slots of an unfinished day that are still awaited."""
-    zone, latest = site.zone, evidence.covered[1]
+    zone = site.zone
+    latest = evidence.covered[1]
     start = max(period.start, midnight(site.commenced, zone))
-    end = max(start, min(period.end, max(evidence.now, latest)))
-    if end == floor_day(end, zone) or evidence.extent is None or start == end or latest - end > DAY + _PATIENCE:
+    end = max(start, min(period.end, evidence.present))
+    if end == floor_day(end, zone) or evidence.extent is None or start == end or latest - end > DAY + _DELIVERY_TIME:
         return Period(zone, start, end)
-    unfilled, until = evidence.ledger(start, end).spans("unfilled"), end
+    missing = evidence.ledger(start, end).spans("missing")
+    until = end
     for name in site.meters:
         stream = site.streams[name]
         tags = (stream.flow, stream.methane, stream.temperature, stream.pressure)
         cadences = [site.channels[tag].cadence or 0 for tag in tags if tag]
-        trailing = (span.start for span in unfilled if span.owner == name and span.end >= latest)
-        silent = next(trailing, ceil_slot(zone, cadences[0], latest))
-        if end - silent <= max(cadences) + _PATIENCE and in_service(site, name)[1] > silent:
-            until = min(until, silent)
+        trailing = (span.start for span in missing if span.owner == name and span.end >= latest)
+        silent_since = next(trailing, ceil_slot(zone, cadences[0], latest))
+        if end - silent_since <= max(cadences) + _DELIVERY_TIME and site.in_service(name)[1] > silent_since:
+            until = min(until, silent_since)
     return Period(zone, start, max(start, until))
-
-
-def in_service(site: LivestockSite, name: str) -> tuple[int, int]:
-    stream = site.streams[name]
-    spans = stream.service(site.zone), site.channels[stream.flow].service(site.zone)
-    return max(span[0] for span in spans), min(span[1] for span in spans)
-
-
-def declared_days(site: LivestockSite, days: Days) -> dict[str, Mask]:
-    """The days that records exclude, by reason."""
-    declared = {}
-    for reason, events in (("shutdown", site.events(Shutdown)), ("ineligible", site.events(Ineligible))):
-        declared[reason] = np.zeros(len(days.shares), bool)
-        for event in events:
-            declared[reason] |= days.touching(*event.span(site.zone))
-    return declared
 
 
 def meter(site: LivestockSite, evidence: Evidence, period: Period, scenario: Scenario) -> Metered:
     days = Days(period)
-    ledger = _every_day(evidence.ledger(period.start, period.end, "day", slotted(site, scenario)), days.edges)
-    _add_silence(site, evidence, days, ledger)
+    ledger = _daily_rows(evidence, days, slot_corrections(site, scenario))
     substitutes = Substitutes(site, evidence, period, ledger, scenario)
     streams = {name: substitutes.complete(ledger, name) for name in site.streams}
-    nowhere = np.zeros(len(ledger), bool)
-    excluded = declared_days(site, days) | {"missing-data": nowhere.copy(), "not-metered": ~nowhere}
-    for name in site.meters:
-        excluded["not-metered"] &= ~days.touching(*in_service(site, name))
-        excluded["missing-data"] |= streams[name].valueless
-        if site.rules.drops_days:
-            excluded["missing-data"] |= ledger[f"{name}:unfilled_hours"] > 0
+    excluded = _excluded_days(site, days, ledger, streams)
     reporting = ~np.any(list(excluded.values()), axis=0)
-    emitting = reporting if site.rules.drops_days else ~nowhere
-    columns = {"site:reporting_days": days.shares * reporting, "site:project_days": days.shares * emitting}
-    for side, counts in (("low", reporting), ("high", emitting)):
-        volume, ch4, burnt = np.sum([getattr(streams[name], side) for name in site.meters], axis=0) * counts
-        columns |= {f"site:biogas_{side}_scf": volume, f"site:methane_{side}_scf": ch4}
-        columns[f"site:biogas_times_bde_{side}_scf"] = burnt
-    for name, completed in streams.items():
+    emitting = reporting if site.rules.drops_days else np.ones(len(ledger), bool)
+    sums = {
+        "site:reporting_days": np.where(reporting, days.shares, 0.0),
+        "site:project_days": np.where(emitting, days.shares, 0.0),
+    }
+    for side, counted in zip(SIDES, (reporting, emitting), strict=True):
+        gas = _added(getattr(streams[name], side) for name in site.meters)
+        sums[f"site:biogas_{side}_scf"] = np.where(counted, gas.biogas, 0.0)
+        sums[f"site:methane_{side}_scf"] = np.where(counted, gas.methane, 0.0)
+        sums[f"site:biogas_times_bde_{side}_scf"] = np.where(counted, gas.biogas_times_bde, 0.0)
+    for name, stream in streams.items():
+        rows = StreamRows(ledger, name)
         if name not in site.meters:
-            failed = np.minimum(ledger[f"{name}:unfilled_hours"] * HOUR / np.diff(days.midnights), days.shares)
-            idle = days.shares - np.minimum(ledger[f"{name}:hours"] * HOUR / np.diff(days.midnights), days.shares)
-            columns[f"{name}:modelled_days"] = np.where(completed.valueless, days.shares, failed + idle) * emitting
-            columns[f"{name}:released_ch4_scf"] = completed.high.ch4 * emitting
-        _credit(site, ledger, name, completed, reporting)
-    return Metered(period, days, ledger.adding(columns), substitutes, streams, excluded)
+            sums[f"{name}:modelled_days"] = np.where(emitting, _days_without_data(days, rows, stream), 0.0)
+            sums[f"{name}:released_ch4_scf"] = np.where(emitting, stream.high.methane, 0.0)
+        _settle_credit(rows, stream, site.is_sampled(site.streams[name].methane), reporting)
+    return Metered(period, days, ledger.adding(sums), substitutes, streams, site.meters, excluded)
 
 
-def _every_day(ledger: Ledger, edges: Instants) -> Ledger:
-    """A copy of the ledger with a row for each day, readings or not."""
-    values = np.zeros((len(edges) - 1, len(ledger.columns)))
-    rows = edges.searchsorted(ledger.starts, "right") - 1
+def _added(series: Iterable[Series]) -> Series:
+    return Series(*np.sum(list(series), axis=0))
+
+
+def _daily_rows(evidence: Evidence, days: Days, scenario: Scenario) -> Ledger:
+    """A copy of the ledger with a row for each day, even one in which no slot starts."""
+    ledger = evidence.every_row(int(days.edges[0]), int(days.edges[-1]), "day", scenario)
+    values = np.zeros((len(days.shares), len(ledger.columns)))
+    rows = days.edges.searchsorted(ledger.starts, "right") - 1
     values[rows] = ledger.values
     parts = dict(zip(rows.tolist(), ledger.parts, strict=True))
-    nothing: list[Span] = []
-    return Ledger(ledger.columns, edges[:-1], values, [parts.get(row, nothing) for row in range(len(values))])
+    return Ledger(ledger.columns, days.edges[:-1], values, [parts.get(row, ()) for row in range(len(values))])
 
 
-def _add_silence(site: LivestockSite, evidence: Evidence, days: Days, ledger: Ledger) -> None:
-    """Count the slots before the site's first reading and after its last as lacking both flow and methane."""
-    for start, end in ((-NEVER, evidence.covered[0]), (evidence.covered[1], NEVER)):
-        if start >= days.edges[-1] or end <= days.edges[0]:
-            continue
-        for name, stream in site.streams.items():
-            channel, (installed, removed) = site.channels[stream.flow], in_service(site, name)
-            count, hours = days.slots(channel.cadence or DAY, max(start, installed), min(end, removed))
-            ledger[f"{stream.flow}:due_slots"][:] += count
-            for quantity in ("hours", "unfilled_hours", "excluded_hours"):
-                ledger[f"{name}:{quantity}"][:] += hours
-            for quantity in () if site.rules.drops_days else ("open_flow", "open_both"):
-                size = scf_per_unit(site, stream.flow) * (count if channel.scale.amount else hours)
-                ledger[f"{name}:{quantity}"][:] += size
-        for tag in site.methane_tags:
-            if cadence := site.channels[tag].cadence:
-                installed, removed = site.channels[tag].service(site.zone)
-                ledger[f"{tag}:due_slots"][:] += days.slots(cadence, max(start, installed), min(end, removed))[0]
+def _excluded_days(site: LivestockSite, days: Days, ledger: Ledger, streams: dict[str, StreamGas]) -> dict[str, Mask]:
+    missing_data = np.zeros(len(ledger), bool)
+    metered = np.zeros(len(ledger), bool)
+    for name in site.meters:
+        metered |= days.touching(*site.in_service(name))
+        missing_data |= streams[name].without_value
+        if site.rules.drops_days:
+            missing_data |= StreamRows(ledger, name)[columns.MISSING_HOURS] > 0
+    return declared_days(site, days) | {"missing-data": missing_data, "not-metered": ~metered}
 
 
-def _credit(site: LivestockSite, ledger: Ledger, name: str, completed: Completed, reporting: Mask) -> None:
+def _days_without_data(days: Days, rows: StreamRows, gas: StreamGas) -> Floats:
+    """The part of each day for which a covered store's meter cannot serve, so that CAR Equation 5.8 must."""
+    failed = np.maximum(rows[columns.MISSING_HOURS], rows[columns.FORFEITED_HOURS])
+    out_of_service = days.shares - np.minimum(rows["hours"] / days.hours, days.shares)
+    return np.where(gas.without_value, days.shares, np.minimum(failed / days.hours, days.shares) + out_of_service)
+
+
+def _settle_credit(rows: StreamRows, gas: StreamGas, sampled: bool, reporting: Mask) -> None:
     """Bring a stream's credited columns into line with its samples and the days that report."""
-    if site.is_sampled(site.streams[name].methane):
-        fraction = completed.low.ch4 / np.where(completed.low.volume > 0, completed.low.volume, np.inf)
+    if sampled:
+        fraction = share(gas.high.methane, gas.high.biogas)
+        fraction = np.where(gas.low.biogas > 0, share(gas.low.methane, gas.low.biogas), fraction)
         for part in ("", "_substituted", "_excluded"):
-            ledger[f"{name}:ch4{part}_scf"][:] = ledger[f"{name}:volume{part}_scf"] * fraction
-    earning = reporting & (completed.low.burnt > 0)
+            rows[f"ch4{part}_scf"] = rows[f"volume{part}_scf"] * fraction
+    lost = ~reporting | (gas.low.biogas_times_bde <= 0)
     for quantity in ("volume", "ch4"):
-        credited, substituted = ledger[f"{name}:{quantity}_scf"], ledger[f"{name}:{quantity}_substituted_scf"]
-        ledger[f"{name}:{quantity}_excluded_scf"][:] += ~earning * (credited - substituted)
-        credited *= earning
-        substituted *= earning
+        credited = rows[f"{quantity}_scf"]
+        substituted = rows[f"{quantity}_substituted_scf"]
+        rows[f"{quantity}_excluded_scf"][lost] += (credited - substituted)[lost]
+        credited[lost] = 0.0
+        substituted[lost] = 0.0

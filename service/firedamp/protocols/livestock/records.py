@@ -12,7 +12,7 @@ from firedamp.site import Record
 from firedamp.site import records as common
 from firedamp.site.base import Amount, Day, Drift, Fraction, Moment, Name, Positive, Text
 from firedamp.site.clock import parse_moment
-from firedamp.site.records import Event, Inspection, IntervalRecord
+from firedamp.site.records import Event, Inspection, IntervalRecord, Release
 
 
 def _month(value: Any) -> date:
@@ -55,7 +55,7 @@ class Yearly(Record):
 
 
 class HerdChange(Record):
-    """Other values for a group, in the periods that start on or after `from`."""
+    """Other values for a group, from a day on."""
 
     kind: Literal["herd"]
     start: Day = Field(alias="from")
@@ -64,6 +64,11 @@ class HerdChange(Record):
     vs: Annotated[Positive, Field(le=50)] | None = None
     baseline: Shares | None = None
     project: Shares | None = None
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """Those that it changes."""
+        return self.model_dump(include={"mass_kg", "vs", "baseline", "project"}, exclude_none=True)
 
 
 class CarryOver(Record):
@@ -82,18 +87,20 @@ class CleanOut(Record):
     month: Month
 
 
-class Release(Event):
+class GasEscape(Event):
+    """Biogas reached the air."""
+
     storage_scf: Amount | None = Field(None, description="What the affected vessel holds, if not the whole digester.")
     streams: Names = Field((), description="The streams of the affected vessel, if not all of them.")
 
 
-class Venting(Release):
+class Venting(GasEscape):
     """Gas escaped while the digester went on working."""
 
     kind: Literal["venting"]
 
 
-class Shutdown(Release):
+class Shutdown(GasEscape):
     """The digester stopped, and manure went back to open storage."""
 
     kind: Literal["shutdown"]
@@ -188,6 +195,7 @@ LivestockRecord = Annotated[
     | CalibrationAttempt
     | Inspection
     | ProposedMethane
-    | Assay,
+    | Assay
+    | Release,
     Field(discriminator="kind"),
 ]

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from firedamp.protocols.livestock.site import LivestockSite
+from firedamp.protocols.livestock.document import LivestockSite
 from firedamp.protocols.memory import remembered
 from firedamp.quantify.drift import Scenario
 from firedamp.quantify.evidence import Evidence

@@ -1,12 +1,16 @@
 """The protocols' look-up tables. A look-up gives None where a table has no value that we can trust."""
 
 import tomllib
+from bisect import bisect_right
 from collections.abc import Mapping
 from importlib.resources import files
 from math import floor, isnan
 from typing import Any
 
 _BY_STATE = ("dairy cows", "heifers", "grazing heifers", "grazing cows")
+# Where each column of the MCF table after the first begins, in °C. Some rows have one for each climate only.
+_CLIMATES_FROM = (15, 26)
+_DEGREES_FROM = tuple(range(11, 29))
 
 
 def _read(name: str) -> dict[str, Any]:
@@ -48,11 +52,13 @@ class Tables:
         row = self._vs[min(self._vs, key=lambda listed: abs(listed - year))].get(state or "")
         return _trusted(row[_BY_STATE.index(category)]) if row else None
 
+    def b0(self, category: str) -> float:
+        return self.categories[category]["b0"]
+
     def mcf(self, system: str, temperature_c: float) -> float | None:
-        row, degrees = self.systems[system], whole_degrees(temperature_c)
-        if len(row) == 3:
-            return _trusted(row[(degrees >= 15) + (degrees >= 26)])
-        return _trusted(row[min(max(degrees, 10), 28) - 10])
+        row = self.systems[system]
+        columns = _CLIMATES_FROM if len(row) == len(_CLIMATES_FROM) + 1 else _DEGREES_FROM
+        return _trusted(row[bisect_right(columns, whole_degrees(temperature_c))])
 
 
 def _trusted(value: float) -> float | None:

@@ -25,7 +25,7 @@ from firedamp.protocols.livestock.farm import (
     State,
     System,
 )
-from firedamp.protocols.livestock.rules import CAR, CARB, Rules
+from firedamp.protocols.livestock.parameters import CAR, CARB, Rules
 from firedamp.protocols.livestock.tables import whole_degrees
 from firedamp.site import Problem, Record, Site
 from firedamp.site.base import Name
@@ -81,6 +81,31 @@ class LivestockSite(Site):
         return list(dict.fromkeys(stream.methane for stream in self.streams.values()))
 
     @cached_property
+    def analyser_tags(self) -> list[str]:
+        return [tag for tag in self.methane_tags if not self.is_sampled(tag)]
+
+    @cached_property
+    def signal_tags(self) -> list[str]:
+        """The operating signals whose silence costs credit, other than those that are meters too."""
+        tags = (device.operating for device in self.devices.values() if not self.is_waived(device))
+        return [tag for tag in dict.fromkeys(tags) if tag and tag not in self.flow_tags]
+
+    @cached_property
+    def stage_tags(self) -> list[str]:
+        """The meters that only tell the gas of two stages apart."""
+        second = self.digester.second_stage
+        tags = (*self.digester.meters, *(second.meters if second else ()))
+        return [tag for tag in dict.fromkeys(tags) if tag not in self.flow_tags]
+
+    @cached_property
+    def anaerobic_systems(self) -> list[str]:
+        return [name for name, system in self.all_systems.items() if system.retention_days is not None]
+
+    @cached_property
+    def yearly(self) -> Mapping[int, float]:
+        return {record.year: record.temperature_c for record in self.records_of(kinds.Yearly)}
+
+    @cached_property
     def monthly(self) -> Mapping[date, kinds.Monthly]:
         return {record.month: record for record in self.records_of(kinds.Monthly)}
 
@@ -95,6 +120,19 @@ class LivestockSite(Site):
 
     def is_sampled(self, tag: str) -> bool:
         return self.channels[tag].cadence is None
+
+    def is_waived(self, device: BiogasDevice) -> bool:
+        """Whether a device counts as operating while it has no signal."""
+        return device.safety_shutoff and self.rules.waives_signal
+
+    def in_service(self, name: str) -> tuple[int, int]:
+        """When a stream and its meter both are."""
+        stream = self.streams[name]
+        starts, ends = zip(stream.service(self.zone), self.channels[stream.flow].service(self.zone), strict=True)
+        return max(starts), min(ends)
+
+    def mean_temperature_c(self, year: int | None) -> float:
+        return self.yearly.get(year or 0, self.annual_temperature_c)
 
     def category(self, group: str) -> str:
         return self.herd[group].category or group.casefold()
@@ -213,7 +251,7 @@ class LivestockSite(Site):
     def _record_problems(self, path: str, record: Record) -> Iterator[Problem]:
         if record.kind in _WITHOUT_RULE and not self.rules.has_extensions:
             yield Problem(f"{path}.kind", f"{self.rules.name} has no {record.kind}: {_WITHOUT_RULE[record.kind]}")
-        pools = {name: None for name, system in self.all_systems.items() if system.retention_days}
+        pools = dict.fromkeys(self.anaerobic_systems)
         match record:
             case kinds.Monthly():
                 for name in record.head:
@@ -228,8 +266,8 @@ class LivestockSite(Site):
                         yield from self.check_name(f"{path}.vs_kg.{system}", name, self.herd, "group")
             case kinds.CleanOut():
                 yield from self.check_name(f"{path}.system", record.system, pools, "anaerobic system")
-            case kinds.Release():
-                yield from self._release_problems(path, record)
+            case kinds.GasEscape():
+                yield from self._escape_problems(path, record)
             case kinds.Electricity() if record.t_per_mwh is None and not self.grid:
                 hint = "unless the site names its `grid`" if self.rules.tables.grid else "(the year's eGRID rate)"
                 yield Problem(f"{path}.t_per_mwh", f"is required {hint}")
@@ -242,7 +280,7 @@ class LivestockSite(Site):
             case kinds.Assay() if record.group:
                 yield from self.check_name(f"{path}.group", record.group, self.herd, "group")
 
-    def _release_problems(self, path: str, record: kinds.Release) -> Iterator[Problem]:
+    def _escape_problems(self, path: str, record: kinds.GasEscape) -> Iterator[Problem]:
         if record.storage_scf is None and self.digester.storage_scf is None:
             yield Problem(f"{path}.storage_scf", "is required unless the digester has a `storage_scf`")
         if record.streams and not self.rules.has_extensions:

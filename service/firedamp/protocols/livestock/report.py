@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from firedamp.protocols.livestock import assays, eligibility, energy, gaps, instruments
-from firedamp.protocols.livestock.herd import label
+from firedamp.protocols.livestock.calculation import Reductions
+from firedamp.protocols.livestock.days import label, quarter_name
+from firedamp.protocols.livestock.document import LivestockSite
 from firedamp.protocols.livestock.losses import losses
 from firedamp.protocols.livestock.records import Calibration, FieldCheck
-from firedamp.protocols.livestock.reductions import Reductions
-from firedamp.protocols.livestock.site import LivestockSite
 from firedamp.protocols.statement import Cell, Explanation, Table
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.tracing import TracedGap
@@ -82,8 +82,8 @@ def _details(site: LivestockSite, result: Reductions) -> dict[str, Any]:
         "closing_vs_kg": result.lagoons.closing,
         "vents": [
             {
-                "kind": vent.kind,
-                "start": stamp(vent.start),
+                "kind": vent.event.kind,
+                "start": stamp(vent.event.start),
                 "days": vent.days,
                 "prior_week_scf_per_day": vent.scf_per_day,
                 "methane_fraction": vent.fraction,
@@ -206,14 +206,14 @@ def _warnings(site: LivestockSite, result: Reductions, traced: list[TracedGap]) 
             "the baseline (section 6.3.1)."
         )
     for tag, samples in result.gas.substitutes.samples.items():
-        if missed := [instruments.quarter_name(q) for q in samples.quarters if q not in samples.sampled]:
+        if missed := [quarter_name(q) for q in samples.quarters if q not in samples.sampled]:
             yield f"{tag} has no methane sample for {', '.join(missed)} ({cite('monitoring')})."
     if any(result.gas.sheet.total(f"{name}:proposed_hours") for name in site.streams):
         yield "The verifier must confirm that the proposed methane values are reasonable and conservative (erratum 7)."
     for vent in result.vents:
         if not vent.from_prior_week:
             yield (
-                f"The week before the release at {period.stamp(vent.start)} has no usable readings, so the period's "
+                f"The week before {period.stamp(vent.event.start)} has no usable readings, so the period's "
                 f"greatest daily flow and methane fraction stand in ({cite('vent')})."
             )
     yield from _carry_over_warnings(site, result)
