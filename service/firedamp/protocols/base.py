@@ -3,35 +3,36 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import Generic, NamedTuple, TypeVar
+from functools import cache
+from inspect import getmodule
+from typing import Generic, TypeVar
 
+from firedamp.protocols.common import destruction, drift, instruments, starter
+from firedamp.protocols.common.checks import SENSORS, SUBSTITUTES
+from firedamp.protocols.common.paperwork import PAPERWORK
+from firedamp.protocols.common.site import MethaneSite
+from firedamp.protocols.common.worksheet import Worksheet
+from firedamp.protocols.duties import Duty
 from firedamp.protocols.figures import Figure, Role
 from firedamp.protocols.findings import Check, Use
 from firedamp.protocols.statement import Explanation, Result
-from firedamp.quantify.drift import DriftCorrection
+from firedamp.quantify.drift import DriftCorrection, Scenario
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.forfeits import Forfeit
 from firedamp.quantify.frame import Frame
-from firedamp.quantify.gaps import Tier
+from firedamp.quantify.gaps import TIERS, Tier
 from firedamp.quantify.grid import Period
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.ranges import Range
+from firedamp.quantify.streams import Columns, forfeit_sums
 from firedamp.site import Site
 from firedamp.site.clock import add_months, local_date, midnight
 
 S = TypeVar("S", bound=Site)
 R = TypeVar("R", bound=Result)
+M = TypeVar("M", bound=MethaneSite)
 
-__all__ = ["Duty", "Figure", "Protocol", "Role"]
-
-
-class Duty(NamedTuple):
-    """Something that must be done to an instrument by a date, such as a field check or a calibration."""
-
-    tag: str
-    what: str
-    due: int
-    section: str
+__all__ = ["Duty", "Figure", "GasDestruction", "Protocol", "Role"]
 
 
 class Protocol(ABC, Generic[S, R]):
@@ -120,6 +121,57 @@ class Protocol(ABC, Generic[S, R]):
         years = max(0, _whole_years(anchor, local_date(now, site.zone)))
         start, end = (midnight(add_months(anchor, 12 * n), site.zone) for n in (years, years + 1))
         return Period(site.zone, max(start, closed_until or start), end)
+
+
+class GasDestruction(Protocol[M, R]):
+    """A protocol under which metered methane goes to devices that destroy it.
+
+    As it stands it rolls up each stream in scf, fills gaps from the usual table, corrects drift, knows each
+    instrument's duties and makes every shared check. A simple protocol adds only `equations`.
+    """
+
+    tiers = TIERS
+    checks: Sequence[Check] = (*SENSORS, *SUBSTITUTES, *PAPERWORK)
+
+    @abstractmethod
+    def equations(self, sheet: Worksheet[M]) -> R:
+        """The period's figures under the worksheet's drift corrections."""
+
+    def worksheet(self, site: M, evidence: Evidence, period: Period, scenario: Scenario) -> Worksheet[M]:
+        return Worksheet(site, evidence, period, scenario)
+
+    def roll_up(self, site: M, frame: Frame) -> None:
+        destruction.roll_up(site, frame, self.tiers)
+
+    def calculate(self, site: M, evidence: Evidence, period: Period) -> R:
+        @cache
+        def under(scenario: Scenario) -> R:
+            return self.equations(self.worksheet(site, evidence, period, scenario))
+
+        corrections = drift.bearing_on(site, evidence, period.start, period.end)
+        return under(drift.lowest(corrections, lambda scenario: under(scenario).reductions.value))
+
+    def explain(self, site: M, evidence: Evidence, result: R) -> Explanation:
+        return destruction.explain(site, evidence, result, self.tiers)
+
+    def figures(self, site: M) -> list[Figure]:
+        return [figure for name in site.streams for figure in destruction.figures(site, Columns(name))]
+
+    def starter(self, activity: str | None, site_id: str) -> str:
+        package = getattr(getmodule(self), "__package__", None)
+        return starter.render(package, [activity], id=site_id, protocol=self.id, title=self.title)
+
+    def uses(self, site: M) -> Mapping[str, Use]:
+        return destruction.uses(site, site.streams)
+
+    def forfeit(self, site: M, rows: Ledger, forfeit: Forfeit) -> None:
+        forfeit_sums(rows, Columns(forfeit.stream), forfeit)
+
+    def corrections(self, site: M) -> list[DriftCorrection]:
+        return drift.corrections_to_store(site)
+
+    def duties(self, site: M, period: Period) -> list[Duty]:
+        return instruments.duties(site, period, self.sections["instruments"])
 
 
 def _whole_years(start: date, end: date) -> int:

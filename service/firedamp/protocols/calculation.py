@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from firedamp.protocols.assessment import Assessment
+from firedamp.protocols.data_quality import describe_gaps, list_conflicts, list_unreadable, summarise_channels
 from firedamp.protocols.figures import figure_rows
 from firedamp.protocols.findings import Review
 from firedamp.protocols.pricing import exclusion_losses, list_findings, price
@@ -83,6 +84,8 @@ def explain(evidence: Evidence, result: Result) -> Statement:
     protocol = get(site.protocol)
     assessment: Assessment = result.assessment
     explanation = protocol.explain(assessment.evidence.site, assessment.evidence, result)
+    metered = evidence.ledger(period.start, period.end, "day", result.scenario)
+    describe_gaps(metered, period, explanation.gaps, {device.operating or "" for device in site.devices.values()})
     priced = price(assessment)
     standing = [raised.sentence for raised, _ in priced if raised.release is None]
     daily = [figure for figure in protocol.figures(site) if figure.in_statement]
@@ -103,6 +106,9 @@ def explain(evidence: Evidence, result: Result) -> Statement:
         provisional=result.provisional,
         terms=list_terms(result),
         gaps=explanation.gaps,
+        channels=list(summarise_channels(evidence, evidence.ledger(period.start, period.end))),
+        conflicts=list(list_conflicts(evidence, period)),
+        unreadable=list_unreadable(evidence),
         losses=[*explanation.losses, *exclusion_losses(period, priced)],
         warnings=list(dict.fromkeys([*simulated, *protocol.findings(site), *explanation.warnings, *standing])),
         vintages={str(year): tonnes for year, tonnes in explanation.vintages.items()},

@@ -5,10 +5,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from firedamp.quantify.frame import Frame
 from firedamp.quantify.ledger import Ledger
-from firedamp.quantify.readings import Floats, Mask
-from firedamp.quantify.slots import Slots
+from firedamp.quantify.readings import Floats
+from firedamp.quantify.streams import add_time
 from firedamp.site import Site
 
 Role = Literal["volume", "gas", "concentration", "temperature", "pressure", "time", "share", "other"]
@@ -29,15 +28,7 @@ class Figure(NamedTuple):
     """Whether the statement's `days` shows it."""
 
 
-def add_time(
-    frame: Frame, stream: str, slots: Slots, due: Mask, operating: Mask, counted: Mask, measured: Mask
-) -> None:
-    """In a roll-up: add a stream's hours in service, operating, measured, substituted and excluded."""
-    frame.add(f"{stream}:hours", slots, due * slots.hours)
-    frame.add(f"{stream}:operating_hours", slots, (due & operating) * slots.hours)
-    frame.add(f"{stream}:measured_hours", slots, (due & counted & measured) * slots.hours)
-    frame.add(f"{stream}:substituted_hours", slots, (due & counted & ~measured) * slots.hours)
-    frame.add(f"{stream}:excluded_hours", slots, (due & ~counted) * slots.hours)
+__all__ = ["add_time"]
 
 
 def time_figures(stream: str) -> list[Figure]:

@@ -1,21 +1,17 @@
 """The ledger of what was not credited."""
 
 from collections.abc import Callable, Sequence
-from typing import Literal
-
-import numpy as np
 
 from firedamp.protocols.statement import Loss
 from firedamp.quantify.evidence import Evidence
-from firedamp.quantify.frame import Frame
 from firedamp.quantify.grid import Period
 from firedamp.quantify.ledger import Ledger, Span
-from firedamp.quantify.readings import Floats, Mask
-from firedamp.quantify.slots import Slots
+from firedamp.quantify.ranges import intersect
+from firedamp.quantify.streams import Cause, mark_loss
 from firedamp.quantify.tracing import TracedGap
-from firedamp.site.clock import HOUR
+from firedamp.site.clock import HOUR, MINUTE
 
-Cause = Literal["device-off", "signal-missing", "gap", "flow-and-concentration-missing", "not-corroborated"]
+__all__ = ["Cause", "mark_loss"]
 
 _DETAILS = {
     "device-off": "Gas flowed while the device was not operating",
@@ -28,17 +24,6 @@ _DETAILS = {
     "no-readings": "The site has no readings for this time",
 }
 _SILENCE = HOUR  # a running total ends at the present, a little after the latest reading
-
-
-def mark_loss(frame: Frame, stream: str, cause: Cause, slots: Slots, mask: Mask, gas: Floats, tag: str = "") -> None:
-    """In a roll-up: record the slots of `mask` as lost. `gas` is what flowed in each slot, NaN if not measured.
-
-    `tag` names the channel at fault. The cause `gap` needs it, and `list_losses` tells which kind of gap it was.
-    """
-    if mask.any():
-        unknown = np.isnan(gas)
-        frame.mark("loss", stream, cause, slots, mask & (gas > 0), gas, tag=tag)
-        frame.mark("loss", stream, cause, slots, mask & unknown, tag=tag)
 
 
 def list_losses(
@@ -85,17 +70,16 @@ def period_loss(period: Period, cause: str, tco2e: float, detail: str) -> Loss:
 
 
 def _silences(evidence: Evidence, period: Period, streams: list[str]) -> list[Span]:
-    site, (first, last) = evidence.site, evidence.covered
-    end = min(period.end, evidence.now)
+    site = evidence.site
+    silences = evidence.silences(period.start, period.end)
     spans = []
     for name in streams:
         stream = site.streams.get(name)
-        installed, removed = stream.service(site.zone) if stream else (period.start, end)
+        in_service = stream.service(site.zone) if stream else (period.start, period.end)
         allowed = _SILENCE + ((site.channels[stream.flow].cadence or 0) if stream else 0)
-        for a, b in ((period.start, min(first, end)), (max(last, period.start), end)):
-            a, b = max(a, installed), min(b, removed)
-            if b - a > allowed:
-                spans.append(Span("loss", name, "no-readings", a - a % (HOUR // 60), b))
+        for start, end in intersect(silences, [in_service]):
+            if end - start > allowed:
+                spans.append(Span("loss", name, "no-readings", start - start % MINUTE, end))
     return spans
 
 

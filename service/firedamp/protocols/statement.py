@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import floor
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -12,6 +12,8 @@ from firedamp.protocols.terms import Definition, Expr, Ref, Terms
 from firedamp.quantify.drift import AS_METERED, Scenario
 from firedamp.quantify.grid import Period
 
+GapCause = Literal["no-reading", "bad-quality", "out-of-range"]
+Treatment = Literal["window-mean", "confidence-limit", "other-substitute", "not-operating", "operating", "none"]
 Cell = str | float | int | None
 
 
@@ -26,6 +28,18 @@ class Term(BaseModel):
         description="Symbols of other terms, or where a value comes from: `rollup:COLUMN`, `channel:TAG`, `site:KEY`, "
         "`record:KIND`, `table:NAME`, `protocol:WHERE` or `period`."
     )
+    role: Literal["reductions", "baseline", "project"] | None = Field(
+        None, description="Marks the statement's three totals, whatever their symbols are under the protocol."
+    )
+
+
+class Window(BaseModel):
+    """The measured values, while the device operated, on which a substitute rests."""
+
+    hours: float = Field(description="On each side of the gap.")
+    values: int
+    mean: float | None
+    standard_deviation: float | None
 
 
 class Gap(BaseModel):
@@ -34,10 +48,43 @@ class Gap(BaseModel):
     tag: str
     start: str
     hours: float
-    rule: str
+    rule: str = Field(description="In the protocol's own words; see `treatment`.")
     value: float | None = Field(None, description="The substitute, in the channel's unit.")
     low: float | None = Field(None, description="Where a protocol fills a gap twice: the lower value.")
     high: float | None = None
+    treatment: Treatment | None = Field(None, description="The kind of rule, by one name under every protocol.")
+    cause: GapCause = Field("no-reading", description="Why most of it is missing.")
+    causes: dict[GapCause, float] = Field({}, description="Its hours within the period, by cause.")
+    window: Window | None = None
+
+
+class ChannelSummary(BaseModel):
+    """A channel's slots in the period, as metered and in its own unit."""
+
+    tag: str
+    unit: str
+    valid_hours: float
+    lowest: float | None = None
+    mean: float | None = None
+    highest: float | None = None
+
+
+class Disputed(BaseModel):
+    """A channel's unsettled conflicts in the period."""
+
+    tag: str
+    first: str
+    last: str
+    instants: int = Field(description="How many have two different good values.")
+    difference: float = Field(description="The widest spread for one instant, as a share of the greater value.")
+
+
+class Unread(BaseModel):
+    """Rows of a file, or messages, that could not be read."""
+
+    source: str
+    rows: int
+    reason: str
 
 
 class Loss(BaseModel):
@@ -105,6 +152,9 @@ class Statement(BaseModel):
     provisional: list[str] = Field(description="The messages of the findings that are due.")
     terms: list[Term] = Field(description="The tree of terms, each listed once. The first is its root, the reductions.")
     gaps: list[Gap]
+    channels: list[ChannelSummary]
+    conflicts: list[Disputed]
+    unreadable: list[Unread]
     losses: list[Loss]
     warnings: list[str] = Field(description="The messages of the findings that are not released.")
     vintages: dict[str, float] = Field(description="The reductions by calendar year.")
@@ -145,10 +195,14 @@ class Result:
 
     @property
     def root(self) -> str:
-        reference = self.reductions.formula[0]
-        if not isinstance(reference, Ref):
-            raise TypeError("the reductions must be a term")
-        return reference.name
+        return _symbol(self.reductions)
+
+
+def _symbol(total: Expr) -> str:
+    reference = total.formula[0]
+    if not isinstance(reference, Ref):
+        raise TypeError("the baseline, the project's emissions and the reductions must each be a term")
+    return reference.name
 
 
 @dataclass
@@ -167,6 +221,9 @@ class Explanation:
 def list_terms(result: Result) -> list[Term]:
     """The terms from the root downwards, then those that only inform."""
     terms = {symbol: _term(definition) for symbol, definition in result.terms.definitions.items()}
+    terms[_symbol(result.baseline)].role = "baseline"
+    terms[_symbol(result.project)].role = "project"
+    terms[result.root].role = "reductions"
     order = [result.root]
     seen = set(order)
     for symbol in order:

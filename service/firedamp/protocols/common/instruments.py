@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from firedamp.protocols.base import Duty
 from firedamp.protocols.common.drift import (
     Calibration,
     CalibrationAttempt,
@@ -19,6 +18,7 @@ from firedamp.protocols.common.eligibility import counted
 from firedamp.protocols.common.records import FUTURE_GRACE
 from firedamp.protocols.common.rules import CheckWindow
 from firedamp.protocols.common.site import ProjectSite
+from firedamp.protocols.duties import Duty
 from firedamp.protocols.findings import Fault, Review, check
 from firedamp.quantify.grid import Period, Step
 from firedamp.quantify.ranges import Range

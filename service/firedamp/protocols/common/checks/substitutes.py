@@ -17,6 +17,7 @@ from firedamp.protocols.common.checks.history import (
     stretches,
 )
 from firedamp.protocols.common.checks.thresholds import SCREENING
+from firedamp.protocols.common.explain import substituted_time
 from firedamp.protocols.findings import Fault, Review, check
 from firedamp.quantify.ledger import Fill
 from firedamp.quantify.ranges import Range, merge, overlaps
@@ -31,13 +32,11 @@ def _credited_fills(history: History) -> dict[str, list[Fill]]:
     """By channel, in order of time: the gaps whose substitute earned credit."""
 
     def find() -> dict[str, list[Fill]]:
-        used: dict[str, list[Range]] = defaultdict(list)
-        for span in history.days.spans("substituted"):
-            used[span.owner].append((span.start, span.end))
-        merged = {tag: merge(spans) for tag, spans in used.items() if tag in history.review.uses}
+        used = substituted_time(history.days)
         fills = defaultdict(list)
         for gap in history.days.spans("gap"):
-            if gap.fill and gap.fill.low is not None and overlaps(merged.get(gap.owner, []), gap.start, gap.end):
+            filled = gap.fill and gap.fill.low is not None and overlaps(used[gap.owner], gap.start, gap.end)
+            if gap.fill and filled and gap.owner in history.review.uses:
                 fills[gap.owner].append(gap.fill)
         return fills
 

@@ -1,9 +1,9 @@
 """The data behind the shared checks: the roles that a channel can have, and the thresholds."""
 
-import tomllib
-from importlib.resources import files
 from math import inf
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from firedamp.protocols.common.parameters import read_toml
 
 
 class Role(NamedTuple):
@@ -22,9 +22,5 @@ class Role(NamedTuple):
     below: float | None = None
 
 
-def _load(name: str) -> dict[str, Any]:
-    return tomllib.loads((files("firedamp.protocols.common") / "data" / name).read_text("utf-8"))
-
-
-ROLES = {name: Role(**table) for name, table in _load("roles.toml").items()}
-SCREENING = _load("screening.toml")
+ROLES = {name: Role(**table) for name, table in read_toml("firedamp.protocols.common", "data/roles.toml").items()}
+SCREENING = read_toml("firedamp.protocols.common", "data/screening.toml")
