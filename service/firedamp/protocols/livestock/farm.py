@@ -143,6 +143,8 @@ class Effluent(Model):
 
 
 class BiogasDevice(Device):
+    pipeline = "pipeline-injection"
+
     kind: Annotated[Name, _choice([*DESTRUCTION_EFFICIENCY, "other"], "destruction device")]
     safety_shutoff: bool = Field(False, description="A verified safety device stops its gas whenever it is off.")
 

@@ -20,6 +20,8 @@ Factor = Annotated[float, Field(ge=0, le=1e6)]
 
 
 class Use(Device):
+    pipeline = "gas-grid"
+
     kind: Literal["flare", "oxidiser", "engine", "boiler", "vehicle-fuel", "gas-grid", "reject"]
 
 
