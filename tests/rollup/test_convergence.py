@@ -14,6 +14,7 @@ from firedamp.rollup.worker import HOURS, refresh_site
 from firedamp.site.clock import DAY, HOUR, MINUTE, parse_instant, to_datetime
 from firedamp.store import corrections, rollup_state, rows, sites, writing
 from tests import cases, pipeline
+from tests.quantify import unruly
 
 START = parse_instant("2025-10-20T00:00Z", None)  # the clocks go back two weeks later
 DAYS = 26
@@ -127,6 +128,9 @@ async def assert_settled(store, document, readings, *periods):
             stored, wanted = evidence.ledger(*evidence.covered, "hour", scenario), one_pass(site, readings, scenario)
             assert stored.starts.tolist() == wanted.starts.tolist()
             np.testing.assert_allclose(stored.values[:, : len(wanted.columns)], wanted.values, rtol=1e-9, atol=1e-9)
+            assert [[span[:5] for span in row] for row in stored.parts] == [
+                [span[:5] for span in row] for row in wanted.parts
+            ]
         for period in periods:
             statement = protocols.state(evidence, *(parse_instant(end, site.zone) for end in period))
             cases.assert_close(statement.model_dump(mode="json"), cases.state(document, readings, *period))
@@ -161,6 +165,46 @@ async def test_any_order_then_corrections_then_a_new_document(store, seed):
     await store(sites.save, document, "tester")
     await store(refresh_site, stored.site.id)
     await assert_settled(store, document, readings, periods[0])
+
+
+@pytest.mark.parametrize("seed", range(3))
+async def test_any_order_of_what_unruly_loggers_send(store, seed):
+    random = np.random.default_rng(seed)
+    document = unruly.document(random, f"unruly-{seed}")
+    stored, _ = await store(sites.save, document, "tester")
+    readings = unruly.readings(random, stored.site)
+    await deliver(store, random, stored, readings)
+    await assert_settled(store, document, readings)
+
+    # A count that ends or begins a standstill decides the verdict on all of it.
+    for tag in ("COUNT", "KWH") * 2:
+        series = readings[tag]
+        position = random.choice(np.flatnonzero(np.diff(np.diff(series.value) == 0))) + random.integers(1, 3)
+        value = float(random.choice([0, series.value[position] + 50]))
+        series.value[position], series.good[position] = value, True
+        time = int(series.time[position])
+        await store(corrections.add, stored.site.id, tag, time, value, name="n", reason="r", actor="a")
+        await store(refresh_site, stored.site.id)
+    await assert_settled(store, document, readings, ("2025-10-18", "2025-11-17"))
+
+
+@pytest.mark.parametrize("standstill", ["reads-zero", "freezes"])
+async def test_a_count_that_recovers_mends_the_days_before(store, standstill):
+    document = pipeline.document(standstill)
+    document["channels"]["FT"] = {"measures": "flow", "unit": "scf", "every": "15m", "totalizer": True}
+    stored, _ = await store(sites.save, document, "tester")
+    time = np.arange(START, START + 6 * DAY, 15 * MINUTE)
+    counts = 1e6 + np.cumsum(np.random.default_rng(0).normal(6000, 300, len(time)))
+    counts[200:480] = 0 if standstill == "reads-zero" else counts[199]
+    counts[150:180] = np.nan  # a gap whose window reaches into the standstill
+    values = {"FT": counts, "AT": np.full(len(time), 55.0), "TE": np.full(len(time), 1400.0)}
+    readings = {tag: Series(time, value, ~np.isnan(value)) for tag, value in values.items()}
+    for part in np.split(np.arange(len(time)), [300, 480, 481, 482, 490]):
+        for tag, sent in readings.items():
+            quality = sent.good[part] * rows.GOOD
+            await store(writing.write, rows.make(stored.channel_ids[tag], time[part], sent.value[part], quality))
+        await store(refresh_site, standstill)
+    await assert_settled(store, document, readings, ("2025-10-20", "2025-10-26"))
 
 
 @pytest.mark.parametrize(

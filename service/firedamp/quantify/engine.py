@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firedamp.quantify import grid
+from firedamp.quantify import grid, totalizers
 from firedamp.quantify.drift import AS_METERED, DriftCorrection, Scenario
 from firedamp.quantify.frame import Extent, Frame, Reach, margin
 from firedamp.quantify.gaps import Tier
@@ -30,7 +30,7 @@ Load = Callable[[int, int], Mapping[str, Series]]
 class RolledUp(NamedTuple):
     ledger: Ledger
     fillable: Reach
-    """The whole of each fillable gap that touches the range asked for."""
+    """The whole of each fillable gap, and of each stretch of judged counts, that touches the range asked for."""
 
 
 class Engine:
@@ -49,7 +49,10 @@ class Engine:
     ) -> None:
         self.site, self.tiers, self.corrections, self._roll_up = site, tiers, corrections, roll_up
         self.margin = margin(site)
+        self.count_reach = max(totalizers.reach(channel) for channel in site.channels.values())
         self.reach = 3 * self.margin + (tiers[-1].longest + tiers[-1].window if tiers else 0)
+        if self.count_reach:
+            self.reach += self.count_reach + 2 * self.margin
         per_day = sum(DAY // channel.cadence for channel in site.channels.values() if channel.cadence)
         self.stride = min(max(_VALUES_AT_ONCE // max(per_day, 1), 7), 366) * DAY
         """How much to compute at once, so that memory does not grow with history."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firedamp.quantify import grid
+from firedamp.quantify import grid, totalizers
 from firedamp.quantify.conflicts import Conflict
 from firedamp.quantify.drift import AS_METERED, Scenario
 from firedamp.quantify.engine import Engine
@@ -119,7 +119,8 @@ class Evidence(ABC):
         known = self._slots.get(key)
         if known is None or start < known.edges[0] or end > known.edges[-1]:
             span = (min(start, int(known.edges[0])), max(end, int(known.edges[-1]))) if known else (start, end)
-            first, last = span[0] - self.engine.margin, span[1] + self.engine.margin
+            around = self.engine.margin + totalizers.reach(self.site.channels[tag])
+            first, last = span[0] - around, span[1] + around
             edges = grid.edges(self.site.zone, self.site.channels[tag].cadence or DAY, first, last)
             wide = to_slots(self.site, tag, self.readings([tag], first, last)[tag], edges, key[1])
             known = self._slots[key] = _overlapping(wide, *span)

@@ -1,18 +1,21 @@
 """The frame: a stretch of readings on which a protocol works slot by slot, and the rows that it writes."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from firedamp.quantify import grid
+from firedamp.quantify import grid, totalizers
 from firedamp.quantify.drift import AS_METERED, Scenario
 from firedamp.quantify.ledger import HIGHEST, LOWEST, Ledger, Span
 from firedamp.quantify.readings import EMPTY, Floats, Instants, Mask, Series
-from firedamp.quantify.slots import JITTER, Slots, stamp_shift, to_slots
+from firedamp.quantify.screening import Flaw
+from firedamp.quantify.slots import ChannelSlots, Slots, grid_cadence, to_slots
+from firedamp.quantify.timing import LOOK_AROUND, stamp_shift
 from firedamp.site import Site
-from firedamp.site.clock import NEVER, floor_day
+from firedamp.site.clock import DAY, NEVER, floor_day
 
 
 class Extent(NamedTuple):
@@ -28,18 +31,31 @@ class Extent(NamedTuple):
 
     def covered(self, site: Site) -> tuple[int, int]:
         shifts = {stamp_shift(site, channel) for channel in site.channels.values()}
-        return floor_day(self.first + min(shifts), site.zone), self.last + max(shifts) + 1
+        last = self.last + max(shifts)
+        if any(channel.cadence and channel.slowest > channel.cadence for channel in site.channels.values()):
+            last = max(last, _last_fine_slot(site, last))
+        return floor_day(self.first + min(shifts), site.zone), last + 1
+
+
+def _last_fine_slot(site: Site, instant: int) -> int:
+    """A reading fills several slots of a grid that is finer than its cadence. Those that no reading is due in count."""
+    logged = [channel for channel in site.channels.values() if channel.cadence]
+    due = min(grid.ceil_slot(site.zone, channel.cadence_at(instant, site.zone), instant + 1) for channel in logged)
+    changes = [start for channel in logged for start, _ in channel.cadences(site.zone) if start > instant]
+    return min([due, *changes]) - min(channel.cadence or DAY for channel in logged)
 
 
 def margin(site: Site) -> int:
-    """How far a slot can depend on readings outside it, gaps apart.
+    """How far a slot can depend on readings outside it, apart from gaps and the faults of totalizers.
 
     A slot needs all of a slower slot that holds over it, which needs the faster slots inside that one; a totalizer
-    needs the two readings that follow; a held value comes from earlier.
+    needs the counts that follow and its recent steps; a held value comes from earlier; and a reading's neighbours say
+    how far off its stamp may be.
     """
     channels = site.channels.values()
-    slowest = max((channel.cadence or 0) * (2 if channel.totalizer else 1) for channel in channels)
-    return 2 * slowest * 25 // 24 + max(channel.hold_length for channel in channels) + 2 * JITTER
+    slowest = max(channel.slowest * (2 if channel.totalizer else 1) for channel in channels)
+    earlier = max(totalizers.RECENT if channel.totalizer else channel.hold_length for channel in channels)
+    return 2 * slowest * 25 // 24 + earlier + 2 * min(slowest, LOOK_AROUND)
 
 
 @dataclass
@@ -66,7 +82,8 @@ class _Groups(NamedTuple):
 class Frame:
     """Readings over `loaded`, from which a protocol's `roll_up` fills the rows bounded by `rows`.
 
-    A row gets the slots that start in it. The rows are right only if `needed` ends up inside `loaded`; gaps widen it.
+    A row gets the slots that start in it. The rows are right only if `needed` ends up inside `loaded`.
+    Gaps widen it, and so do totalizers that stand still or jump.
     """
 
     def __init__(
@@ -83,28 +100,33 @@ class Frame:
         self.start, self.end = int(rows[0]), min(int(rows[-1]), self.covered[1])
         self.needed = Reach(self.start - self.margin, self.end + 2 * self.margin)
         self.fillable = Reach(NEVER, -NEVER)
-        """The whole of each fillable gap that touches the rows."""
+        """The whole of each fillable gap, and of each stretch of judged counts, that touches the rows."""
         self.trusted = (
             -NEVER if loaded[0] <= extent.first else loaded[0] + self.margin,
             NEVER if loaded[1] > extent.last else loaded[1] - self.margin,
         )
         self._readings, self._loaded, self._rows = readings, loaded, rows
         self._edges: dict[int, Instants] = {}
-        self._slots: dict[str, Slots] = {}
+        self._slots: dict[tuple[str, int], ChannelSlots] = {}
         self._cuts: dict[int, Instants] = {}
         self._groups: dict[int, _Groups] = {}
         self._sums: dict[str, Floats] = {}
         self._parts: list[list[Span]] = [[] for _ in rows[1:]]
 
-    def slots(self, tag: str) -> Slots:
-        """A channel's slots over all that is loaded, corrected as the scenario says."""
-        if tag not in self._slots:
-            cadence = self.site.channels[tag].cadence or 0
+    def slots(self, tag: str, longest: int = DAY) -> ChannelSlots:
+        """A channel's slots over all that is loaded, corrected as the scenario says.
+
+        With `longest`, a channel that is slower is taken as if it had that cadence.
+        """
+        if longest >= self.site.channels[tag].slowest:
+            longest = DAY
+        if (tag, longest) not in self._slots:
+            cadence = grid_cadence(self.site, tag, longest)
             if cadence and cadence not in self._edges:
                 self._edges[cadence] = grid.edges(self.site.zone, cadence, *self._loaded)
             series = self._readings.get(tag, EMPTY)
-            self._slots[tag] = to_slots(self.site, tag, series, self._edges[cadence], self.scenario)
-        return self._slots[tag]
+            self._slots[tag, longest] = to_slots(self.site, tag, series, self._edges[cadence], self.scenario, longest)
+        return self._slots[tag, longest]
 
     def add(self, column: str, slots: Slots, values: Floats | Mask) -> None:
         """Sum `values`, one per slot and none of them NaN, into the column `owner:quantity`.
@@ -153,9 +175,43 @@ class Frame:
                 self._parts[number].append(part)
 
     def ledger(self) -> Ledger:
+        """The finished rows. Call it once, when the roll-up is done."""
+        for tag, channel in self.site.channels.items():
+            if channel.cadence:
+                self._mark_flaws(tag, self.slots(tag))
+        used = self.needed.start, self.needed.end
+        for (tag, longest), slots in sorted(self._slots.items(), key=lambda item: item[0]):
+            if slots.increases:
+                self.needed.include(*slots.increases.evidence_for(used, self.site.channels[tag]))
+                self._mark_judgements(tag, slots, slots.increases, own_cadence=longest == DAY)
         values = np.zeros((len(self._parts), len(self._sums)))
         values += np.array(list(self._sums.values())).T  # which also turns -0.0 into 0.0
         return Ledger({name: n for n, name in enumerate(self._sums)}, self._rows[:-1], values, self._parts)
+
+    def _mark_flaws(self, tag: str, slots: ChannelSlots) -> None:
+        """A span's amounts are the slots that show a value, those in which it has changed, and the values' sum."""
+        flaws = np.where(slots.measured, Flaw.NONE, slots.flaws)
+        if not flaws.any():
+            return
+        shown = slots.fresh & ~np.isnan(slots.flawed_values)
+        changed = np.zeros(len(shown))
+        changed[1:] = (flaws[1:] == flaws[:-1]) & (np.abs(np.diff(slots.flawed_values)) > 0)
+        amounts = shown.astype(np.float64), changed, np.where(shown, slots.flawed_values, 0.0)
+        self.mark("flaw", tag, Flaw.BAD_QUALITY.label, slots, flaws == Flaw.BAD_QUALITY)
+        for flaw in (Flaw.IMPOSSIBLE, Flaw.ABOVE_RANGE, Flaw.BELOW_RANGE):
+            self.mark("flaw", tag, flaw.label, slots, flaws == flaw, *amounts)
+
+    def _mark_judgements(self, tag: str, slots: Slots, increases: totalizers.Increases, own_cadence: bool) -> None:
+        """The worker finds by these spans which verdicts a later reading may overturn."""
+        judged: dict[str, Mask] = defaultdict(lambda: np.zeros(len(slots.values), bool))
+        for judgement in increases.judgements:
+            start, end = judgement.altered
+            if start <= self.end + self.margin and end >= self.start - self.margin:
+                self.fillable.include(start, end)
+                first, last = slots.starts.searchsorted((start, end))
+                judged[judgement.verdict if own_cadence else "as-signal"][first:last] = True
+        for label in sorted(judged):
+            self.mark("count", tag, label, slots, judged[label])
 
     def _group(self, cadence: int) -> _Groups:
         if cadence not in self._groups:

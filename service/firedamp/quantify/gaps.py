@@ -5,6 +5,8 @@ from functools import lru_cache
 from math import sqrt
 from typing import NamedTuple
 
+import numpy as np
+
 from firedamp.quantify.frame import Frame, runs
 from firedamp.quantify.ledger import Fill, Span
 from firedamp.quantify.readings import Floats, Mask
@@ -66,6 +68,7 @@ def fill_gaps(
     if not missing.any():
         return Filled(slots.values, slots.values)
     low, high = slots.values.copy(), slots.values.copy()
+    own = frame.slots(tag)  # `slots` may be corrected to standard conditions
     window_mask: Mask | None = None
     for first, last in runs(missing):
         start, end = int(slots.edges[first]), int(slots.edges[last])
@@ -79,20 +82,35 @@ def fill_gaps(
         frame.needed.include(start - tier.window - frame.margin, end + tier.window + frame.margin)
         frame.fillable.include(start, end)
         if window_mask is None:
-            window_mask = slots.measured & usable() if usable else slots.measured
+            window_mask = slots.measured & own.fresh & (usable() if usable else True)
         before, after = slots.starts.searchsorted((start - tier.window, end + tier.window))
-        sample = slots.values[before:after][window_mask[before:after]]
+        window = before + np.flatnonzero(window_mask[before:after])
+        sample = slots.values[window]
         fill = Fill(start, end, tier.window, number, None, None, len(sample))
         if len(sample) >= 2:
             lower, upper = confidence_limits(sample, tier.confidence)
             scale, offset = frame.site.conversion(tag)
             if tier.confidence:
                 lower = max(lower, 0.0 - offset / scale)  # zero on the absolute scale
+            if own.counted is not None:
+                metered = own.values[window].sum()
+                correction = sample.sum() / metered if metered else 1.0
+                lower, upper = _within_count(lower, upper, own.counted[first:last] * correction)
             low[first:last] = lower
             high[first:last] = upper
             fill = fill._replace(low=lower, high=upper, mean=float(sample.mean()), deviation=float(sample.std(ddof=1)))
         frame.mark_run(Span("gap", tag, "fillable", 0, 0, fill=fill), slots, first, last)
     return Filled(low, high)
+
+
+def _within_count(lower: float, upper: float, counted: Floats) -> tuple[float, float]:
+    """Widen a totalizer's substitutes so that neither flatters what it counted across the gap, where that is known."""
+    unknown = np.isnan(counted)
+    if unknown.all():
+        return lower, upper
+    least = float(np.where(unknown, lower, counted).mean())
+    most = float(np.where(unknown, upper, counted).mean())
+    return min(lower, least), max(upper, most)
 
 
 def _tier(frame: Frame, slots: Slots, first: int, last: int, tiers: Sequence[Tier]) -> int | None:

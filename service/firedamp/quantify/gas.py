@@ -6,6 +6,10 @@ from firedamp.quantify.frame import Frame
 from firedamp.quantify.readings import Floats, Mask
 from firedamp.quantify.slots import Slots
 from firedamp.site import Site
+from firedamp.site.clock import HOUR
+
+PROOF_EVERY = HOUR
+"""Every protocol needs operation shown this often."""
 
 
 def in_base_unit(site: Site, tag: str, values: Floats) -> Floats:
@@ -28,14 +32,15 @@ def to_standard(volume: Floats, kelvin: Floats | float, atm: Floats | float, sta
 def device_state(frame: Frame, name: str, on: Slots) -> tuple[Mask, Mask]:
     """For each slot of `on`: whether a device operates throughout, and whether its state is known throughout.
 
+    Every reading must show operation, and a signal that is slower than hourly speaks only for the hours that have one.
     A device that is out of service, or has no signal, is known not to operate.
     """
     device = frame.site.devices[name]
     in_service = on.within(device.service(frame.site.zone))
     if device.operating is None:
         return np.zeros_like(in_service), np.ones_like(in_service)
-    signal = frame.slots(device.operating)
-    operating = signal.all_on(on, signal.values > frame.site.threshold(device))
+    signal = frame.slots(device.operating, PROOF_EVERY)
+    operating = signal.all_on(on, signal.measured & (signal.lowest > frame.site.threshold(device)))
     return operating & in_service, signal.all_on(on, signal.measured) | ~in_service
 
 
@@ -45,7 +50,7 @@ def shown_off(frame: Frame, name: str, on: Slots) -> Mask:
     if device.operating is None:
         return np.zeros(len(on.values), bool)
     signal = frame.slots(device.operating)
-    return signal.any_on(on, signal.values <= frame.site.threshold(device))
+    return signal.any_on(on, signal.lowest <= frame.site.threshold(device))
 
 
 def efficiencies(site: Site, name: str, on: Slots, default: float) -> Floats:

@@ -40,7 +40,8 @@ class Span(NamedTuple):
     | kind          | owner   | label                      | also                                                  |
     | ------------- | ------- | -------------------------- | ----------------------------------------------------- |
     | `gap`         | channel | `fillable` or `unfillable` | `fill`, if it is fillable                             |
-    | `flaw`        | channel | why its readings are void  |                                                       |
+    | `flaw`        | channel | why its readings are void  | unless flagged bad: slots, changes and sum of values  |
+    | `count`       | channel | a `totalizers.Verdict`     |                                                       |
     | `substituted` | channel | the stream credited for it |                                                       |
     | `loss`        | stream  | the cause                  | `tag`; as its one amount the gas, if that is measured |
 

@@ -2,18 +2,19 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import gcd
 
 import numpy as np
 
+from firedamp.quantify import grid, totalizers
+from firedamp.quantify.combining import SlotReadings
 from firedamp.quantify.drift import AS_METERED, Scenario
 from firedamp.quantify.readings import Floats, Instants, Mask, Series
-from firedamp.site import Channel, Site
-from firedamp.site.clock import HOUR, SECOND
-from firedamp.site.units import find_unit
-
-JITTER = 2 * SECOND
-_ZERO = 1e-30  # loggers write zero as a denormal, which must not count as "above zero"
-_HUGE = 1e20  # and write faults as the largest number they have
+from firedamp.quantify.screening import Flaw, Flaws, screen
+from firedamp.quantify.timing import stamp_shift as stamp_shift
+from firedamp.quantify.timing import stamps_ends
+from firedamp.site import Site
+from firedamp.site.clock import DAY, HOUR, NEVER
 
 
 @dataclass(frozen=True)
@@ -76,119 +77,118 @@ class Slots:
         return mask if self.cadence == target.cadence else self.mean_on(target, mask.astype(np.float64)) > 0
 
 
-def stamp_shift(site: Site, channel: Channel) -> int:
-    """What to add to a reading's time so that it falls inside its slot."""
-    ends = (channel.stamps or site.stamps) == "end" and not channel.totalizer  # a count is true at its own instant
-    return -JITTER - 1 if ends else JITTER
+@dataclass(frozen=True)
+class ChannelSlots(Slots):
+    """A channel's own slots, with what else its readings show."""
+
+    lowest: Floats
+    """The lowest reading in each slot, even one below the range."""
+    flaws: Flaws
+    """What is wrong with the readings of each slot that do not count. A missing slot without a flaw had none."""
+    flawed_values: Floats
+    """The greatest of the readings that have that flaw."""
+    fresh: Mask
+    """False where a slot only continues a longer one, from a time when the channel's cadence was slower."""
+    counted: Floats | None = None
+    """For a totalizer: each slot's share of what it counted, across gaps too. NaN where that is unknown."""
+    increases: totalizers.Increases | None = None
+    """For a totalizer: how its counts were judged."""
+
+    @property
+    def above_range(self) -> Floats:
+        """The greatest reading that was dropped only for lying above the range; NaN where there is none."""
+        return np.where(self.flaws == Flaw.ABOVE_RANGE, self.flawed_values, np.nan)
 
 
 def valid_values(site: Site, tag: str, series: Series) -> Floats:
-    """Each reading in the channel's unit, with NaN for those that are null, flagged bad or out of range."""
-    channel = site.channels[tag]
-    values = _screened(site, tag, series.value, channel.range)
-    sent, bounds = channel.scale, channel.range
-    for change in sorted(channel.changes, key=lambda change: site.instant(change.start)):
-        later = series.time >= site.instant(change.start)
-        if change.unit:
-            previous, sent = sent, find_unit(channel.measures, change.unit)
-            if bounds:
-                low, high = ((end * previous.scale + previous.offset - sent.offset) / sent.scale for end in bounds)
-                bounds = low, high
-        bounds = change.range or bounds
-        scale, offset = sent.scale / channel.scale.scale, (sent.offset - channel.scale.offset) / channel.scale.scale
-        own = (bounds[0] * scale + offset, bounds[1] * scale + offset) if bounds else None
-        values[later] = _screened(site, tag, series.value[later].clip(-_HUGE, _HUGE) * scale + offset, own)
-    values[~series.good] = np.nan
-    return values
+    """Each reading in the channel's unit, with NaN for those that are null, flagged bad, impossible or out of range."""
+    return screen(site, tag, series).values
 
 
-def _screened(site: Site, tag: str, values: Floats, bounds: tuple[float, float] | None) -> Floats:
-    size = np.abs(values)
-    values = np.where(size <= (site.channels[tag].cutoff or _ZERO), 0.0, values)
-    low, high = bounds or _possible(site, tag)
-    if site.channels[tag].measures in ("temperature", "pressure"):
-        low = max(low, _possible(site, tag)[0])  # volumes are divided by the absolute temperature
-    values[(values < low) | (values > high) | (size >= _HUGE)] = np.nan
-    if site.channels[tag].measures in ("methane", "n2o"):
-        # A range may allow for an analyser's noise, but a negative exhaust or 101 % methane must not earn credit.
-        return values.clip(*_possible(site, tag))
-    return values
+def grid_cadence(site: Site, tag: str, longest: int = DAY) -> int:
+    """The cadence of the grid that serves all of a channel's cadences, if none counts as longer than `longest`."""
+    return gcd(*(min(cadence, longest) for _, cadence in site.channels[tag].cadences(site.zone)))
 
 
-def _possible(site: Site, tag: str) -> tuple[float, float]:
-    """The range of a channel that declares none: what its quantity can physically be."""
-    scale, offset = site.conversion(tag)
-    match site.channels[tag].measures:
-        case "status":
-            return 0, 1
-        case "methane" | "ratio":
-            return 0, round(1 / scale, 6)
-        case "temperature":
-            return (1 - offset) / scale, _HUGE
-        case "pressure":
-            return -offset / scale, _HUGE
-        case "other" | "power":  # a stopped generator draws power
-            return -_HUGE, _HUGE
-    return 0, _HUGE
-
-
-def to_slots(site: Site, tag: str, series: Series, edges: Instants, scenario: Scenario = AS_METERED) -> Slots:
-    """Put a channel's sorted readings on the grid `edges`."""
+def to_slots(
+    site: Site, tag: str, series: Series, edges: Instants, scenario: Scenario = AS_METERED, longest: int = DAY
+) -> ChannelSlots:
+    """Put a channel's sorted readings on the grid `edges`. No reading serves a slot longer than `longest`."""
     channel = site.channels[tag]
     if channel.cadence is None:
         raise ValueError(f"{tag} holds spot samples, which have no slots")
-    time, values = series.time + stamp_shift(site, channel), valid_values(site, tag, series)
-    index = edges.searchsorted(time, "right") - 1
-    count = len(edges) - 1
-    keep = (index >= 0) & (index < count) & ~np.isnan(values)
-    if channel.totalizer:
-        slotted = _increases(channel, index[keep], values[keep], count)
-    elif channel.measures == "status":
-        slotted = np.full(count, np.nan)
-        np.fmin.at(slotted, index[keep], np.floor(values[keep].clip(0, 1)))
+    cadence = grid_cadence(site, tag, longest)
+    if min(channel.slowest, longest) == cadence:
+        slots = _as_logged(site, tag, series, cadence, edges)
     else:
-        readings = np.bincount(index[keep], minlength=count)
-        slotted = np.bincount(index[keep], values[keep], count) / np.where(readings, readings, np.nan)
-    if channel.hold and len(time):
-        slotted = _held(channel, series.time, values, edges, slotted)
-    start, end = channel.service(site.zone)
-    active = (edges[:-1] >= start) & (edges[:-1] < end)
-    slotted[~active] = np.nan
-    for correction in scenario:
-        if correction.tag == tag:
-            scale, offset = site.conversion(tag)
-            first, last = edges[:-1].searchsorted((correction.start, correction.end))
-            slotted[first:last] = (slotted[first:last] + offset / scale) / (1 + correction.drift) - offset / scale
-    return Slots(channel.cadence, edges, slotted, active)
+        logged = _as_logged(site, tag, series, cadence, _logged_edges(site, tag, cadence, edges, longest))
+        slots = _spread(logged, edges, channel.scale.amount)
+
+    active = slots.within(channel.service(site.zone))
+    quantities = [slots.values, slots.lowest] if slots.counted is None else [slots.values, slots.lowest, slots.counted]
+    scale, offset = site.conversion(tag)
+    for values in quantities:
+        values[~active] = np.nan
+        for correction in scenario:
+            if correction.tag == tag:
+                first, last = slots.starts.searchsorted((correction.start, correction.end))
+                values[first:last] = (values[first:last] + offset / scale) / (1 + correction.drift) - offset / scale
+    slots.flaws[~active] = Flaw.NONE
+    return replace(slots, active=active)
 
 
-def _increases(channel: Channel, index: Instants, counts: Floats, slots: int) -> Floats:
-    """A totalizer's increase from each slot's first reading to the next slot's.
-
-    A fall is a rollover if the channel has one and the increase that it implies is believable. Any other fall is a
-    reset, and that slot is missing. A count that strays for one reading and comes back costs the slots on both sides.
-    """
-    first = np.diff(index, prepend=-1) != 0
-    opening = np.full(slots + 1, np.nan)
-    opening[index[first]] = counts[first]
-    step = np.diff(opening)
-    if channel.rollover:
-        step = np.where(step < 0, step + channel.rollover, step)
-        step[step > channel.rollover / 2] = -1
-    fell = step < 0
-    strayed = np.flatnonzero((fell[:-1] | fell[1:]) & (opening[2:] >= opening[:-2]))
-    step[strayed] = step[strayed + 1] = np.nan
-    step[fell | (step > (channel.max_step or _HUGE))] = np.nan
-    return step
-
-
-def _held(channel: Channel, time: Instants, values: Floats, edges: Instants, slotted: Floats) -> Floats:
-    """Carry a value that is sent only on change into later slots. A bad reading ends the hold."""
-    latest = time.searchsorted(edges[:-1] + JITTER, "right") - 1
-    expiry = time[latest] + channel.hold_length + JITTER
-    carried = np.where((latest >= 0) & (expiry > edges[:-1] + 2 * JITTER), values[latest], np.nan)
-    silent = latest == time.searchsorted(edges[1:] - JITTER) - 1
+def _as_logged(site: Site, tag: str, series: Series, cadence: int, edges: Instants) -> ChannelSlots:
+    channel = site.channels[tag]
+    readings = SlotReadings(channel, series.time, screen(site, tag, series), edges, stamps_ends(site, channel))
+    flaws, flawed_values = readings.flaws()
+    every = np.ones(len(edges) - 1, bool)
+    if channel.totalizer:
+        opening = readings.first()
+        increases = totalizers.increases(channel, edges, opening)
+        flaws[~np.isnan(opening)] = Flaw.NONE
+        flaws[:-1] = np.where(np.isnan(opening[:-1]), flaws[:-1], flaws[1:])  # a slot needs the next one's count too
+        flaws[increases.refused & (flaws == Flaw.NONE)] = Flaw.IMPOSSIBLE
+        lowest = np.where(increases.frozen, 0.0, increases.values)
+        unshown = np.full(len(opening), np.nan)  # a count says nothing of the flow
+        return ChannelSlots(
+            cadence, edges, increases.values, every, lowest, flaws, unshown, every, increases.counted, increases
+        )
+    lowest = readings.lowest()
     if channel.measures == "status":
-        carried = np.floor(carried.clip(0, 1))
-        slotted = np.where(carried < slotted, carried, slotted)  # off until it changed, inside this slot
-    return np.where(np.isnan(slotted) & silent & (expiry >= edges[1:]), carried, slotted)
+        values = readings.state()
+        lowest = np.floor(lowest.clip(0, 1))
+    elif channel.scale.amount:
+        values = readings.total()
+    else:
+        values = readings.mean()
+    return ChannelSlots(cadence, edges, values, every, lowest, flaws, flawed_values, every)
+
+
+def _logged_edges(site: Site, tag: str, cadence: int, edges: Instants, longest: int) -> Instants:
+    """The slots over `edges` of a channel whose cadence changes, each as long as its logger then made it."""
+    cadences = site.channels[tag].cadences(site.zone)
+    starts = [-NEVER, *(grid.floor_slot(site.zone, cadence, start) for start, _ in cadences[1:]), NEVER]
+    parts = [edges[:1]] if len(edges) == 1 else []
+    for number, (_, logged) in enumerate(cadences):
+        start, end = starts[number], starts[number + 1]
+        first, last = max(start, int(edges[0])), min(end, int(edges[-1]))
+        if first < last:
+            parts.append(grid.edges(site.zone, min(logged, longest), first, last).clip(start, end))
+    return np.unique(np.concatenate(parts))
+
+
+def _spread(logged: ChannelSlots, edges: Instants, amounts: bool) -> ChannelSlots:
+    """Slots on a finer grid. A rate holds through its slot, and an amount is shared out by time."""
+    slot = logged.edges.searchsorted(edges[:-1], "right") - 1
+    share = np.diff(edges) / np.diff(logged.edges)[slot] if amounts else 1.0
+    return replace(
+        logged,
+        edges=edges,
+        values=logged.values[slot] * share,
+        active=logged.active[slot],
+        lowest=logged.lowest[slot] * share,
+        flaws=logged.flaws[slot],
+        flawed_values=logged.flawed_values[slot],
+        fresh=edges[:-1] == logged.edges[slot],
+        counted=None if logged.counted is None else logged.counted[slot] * share,
+    )

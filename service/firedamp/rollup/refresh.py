@@ -1,11 +1,11 @@
 """Bringing one site's rollups up to date, recomputing only the hours that a change can have reached."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from firedamp.quantify import grid
+from firedamp.quantify import grid, totalizers
 from firedamp.quantify.drift import Scenario, scenario_key
 from firedamp.quantify.frame import Extent, Reach
-from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.ledger import Ledger, Span
 from firedamp.quantify.ranges import Range, merge, subtract
 from firedamp.rollup.evidence import StoredEvidence
 from firedamp.site.clock import DAY, HOUR, NEVER, ceil_day, floor_day
@@ -22,31 +22,58 @@ class Refresh:
     def after(self, changes: Sequence[Range], before: Extent | None) -> None:
         """Recompute what follows from changed readings, given the extent of the readings at the last pass.
 
-        Outside its own slots, a change can only alter gaps. One that had a tier is in the stored rows, with its window.
-        One that has gained a tier must have gained an end, so it touches the change and the roll-up reports it.
+        Outside its own slots, a change can only alter gaps and the verdicts on a totalizer's counts. A gap that had a
+        tier is in the stored rows, with its window, and so is a verdict. One that is new must have gained an end, so it
+        touches the change and the roll-up reports it.
         """
         if before is None:
             self._write(self._whole_hours([self._evidence.covered], 0))
             return
         was, now = before.covered(self._site), self._evidence.covered
         margin = self._engine.margin
-        near = merge((start - margin, end + margin) for start, end in changes)
+        changes = [*changes, *self._verdicts_near(changes)]
         grown = [(now[0], was[0]), (was[1], now[1])]
-        first = self._whole_hours([*changes, *grown, *self._gaps_near(near)], margin)
-        filled = self._write(first)
-        self._write(subtract(self._whole_hours(filled, margin), first))
+        done = self._whole_hours([*changes, *grown, *self._gaps_near(changes)], margin)
+        reported = self._write(done)
+        if self._engine.count_reach:
+            # A new verdict changes slots far from the reading, and with them the gaps near those slots.
+            further = subtract(self._whole_hours([*reported, *self._gaps_near(reported)], margin), done)
+            reported = self._write(further)
+            done = merge([*done, *further])
+        self._write(subtract(self._whole_hours(reported, margin), done))
 
     def _gaps_near(self, changes: Sequence[Range]) -> list[Range]:
         """The stored gaps whose extent or window holds a change."""
         if not self._engine.tiers:
             return []
-        gaps, reach = [], self._engine.reach
-        for first, last in merge((start - reach - 2 * DAY, end + reach) for start, end in changes):
-            for span in self._evidence.wait(rollups.spans(self._evidence.conn, self._site.id, first, last)):
-                fill = span.fill
-                if fill and any(a < fill.end + fill.window and b > fill.start - fill.window for a, b in changes):
-                    gaps.append((fill.start, fill.end))
-        return gaps
+        near = self._widened(changes)
+        return [
+            (fill.start, fill.end)
+            for span in self._stored_spans(near)
+            if (fill := span.fill) and any(a < fill.end + fill.window and b > fill.start - fill.window for a, b in near)
+        ]
+
+    def _verdicts_near(self, changes: Sequence[Range]) -> list[Range]:
+        """The stored stretches of judged counts whose verdict may rest on a change."""
+        if not self._engine.count_reach:
+            return []
+        near = self._widened(self._widened(changes))
+        window = self._engine.count_reach - totalizers.LONGEST_FAULT
+        judged = merge((span.start, span.end) for span in self._stored_spans(near) if span.kind == "count")
+        return [
+            (start, end)
+            for start, end in judged
+            if any(a < end + window and b > start - self._engine.count_reach for a, b in near)
+        ]
+
+    def _widened(self, ranges: Iterable[Range]) -> list[Range]:
+        margin = self._engine.margin
+        return merge((start - margin, end + margin) for start, end in ranges if start < end)
+
+    def _stored_spans(self, near: Sequence[Range]) -> Iterator[Span]:
+        reach = self._engine.reach
+        for first, last in merge((start - reach - 2 * DAY, end + reach) for start, end in near):
+            yield from self._evidence.wait(rollups.spans(self._evidence.conn, self._site.id, first, last))
 
     def _whole_hours(self, ranges: Iterable[Range], margin: int) -> list[Range]:
         zone, (first, last) = self._site.zone, self._evidence.covered
@@ -54,7 +81,7 @@ class Refresh:
         return merge((grid.floor_slot(zone, HOUR, a), grid.ceil_slot(zone, HOUR, b)) for a, b in clipped if a < b)
 
     def _write(self, ranges: Iterable[Range]) -> list[Range]:
-        """Recompute the ranges in every stored scenario, and return the gaps with a tier that touch them."""
+        """Recompute the ranges in every stored scenario, and return the fillable gaps and verdicts that touch them."""
         filled = []
         for start, end in (stride for span in ranges for stride in self._engine.strides(*span)):
             for scenario in self._engine.scenarios:

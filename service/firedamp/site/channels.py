@@ -1,12 +1,14 @@
 """A channel: one tag that a gateway sends, and how to read it."""
 
 from functools import cached_property
+from math import gcd
 from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, model_validator
 
 from firedamp.site.base import Amount, InService, Model, Moment, Name, Number, Positive, Text
-from firedamp.site.clock import DAY, MINUTE, parse_duration
+from firedamp.site.clock import DAY, MINUTE, NEVER, locate, parse_duration
 from firedamp.site.units import Measures, Unit, find_unit, parse_quantity
 
 Stamps = Literal["start", "end"]
@@ -16,7 +18,7 @@ _LONGEST_HOLD = 7 * DAY
 
 def _every(text: str) -> str:
     if text != SAMPLED and ((length := parse_duration(text)) < MINUTE or DAY % length):
-        raise ValueError('should lie between "1m" and "1d" and divide a day evenly; faster readings are averaged')
+        raise ValueError('should lie between "1m" and "1d" and divide a day evenly; faster readings are combined')
     return text
 
 
@@ -49,11 +51,12 @@ AirPressure = Annotated[Text, AfterValidator(_air_pressure)]
 
 
 class Change(Model):
-    """From a moment on, a channel is sent in another unit or has another valid range."""
+    """From a moment on, a channel is sent in another unit or at another cadence, or has another valid range."""
 
     start: Moment = Field(alias="from")
     unit: Name | None = None
     range: Bounds | None = Field(None, description="In the unit then sent.")
+    every: Annotated[Text, AfterValidator(_every)] | None = Field(None, description='The new cadence, such as "2m".')
 
 
 class Channel(InService):
@@ -87,8 +90,35 @@ class Channel(InService):
 
     @cached_property
     def cadence(self) -> int | None:
-        """Microseconds per slot; None for spot samples, which have no slots."""
-        return None if self.every == SAMPLED else parse_duration(self.every)
+        """Microseconds per slot; None for spot samples, which have no slots.
+
+        A channel whose cadence changes keeps one grid, fine enough for all of them.
+        """
+        return gcd(*self._lengths) or None
+
+    @cached_property
+    def slowest(self) -> int:
+        """The longest cadence that it ever has; zero for spot samples."""
+        return max(self._lengths, default=0)
+
+    @cached_property
+    def first_cadence(self) -> int:
+        """The cadence before any change; zero for spot samples."""
+        return 0 if self.every == SAMPLED else parse_duration(self.every)
+
+    @cached_property
+    def _lengths(self) -> list[int]:
+        declared = [self.every, *(change.every for change in self.changes)]
+        return [parse_duration(every) for every in declared if every and every != SAMPLED]
+
+    def cadences(self, zone: ZoneInfo) -> list[tuple[int, int]]:
+        """Each cadence with the instant from which it holds, in order of time."""
+        later = {locate(change.start, zone): parse_duration(change.every) for change in self.changes if change.every}
+        return [(-NEVER, self.first_cadence), *sorted(later.items())]
+
+    def cadence_at(self, instant: int, zone: ZoneInfo) -> int:
+        """How often readings are due at an instant; zero for spot samples."""
+        return [cadence for start, cadence in self.cadences(zone) if start <= instant][-1]
 
     @cached_property
     def hold_length(self) -> int:
@@ -119,6 +149,7 @@ class Channel(InService):
             raise ValueError(f"needs a `unit`, as it measures {self.measures}")
         self._check_conditions()
         self._check_counter()
+        self._check_cadences()
         for change in self.changes:
             other = find_unit(self.measures, change.unit) if change.unit else self.scale
             if other.amount != self.scale.amount or (other.basis, other.standard_k) not in {
@@ -143,6 +174,13 @@ class Channel(InService):
             raise ValueError(f"`gauge` contradicts the unit {self.unit!r}")
         if self.measures == "pressure" and self.scale.name in ("psi", "inH2O") and self.gauge is None:
             raise ValueError(f"{self.unit} may be gauge or absolute: set gauge = true or gauge = false")
+
+    def _check_cadences(self) -> None:
+        changed = [change.every for change in self.changes if change.every]
+        if changed and SAMPLED in (self.every, *changed):
+            raise ValueError("cannot change between spot samples and a cadence; declare a second channel with dates")
+        if self.cadence and self.cadence < MINUTE:
+            raise ValueError('its cadences should all be multiples of one that is "1m" or longer')
 
     def _check_counter(self) -> None:
         if self.totalizer and not self.scale.amount:

@@ -9,7 +9,7 @@ from sqlalchemy import Column, DateTime, Double, Integer, SmallInteger, Table
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.quantify.readings import Series
-from firedamp.site.clock import NEVER, to_instant
+from firedamp.site.clock import CLOCK_TOLERANCE, NEVER, now, to_instant
 from firedamp.store.database import driver, metadata, stamp
 from firedamp.store.rows import BAD, GOOD, POSTGRES_EPOCH, UNCERTAIN, timestamp, unpack
 
@@ -125,7 +125,8 @@ async def extent(
 
 
 async def latest(conn: AsyncConnection, channel_ids: Mapping[str, int], before: int = NEVER) -> dict[str, Reading]:
-    """The last reading measured (not the last received) on each channel that has one."""
+    """The last reading measured (not the last received) on each channel that has one. None is from the future."""
+    before = min(before, now() + CLOCK_TOLERANCE)
     return {reading.tag: reading for reading in await _fetch(conn, _LATEST, channel_ids, timestamp(before))}
 
 
