@@ -94,6 +94,10 @@ def check(name, statement):
     if "days" in wanted:
         actual["days"] = [day for day in statement["days"] if day["stream"] == wanted["days"][0]["stream"]]
     assert_close(actual, wanted, name, subset=True)
+    check_terms(statement)
+
+
+def check_terms(statement):
     symbols = terms(statement)
     for term in statement["terms"]:
         assert term["equation"] and term["unit"] and term["name"] and term["inputs"], term

@@ -55,15 +55,30 @@ class Assessment:
 
     @cached_property
     def _doubts(self) -> list[Raised]:
-        """What the `held` checks find. An amendment that would raise the figure must not offset another hold."""
-        doubts = self.raise_all(self.review, self._checks("held"))
-        return [replace(doubt, level="note") if self._would_raise(doubt) else doubt for doubt in doubts]
+        """What the `held` checks find. A doubted input is only a note unless its cautious value lowers the figure.
 
-    def _would_raise(self, doubt: Raised) -> bool:
-        if doubt.fault.amend is None or doubt.forfeits:
-            return False
+        One that raises it would offset another hold. Those that change nothing alone may still do so together, as on
+        the side of a lesser-of rule that does not yet bind.
+        """
+        doubts = self.raise_all(self.review, self._checks("held"))
         result = self._reductions[1]
-        return self._cautious([doubt], self.period).reductions.value > result.reductions.value + _noise(result)
+        lowering, neutral = [], []
+        for doubt in doubts:
+            if (
+                doubt.fault.amend is None
+                or doubt.forfeits
+                or (change := self._reductions_with([doubt]) - result.reductions.value) < -_noise(result)
+            ):
+                lowering.append(doubt)
+            elif change <= _noise(result):
+                neutral.append(doubt)
+        if neutral and self._reductions_with(lowering + neutral) < self._reductions_with(lowering) - _noise(result):
+            lowering += neutral
+        holds = {id(doubt) for doubt in lowering}
+        return [doubt if id(doubt) in holds else replace(doubt, level="note") for doubt in doubts]
+
+    def _reductions_with(self, holds: Sequence[Raised]) -> float:
+        return (self._cautious(holds, self.period) if holds else self._reductions[1]).reductions.value
 
     @cached_property
     def holds(self) -> list[Raised]:

@@ -6,6 +6,7 @@ from typing import get_args
 
 from firedamp.protocols.assessment import Assessment
 from firedamp.protocols.faults import Fault, Level, Raised
+from firedamp.protocols.findings import Check
 from firedamp.protocols.losses import period_loss
 from firedamp.protocols.statement import Finding, Loss, Released
 from firedamp.quantify.grid import Period
@@ -13,6 +14,15 @@ from firedamp.site.records import Release
 
 _PRICED_SINGLY = 12
 """Each price costs a calculation. More findings than this of one code and subject are priced together."""
+
+RELEASE_UNUSED = Check(
+    "release-unused",
+    "note",
+    "monitoring",
+    rule="A release covers some of the period, and names no hold that stands in that time.",
+    remedy="Check its code, subject and time against the finding, or withdraw it.",
+    find=lambda _: (),  # it is found from the holds themselves, once they are known
+)
 
 Priced = list[tuple[Raised, float]]
 
@@ -48,7 +58,6 @@ def _each(found: Sequence[Raised], worth: Callable[[Sequence[Raised]], float]) -
 
 
 def _idle_releases(assessment: Assessment) -> Iterator[Raised]:
-    """The releases of this period's time that lift nothing."""
     period = assessment.period
     used = [hold.release for hold in assessment.holds]
     excluding = {check.code for check in assessment.protocol.checks if check.level == "excluded"}
@@ -57,8 +66,8 @@ def _idle_releases(assessment: Assessment) -> Iterator[Raised]:
         if start < period.end and end > period.start and release not in used:
             why = "an exclusion cannot be released" if release.code in excluding else "no such hold stands then"
             fault = Fault(release.subject, f"{release.name}'s release of {release.code} lifts nothing, as {why}.")
-            remedy = "Check its code, subject and time against the finding, or withdraw it."
-            yield Raised("release-unused", "note", "Firedamp", remedy, fault, start, end, ())
+            section = assessment.protocol.sections[RELEASE_UNUSED.topic]
+            yield Raised(RELEASE_UNUSED.code, "note", section, RELEASE_UNUSED.remedy, fault, start, end, ())
 
 
 def list_findings(period: Period, priced: Priced) -> list[Finding]:

@@ -58,3 +58,6 @@ class Flaring(GasDestruction):
         project = sheet.define("PE", used, "tCO2e", "Eq. 3", "Project emissions")
         reductions = sheet.define("ER", baseline - project, "tCO2e", "Eq. 1", "Emission reductions")
         return Result(sheet.asked, sheet.terms, baseline, project, reductions, sheet.scenario)
+
+
+FLARING = Flaring()
