@@ -47,7 +47,8 @@ def test_every_statement_says_that_it_is_inactive_and_unconfirmed():
     assert warned(statement, "no longer active")
     assert warned(statement, "ACM0008", "unconfirmed")
     assert statement["terms"][0]["equation"] == "U7 (unconfirmed)"
-    assert [reason.split()[1] for reason in statement["provisional"]] == ["baseline-use", "energy", "leakage"]
+    missing = [finding["subject"] for finding in statement["findings"] if finding["code"] == "record-missing"]
+    assert missing == ["baseline-use", "energy", "leakage"]
 
 
 def test_a_leap_year_counts_365_days_and_a_longer_period_is_cut_at_its_anniversary():
@@ -152,6 +153,6 @@ def surveys(*starts):
     ],
 )
 def test_eligibility(facts, doubt):
-    loaded = protocols.load_site(site(**facts))
-    found = protocols.get(loaded.protocol).findings(loaded)[2:]
+    found = protocols.document_warnings(protocols.load_site(site(**facts)))
+    found = [text for text in found if "no longer active" not in text and "ACM0008" not in text]
     assert [doubt in text and "(VMR0002 " in text for text in found] == [True] * bool(doubt)

@@ -130,7 +130,7 @@ class GasDestruction(Protocol[M, R]):
     instrument's duties and makes every shared check. A simple protocol adds only `equations`.
     """
 
-    tiers = TIERS
+    tiers: Sequence[Tier] = TIERS
     checks: Sequence[Check] = (*SENSORS, *SUBSTITUTES, *PAPERWORK)
 
     @abstractmethod

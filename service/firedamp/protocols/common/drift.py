@@ -14,6 +14,8 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import Field
 
 from firedamp.protocols.common.amendments import without
+from firedamp.protocols.common.eligibility import during
+from firedamp.protocols.common.records import FUTURE_GRACE
 from firedamp.protocols.common.site import ProjectSite
 from firedamp.protocols.findings import Fault, Review, check
 from firedamp.quantify.drift import AS_METERED, DriftCorrection, Scenario
@@ -73,10 +75,10 @@ class Visit(NamedTuple):
     """Whether the instrument was shown to be right when it ended."""
 
 
-def visits(site: ProjectSite, tag: str) -> list[Visit]:
-    """An instrument's records in order of time. At one instant, failed checks come first and passed ones last."""
+def visits(site: ProjectSite, tag: str, now: int = NEVER) -> list[Visit]:
+    """An instrument's records up to `now`, in order. At one instant, failed checks come first and passed ones last."""
     records = [record for record in site.records if isinstance(record, VisitRecord) and record.channel == tag]
-    judged = [_judge(site, record) for record in records]
+    judged = [_judge(site, record) for record in records if site.instant(record.time) - FUTURE_GRACE <= now]
     failures = [visit.time for visit in judged if visit.drifts and isinstance(visit.record, FieldCheck)]
     placed = [_after_failures(site, visit, failures) for visit in judged]
     return sorted(placed, key=lambda visit: (visit.time, _order(visit)))
@@ -197,9 +199,9 @@ def _least(scenarios: Iterable[Scenario], reductions: Callable[[Scenario], float
     return best
 
 
-def awaiting_correction(site: ProjectSite, tag: str) -> Visit | None:
+def awaiting_correction(site: ProjectSite, tag: str, now: int = NEVER) -> Visit | None:
     """The first failed check that no corrective action has followed."""
-    history = visits(site, tag)
+    history = visits(site, tag, now)
     for number, visit in enumerate(history):
         if _needs_correction(site, visit) and not any(_corrects(site, visit, later) for later in history[number:]):
             return visit
@@ -281,11 +283,7 @@ def retest_without_corrective_action(review: Review[ProjectSite, Any]) -> Iterat
                     f"{review.when(start)}, but no corrective action is on record, so the scaling cannot end there."
                 )
                 amend = without(retest.record for retest in retests)
-                if review.period.share_of(start, end):
-                    stretch = max(start, review.period.start), min(end, review.period.end)
-                else:
-                    stretch = review.period.start, review.period.end
-                yield Fault(tag, message, *stretch, amend=amend, record="calibration")
+                yield Fault(tag, message, *during(review.period, start, end), amend=amend, record="calibration")
 
 
 @check(
@@ -298,8 +296,8 @@ def retest_without_corrective_action(review: Review[ProjectSite, Any]) -> Iterat
 def corrective_action_due(review: Review[ProjectSite, Any]) -> Iterator[Fault]:
     site = review.site
     for tag in _visited(site):
-        failure = awaiting_correction(site, tag)
-        unproven = [fix for fix in _corrections(tag, visits(site, tag)) if fix.end == NEVER]
+        failure = awaiting_correction(site, tag, review.evidence.now)
+        unproven = [fix for fix in _corrections(tag, visits(site, tag, review.evidence.now)) if fix.end == NEVER]
         if site.channels[tag].service(site.zone)[1] <= review.period.start:
             continue
         if failure and (failure.time < review.period.end or any(fix.start < review.period.end for fix in unproven)):

@@ -7,12 +7,20 @@ from typing import Any
 from firedamp.protocols.common.site import Bar, ProjectSite
 from firedamp.protocols.findings import Fault, Review, check
 from firedamp.quantify.grid import Period
+from firedamp.quantify.ranges import Range
 from firedamp.site.clock import NEVER, add_months, local_date
 
 
 def counted(site: ProjectSite, period: Period) -> Period:
     """The period without any time before the project began."""
     return Period(site.zone, min(max(period.start, site.begins), period.end), period.end)
+
+
+def during(period: Period, start: int, end: int) -> Range:
+    """The time of a finding about `[start, end)`: the period's part of it, or all the period if it lies outside."""
+    if start < period.end and end > period.start:
+        return max(start, period.start), min(end, period.end)
+    return period.start, period.end
 
 
 def crediting_ends(site: ProjectSite) -> date:
@@ -92,8 +100,7 @@ def _barred(review: Review[ProjectSite, Any], bar: Bar) -> Iterator[Fault]:
         yield Fault(
             bar.subject,
             bar.message,
-            max(bar.start, period.start),
-            min(bar.end, period.end),
+            *during(period, bar.start, bar.end),
             forfeits=review.forfeit(bar.start, bar.end, bar.streams),
             section=bar.section,
         )

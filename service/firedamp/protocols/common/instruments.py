@@ -1,7 +1,7 @@
 """Inspections, field checks and calibrations: when each instrument's next is due, and which a period lacks."""
 
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Any
 
@@ -15,14 +15,13 @@ from firedamp.protocols.common.drift import (
     visits,
 )
 from firedamp.protocols.common.eligibility import counted
-from firedamp.protocols.common.records import FUTURE_GRACE
 from firedamp.protocols.common.rules import CheckWindow
 from firedamp.protocols.common.site import ProjectSite
 from firedamp.protocols.duties import Duty
 from firedamp.protocols.findings import Fault, Review, check
 from firedamp.quantify.grid import Period, Step
 from firedamp.quantify.ranges import Range
-from firedamp.site.clock import DAY, NEVER, add_months, local_date, quarter_of
+from firedamp.site.clock import DAY, NEVER, add_months, ceil_day, local_date, quarter_of
 from firedamp.site.records import Inspection
 
 CHECK_BEFORE_CALIBRATION_DAYS = 14
@@ -43,7 +42,7 @@ class Instrument:
         self.first_used = max(self.installed, site.begins)
         self.start = max(self.first_used, period.start)
         self.end = min(self.removed, period.end)
-        self.visits = [visit for visit in visits(site, tag) if visit.time - FUTURE_GRACE <= now]
+        self.visits = visits(site, tag, now)
 
     def calibrations(self) -> list[tuple[int, Calibration]]:
         return [(visit.time, visit.record) for visit in self.visits if isinstance(visit.record, Calibration)]
@@ -256,7 +255,9 @@ def _blind_calibrations(review: Review[ProjectSite, Any]) -> Iterator[Fault]:
         for time, record in instrument.calibrations():
             # After a failed check the drift is known, however long the calibration takes to arrange.
             since = time - CHECK_BEFORE_CALIBRATION_DAYS * DAY
-            known = any(since <= c.time <= time or (c.drifts and previous < c.time <= time) for c in checks)
+            latest = time if isinstance(record.time, datetime) else ceil_day(time + 1, review.site.zone) - 1
+            earlier = [visit for visit in checks if visit.time <= latest]
+            known = any(visit.time >= since or (visit.drifts and visit.time > previous) for visit in earlier)
             in_use = max(instrument.start, instrument.first_used + DAY - 1) < time < until
             if in_use and not known and record.drift is None and not instrument.portable:
                 message = (

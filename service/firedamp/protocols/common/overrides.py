@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from firedamp.protocols.common.eligibility import during
 from firedamp.protocols.common.site import MethaneSite, ProjectSite
 from firedamp.protocols.findings import Fault, Forfeit, Review, check
 from firedamp.site.clock import add_months, local_date
@@ -76,7 +77,7 @@ def efficiency_test_expired(review: Review[ProjectSite, Any]) -> Iterator[Fault]
 def _above_default(site: ProjectSite) -> Iterator[tuple[str, Efficiency]]:
     for name, device in site.devices.items():
         for test in device.efficiency:
-            if test.value > site.default_efficiency(name):
+            if test.value > site.efficiency_without_approval(name):
                 yield name, test
 
 
@@ -87,7 +88,7 @@ def _at_default(
     site = review.site
     if start >= end or not review.bears_on(start, end):
         return
-    default = site.default_efficiency(device)
+    default = site.efficiency_without_approval(device)
     forfeits = []
     for name, stream in site.streams.items():
         if device in stream.to:
@@ -96,12 +97,9 @@ def _at_default(
                 ceiling = min(map(partial(_best_efficiency, site), stream.to))
             if default < ceiling:
                 forfeits.append(Forfeit(name, start, end, "efficiency", default / min(test.value, ceiling)))
-    message = f"The efficiency of {device}, {test.value:g}, is above the default of {default:g} and {why}."
-    period = review.period
-    if period.share_of(start, end):
-        yield Fault(device, message, max(start, period.start), min(end, period.end), forfeits=forfeits)
-    else:
-        yield Fault(device, message, forfeits=forfeits)
+    message = f"The efficiency of {device}, {test.value:g}, is above the usual {default:g} and {why}."
+    if forfeits:
+        yield Fault(device, message, *during(review.period, start, end), forfeits=forfeits)
 
 
 def _best_efficiency(site: ProjectSite, device: str) -> float:

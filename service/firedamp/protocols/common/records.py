@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any, TypeVar
 
 from firedamp.protocols.common.amendments import changing, without
-from firedamp.protocols.common.eligibility import counted
+from firedamp.protocols.common.eligibility import counted, during
 from firedamp.protocols.common.site import ProjectSite
 from firedamp.protocols.findings import Fault, Review, check
 from firedamp.protocols.terms import Expr, Terms
@@ -269,12 +269,9 @@ def _concerns(review: Review[ProjectSite, Any], record: Record) -> bool:
 
 
 def _time_in_period(review: Review[ProjectSite, Any], record: Record) -> tuple[int, int]:
-    period = review.period
     if isinstance(record, IntervalRecord):
-        start, end = record.span(period.zone)
-        if period.share_of(start, end):
-            return max(start, period.start), min(end, period.end)
-    return period.start, period.end
+        return during(review.period, *record.span(review.site.zone))
+    return review.period.start, review.period.end
 
 
 def _named(review: Review[ProjectSite, Any], record: Record) -> str:

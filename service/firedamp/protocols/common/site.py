@@ -57,6 +57,10 @@ class ProjectSite(Site):
         """A device's destruction efficiency where no test applies. One that no table lists destroys nothing."""
         return 0.0
 
+    def efficiency_without_approval(self, device: str) -> float:
+        """The most that a device may claim without naming a test."""
+        return self.default_efficiency(device)
+
     def grid_subregion(self) -> str | None:
         """The eGRID subregion of the electricity records that name none."""
         return None

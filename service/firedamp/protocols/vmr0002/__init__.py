@@ -1,61 +1,64 @@
-"""Abandoned mine methane under VCS VMR0002, version 1.0."""
+"""Abandoned mine methane under VCS VMR0002, version 1.0. Start at `equations`; `calculation` supplies their inputs."""
 
-from collections.abc import Sequence
-from importlib.resources import files
-from string import Template
+from collections.abc import Mapping, Sequence
 
-from firedamp.protocols.base import Figure, Protocol
-from firedamp.protocols.figures import condition_figures, time_figures
+from firedamp.protocols.base import Figure, GasDestruction
+from firedamp.protocols.common.checks import SENSORS
+from firedamp.protocols.common.paperwork import PAPERWORK
+from firedamp.protocols.common.worksheet import Worksheet
+from firedamp.protocols.findings import Use
 from firedamp.protocols.statement import Explanation
-from firedamp.protocols.vmr0002 import explanation, rollup, years
-from firedamp.protocols.vmr0002.site import KG_PER_M3, VmrSite
+from firedamp.protocols.vmr0002 import displaced, eligibility, report, rollup, years
+from firedamp.protocols.vmr0002.document import PARAMETERS, VmrSite
 from firedamp.protocols.vmr0002.years import VmrResult
 from firedamp.quantify.evidence import Evidence
+from firedamp.quantify.forfeits import Forfeit
 from firedamp.quantify.frame import Frame
 from firedamp.quantify.gaps import Tier
-from firedamp.quantify.grid import Period
+from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.ranges import Range
 
 
-class Vmr0002(Protocol[VmrSite, VmrResult]):
+class Vmr0002(GasDestruction[VmrSite, VmrResult]):
     id = "vcs-vmr0002-1.0"
     title = "VCS VMR0002, abandoned coal mine methane, version 1.0"
     site_model = VmrSite
+    tiers = ()
+    checks = (*eligibility.CHECKS, displaced.energy_beyond_gas, *SENSORS, *PAPERWORK)
+    sections = PARAMETERS["sections"]
 
     def roll_up(self, site: VmrSite, frame: Frame) -> None:
         rollup.roll_up(site, frame)
 
-    def calculate(self, site: VmrSite, evidence: Evidence, period: Period) -> VmrResult:
-        return years.calculate(site, evidence, period)
+    def equations(self, sheet: Worksheet[VmrSite]) -> VmrResult:
+        return years.reductions(sheet)
 
     def explain(self, site: VmrSite, evidence: Evidence, result: VmrResult) -> Explanation:
-        return explanation.explain(site, evidence, result)
+        return report.explain(site, evidence, result)
 
     def figures(self, site: VmrSite) -> list[Figure]:
-        found = []
-        for name, stream in site.streams.items():
-            quantity = site.gas(stream)
-            gas, ch4 = f"{name}:{quantity}", f"{name}:ch4_t"
-            unit, kg_per_unit = ("kg", 1.0) if stream.methane_by_mass else ("m³", KG_PER_M3)
-            percent = 100 * 1000 / kg_per_unit
-            found += [
-                Figure(name, quantity, "Gas sent", unit, "volume", gas, in_statement=True),
-                Figure(name, "ch4_t", "Methane sent", "t", "gas", ch4, in_statement=True),
-                Figure(name, "methane_percent", "Flow-weighted methane", "%", "concentration", ch4, gas, percent),
-                Figure(name, "destroyed_ch4_t", "Methane destroyed", "t", "other", f"{name}:destroyed_ch4_t"),
-                Figure(name, "excluded_ch4_t", "Methane vented", "t", "other", f"{name}:excluded_ch4_t"),
-                *condition_figures(site, name, stream.temperature, stream.pressure),
-                *time_figures(name),
-            ]
-        return found
+        return [figure for name in site.streams for figure in report.figures(site, name)]
 
-    def starter(self, activity: str | None, site_id: str) -> str:
-        return Template((files(__package__) / "starter.txt").read_text("utf-8")).substitute(id=site_id)
+    def uses(self, site: VmrSite) -> Mapping[str, Use]:
+        """An energy meter answers for its kind of energy. So do the meters of the gas from which that is made."""
+        uses = dict(super().uses(site))
+        for kind, tags in site.claims.items():
+            flows = [site.streams[name].flow for name in site.makers(kind)]
+            for tag in (*tags, *flows) if tags else ():
+                role, streams = uses.get(tag, Use("delivered", ()))
+                uses[tag] = Use(role, (*streams, rollup.delivery(kind)))
+        return uses
 
-    def findings(self, site: VmrSite) -> list[str]:
-        return explanation.findings(site)
+    def relies_on(self, site: VmrSite, result: VmrResult) -> list[Range]:
+        if not years.completes_year(site, result.counted):
+            return []
+        return [(years.crediting_year(site, result.counted.start).start, result.counted.start)]
+
+    def forfeit(self, site: VmrSite, rows: Ledger, forfeit: Forfeit) -> None:
+        rollup.take_forfeit(site, rows, forfeit)
 
     def watched(self, site: VmrSite) -> dict[str, Sequence[Tier]]:
-        return dict.fromkeys(site.roles, ())
+        return dict.fromkeys(site.in_use(), ())
 
 
 VMR0002 = Vmr0002()

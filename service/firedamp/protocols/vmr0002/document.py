@@ -1,4 +1,4 @@
-"""The site document and records of a VMR0002 project."""
+"""The site document of a VMR0002 project."""
 
 from collections.abc import Iterator, Mapping
 from datetime import datetime
@@ -8,15 +8,23 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from firedamp.protocols.common.decline import CurveForm, Survey, survey_faults
-from firedamp.site import Device, Problem, Site, Stream
-from firedamp.site.base import Amount, Day, Model, Moment, Name, Number, Positive, Text
+from firedamp.protocols.common.parameters import read_toml
+from firedamp.protocols.common.rules import SharedRules
+from firedamp.protocols.common.site import Bar, Gwp, MethaneSite
+from firedamp.protocols.vmr0002.records import Factors, FactorsRecord, VmrRecord
+from firedamp.quantify import streams
+from firedamp.site import Device, Problem, Stream
+from firedamp.site.base import Day, Model, Name, Positive, Text
 from firedamp.site.clock import DAY, add_months, to_datetime, to_instant
-from firedamp.site.records import Calibration, Interval, IntervalRecord, Record
+from firedamp.site.records import Interval
 
-NORMAL_KELVIN = 293.15
-KG_PER_M3 = 0.67
-
-Factor = Annotated[float, Field(ge=0, le=1e6)]
+PARAMETERS = read_toml(__package__)
+_CONSTANTS = {name: entry["value"] for name, entry in PARAMETERS["constants"].items()}
+CEF_CH4: float = _CONSTANTS["cef_ch4"]
+KG_PER_M3: float = _CONSTANTS["methane_density"]
+DAYS_PER_YEAR: int = _CONSTANTS["days_per_year"]
+GAS_GRID_EFFICIENCY: float = _CONSTANTS["gas_grid_efficiency"]
+NORMAL_KELVIN: float = _CONSTANTS["normal_temperature"]
 
 
 class Use(Device):
@@ -57,18 +65,6 @@ class Mine(Model):
         return self.sealed_m3_per_day or self.closure_m3_per_day
 
 
-class Factors(Model):
-    """A kind of displaced energy is claimed by giving its emission factor."""
-
-    nmhc_ratio: Factor | None = Field(None, description="r: tonnes of other hydrocarbons per tonne of methane.")
-    nmhc_t_co2_per_t: Factor | None = Field(None, description="CEF_NMHC.")
-    electricity_t_per_mwh: Factor | None = None
-    heat_t_per_gj: Factor | None = None
-    vehicle_fuel_t_per_gj: Factor | None = None
-    gas_grid_t_carbon_per_tj: Factor | None = None
-    heating_value_gj_per_t: Factor | None = Field(None, description="Net, per tonne of methane; for unmetered fuel.")
-
-
 class Delivered(Model):
     """The meters of the net energy that the project delivers."""
 
@@ -85,57 +81,25 @@ CLAIMS = {
     "gas_grid": "gas_grid_t_carbon_per_tj",
 }
 """Each kind of displaced energy, and the factor that claims it."""
+_MAKERS = {
+    "electricity": ("engine", "boiler", "oxidiser"),
+    "heat": ("engine", "boiler", "oxidiser"),
+    "vehicle_fuel": ("vehicle-fuel",),
+    "gas_grid": ("gas-grid",),
+}
+"""The kinds of use that can deliver each."""
 
 
-class FactorsRecord(IntervalRecord, Factors):
-    """Factors that replace the site's for a time."""
+class VmrSite(MethaneSite):
+    shared = SharedRules.model_validate(PARAMETERS["shared"])
 
-    kind: Literal["factors"]
-
-
-class BaselineUse(IntervalRecord):
-    """Methane that would have been destroyed without the project."""
-
-    kind: Literal["baseline-use"]
-    ch4_t: Amount
-
-
-class Leakage(IntervalRecord):
-    kind: Literal["leakage"]
-    tco2e: Amount
-
-
-class Energy(IntervalRecord):
-    """Power, heat or fuel that the project consumed."""
-
-    kind: Literal["energy"]
-    what: Name
-    amount: Amount
-    unit: Name
-    t_per_unit: Factor
-
-
-class YearToDate(Record):
-    """The reductions of the closed periods in a crediting year, up to `date`."""
-
-    kind: Literal["year-to-date"]
-    date: Moment
-    reductions_tco2e: Number
-
-
-class VmrSite(Site):
-    gwp: Annotated[float, Field(ge=1, le=200)] = Field(21, description="Change it only if your registry requires.")
+    gwp: Gwp = Field(_CONSTANTS["gwp"], description="Change it only if your registry requires.")
     mine: Mine
     factors: Factors
     delivered: Delivered = Delivered()
     devices: Mapping[Name, Use] = Field(min_length=1, max_length=200)
     streams: Mapping[Name, UseStream] = Field(min_length=1, max_length=200)
-    records: tuple[
-        Annotated[
-            BaselineUse | Leakage | Energy | FactorsRecord | YearToDate | Calibration, Field(discriminator="kind")
-        ],
-        ...,
-    ] = ()
+    records: tuple[VmrRecord, ...] = ()
 
     @cached_property
     def begins(self) -> int:
@@ -153,39 +117,70 @@ class VmrSite(Site):
 
     def inputs(self, stream: UseStream) -> list[str]:
         """The channels without which a slot has no methane."""
-        conditions = (stream.temperature, stream.pressure) if self.channels[stream.flow].basis == "actual" else ()
-        return [tag for tag in (stream.flow, stream.methane, *conditions) if tag]
+        return list(streams.inputs(self, stream).values())
 
     def gas(self, stream: UseStream) -> str:
         """The name of a stream's quantity of gas."""
         return "mass_kg" if stream.methane_by_mass else "volume_m3"
 
-    @cached_property
-    def roles(self) -> Mapping[str, str]:
-        """Each channel in use, as a `signal` or a `meter`."""
-        signals = {tag: "signal" for stream in self.streams.values() if (tag := self.devices[stream.to[0]].operating)}
-        meters = [tag for tags in (*map(self.inputs, self.streams.values()), *self.claims.values()) for tag in tags]
-        return dict.fromkeys(meters, "meter") | signals
+    def use(self, stream: str) -> Use:
+        return self.devices[self.streams[stream].to[0]]
+
+    def makers(self, kind: str) -> list[str]:
+        """The streams whose gas can have become one kind of displaced energy."""
+        return [name for name in self.streams if self.use(name).kind in _MAKERS[kind]]
+
+    def signals(self) -> list[str]:
+        """The channels that show whether a use operates."""
+        return [tag for name in self.streams if (tag := self.use(name).operating)]
+
+    def in_use(self) -> list[str]:
+        return list(dict.fromkeys([*self.instruments(), *self.signals()]))
+
+    def instruments(self) -> list[str]:
+        meters = (*map(self.inputs, self.streams.values()), *self.claims.values())
+        return list(dict.fromkeys(tag for tags in meters for tag in tags))
+
+    def efficiency_without_approval(self, device: str) -> float:
+        return float(_CONSTANTS["untested_efficiency"])
+
+    def bars(self) -> Iterator[Bar]:
+        mine = self.mine
+        section = PARAMETERS["sections"]["eligibility"]
+        if not mine.underground:
+            yield Bar("underground", "The mine must be `underground`.", section)
+        if mine.ventilated:
+            yield Bar("ventilated", "A mine that is still `ventilated` is not abandoned.", section)
+        if mine.state == "flooded":
+            yield Bar("state", "A mine that is flooded in the baseline is ineligible.", section)
+        if mine.new_pumping:
+            yield Bar("new_pumping", "New pumping of water to raise the gas output is ineligible.", section)
+        if mine.virgin_gas:
+            yield Bar("virgin_gas", "Virgin coal bed methane is ineligible.", section)
+        if mine.stimulated:
+            yield Bar("stimulated", "Injecting CO2 or another fluid to boost drainage is ineligible.", section)
 
     @property
     def logs_throughout(self) -> bool:
         """Whether option A needs one unbroken log from closure, in place of surveys."""
-        return self.commenced <= add_months(self.mine.closed, 12)
+        return self.commenced <= add_months(self.mine.closed, _CONSTANTS["unbroken_log_within"])
 
     def survey_faults(self, surveys: list[Survey]) -> list[str]:
-        def four_months_on(instant: int) -> int:
-            moment = to_datetime(instant, self.zone)
-            return to_instant(datetime.combine(add_months(moment.date(), 4), moment.timetz()))
+        """How these surveys fall short of option A."""
+        if not self.logs_throughout:
+            return survey_faults(surveys, self.zone, self._earliest_next_survey, "four months")
+        reached = self.instant(self.mine.closed) + DAY  # the closure's own day need not be logged
+        for start, end in sorted(surveys):
+            if start <= reached:
+                reached = max(reached, end)
+        if reached < self.instant(self.commenced):
+            return ["The project starts within a year of closure, so the log must cover all the time between them"]
+        return []
 
-        if self.logs_throughout:
-            reached = self.instant(self.mine.closed) + DAY  # the closure's own day need not be logged
-            for start, end in sorted(surveys):
-                reached = max(reached, end) if start <= reached else reached
-            fault = "The project starts within a year of closure, so the log must cover all the time between them"
-            faults = [fault] * (reached < self.instant(self.commenced))
-        else:
-            faults = survey_faults(surveys, self.zone, four_months_on, "four months")
-        return [f"{fault} (VMR0002 step 1, option A)." for fault in faults]
+    def _earliest_next_survey(self, instant: int) -> int:
+        moment = to_datetime(instant, self.zone)
+        day = add_months(moment.date(), _CONSTANTS["survey_months_apart"])
+        return to_instant(datetime.combine(day, moment.timetz()))
 
     def curve_forms(self) -> dict[str, CurveForm]:
         form = CurveForm(
@@ -195,7 +190,7 @@ class VmrSite(Site):
             m3_per_unit=1.0,
             standard_kelvin=NORMAL_KELVIN,
             time_unit="year",
-            faults=self.survey_faults,
+            faults=lambda surveys: [f"{fault} (VMR0002 step 1, option A)." for fault in self.survey_faults(surveys)],
             advice='Once they are registered, put them in [mine] with option = "A".',
             monthly=self.logs_throughout,
         )
@@ -222,7 +217,8 @@ class VmrSite(Site):
                 yield Problem(f"streams.{name}.methane_by_mass", message)
 
     def _mine_problems(self) -> Iterator[Problem]:
-        mine, path = self.mine, "mine.sealed_m3_per_day"
+        mine = self.mine
+        path = "mine.sealed_m3_per_day"
         if mine.sealed_m3_per_day is None:
             if mine.state == "sealed":
                 yield Problem(path, "is required for a sealed mine")
