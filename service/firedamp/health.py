@@ -29,7 +29,8 @@ class Pulse:
 
     def beat(self) -> None:
         """Work was done, or the servers confirmed that there is none."""
-        self._beat, self._trouble = time.monotonic(), None
+        self._beat = time.monotonic()
+        self._trouble = None
 
     def fail(self, reason: str) -> None:
         """Be unready until the next beat. The reason is served without a key."""

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from firedamp.settings import Settings
 
 _BUILT_IN = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
+_REPEAT_AFTER_S = 60
 
 
 class JsonLines(logging.Formatter):
@@ -37,7 +38,7 @@ class Seldom(logging.Filter):
         if not super().filter(record):
             return True
         place = record.pathname, record.lineno
-        if due := record.created - self._told.get(place, 0) >= 60:
+        if due := record.created - self._told.get(place, 0) >= _REPEAT_AFTER_S:
             self._told[place] = record.created
         return due
 

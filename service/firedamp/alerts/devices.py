@@ -46,7 +46,9 @@ def wasted_gas(state: SiteState, failing: Collection[str]) -> Iterator[Waste]:
         if standing or (_has_gas(state, stream, run, failing) and run.end - run.start >= _OFF_FOR):
             starts[kind, devices][stream] = _start(state, stream, kind, run, standing)
     for (kind, devices), streams in starts.items():
-        since, signals, named = min(streams.values()), _signals(site, devices), " or ".join(devices)
+        since = min(streams.values())
+        signals = _signals(site, devices)
+        named = " or ".join(devices)
         detail = f"The gas in {', '.join(sorted(streams))} has earned nothing since {state.local(since)}"
         missing = [tag for tag in signals if tag in failing and kind == "signal-missing"]
         if missing:
@@ -110,7 +112,8 @@ def _start(state: SiteState, stream: str, kind: Kind, run: _Run, standing: Condi
 
 def price_waste(state: SiteState, condition: Condition) -> Condition:
     """The mean rate of each stream's latest such loss in the statement; of a measured one if there is any."""
-    site, losses = state.site, defaultdict[str, list[Loss]](list)
+    site = state.site
+    losses = defaultdict[str, list[Loss]](list)
     for loss in state.losses_since(condition.since):
         stream = loss.stream or ""
         feeds = stream not in site.streams or _subject(_devices(site, stream, "")) == condition.subject

@@ -18,7 +18,8 @@ _LAST_CALL = DAY
 
 def silent_site(state: SiteState) -> Condition | None:
     """No channel that matters has had a value for longer than the quickest of them may."""
-    site, extent = state.site, state.evidence.extent
+    site = state.site
+    extent = state.evidence.extent
     if extent is None or not state.watched:
         return None
     quickest = min(state.watched, key=lambda tag: site.channels[tag].hold_length + state.allowed_silence(tag))
@@ -85,7 +86,8 @@ def _with_deadlines(condition: Condition, tiers: Sequence[Tier], now: int) -> Co
 
 def price_site(state: SiteState, condition: Condition) -> Condition:
     """A silent site risks what it has earned in an average hour of the period."""
-    period, extent = state.result.period, state.evidence.extent
+    period = state.result.period
+    extent = state.evidence.extent
     hours = (min(period.end, condition.since) - max(period.start, extent.first)) / HOUR if extent else 0
     earned = state.result.reductions.value
     return condition._replace(tco2e_per_hour=earned / hours, estimated=True) if hours > 0 and earned > 0 else condition
@@ -93,7 +95,8 @@ def price_site(state: SiteState, condition: Condition) -> Condition:
 
 def price_channel(state: SiteState, condition: Condition) -> Condition:
     """What the streams that need the channel are forgoing, as the statement's latest losses have it."""
-    tag, rates = condition.subject, {}
+    tag = condition.subject
+    rates = {}
     streams = state.streams_of(tag)
     for loss in state.losses_since(max(condition.since, state.edge - state.allowed_silence(tag))):
         unmetered = loss.stream in streams and loss.cause not in ("device-off", "signal-missing")

@@ -74,7 +74,8 @@ def checks_due(state: SiteState, period: Period) -> Iterator[Condition]:
         if duty.due - NOTICE <= state.now:
             owed[duty.what].append(duty)
     for what, duties in owed.items():
-        first, overdue = duties[0], duties[0].due <= state.now
+        first = duties[0]
+        overdue = duties[0].due <= state.now
         tags = list(dict.fromkeys(duty.tag for duty in duties))
         named = ", ".join(tags[:_NAMED]) + (f" and {len(tags) - _NAMED} more" if len(tags) > _NAMED else "")
         title = f"{what[:1].upper()}{what[1:]} {'overdue' if overdue else 'due'} for {named}"

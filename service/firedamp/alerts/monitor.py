@@ -98,7 +98,9 @@ class Monitor:
         standing = {raised.condition.key: raised.condition for raised in known if raised.closed is None}
         state = SiteState(done.evidence, done.result, standing)
         hourly = _turns_an_hour(done)
-        backfill, held_back, found = self._backfill(done), False, []
+        backfill = self._backfill(done)
+        held_back = False
+        found = []
         for condition in _conditions(state, done, known, hourly):
             old = standing.get(condition.key)
             if old is None and backfill and _may_yet_be_filled(condition, backfill):
@@ -114,7 +116,8 @@ class Monitor:
         return found
 
     def _backfill(self, done: Pass) -> _Backfill | None:
-        now, earlier = time.monotonic(), self._backfills.get(done.evidence.site.id)
+        now = time.monotonic()
+        earlier = self._backfills.get(done.evidence.site.id)
         if earlier and now - earlier.last >= SETTLE_S:
             earlier = None
         if any(mark and mark[0] < done.evidence.now - _OLD for mark in done.marks):
@@ -151,14 +154,15 @@ def _conditions(state: SiteState, done: Pass, known: Sequence[Raised], hourly: b
     # Each condition with the channels whose absence it rests on.
     found = [
         *wasted,
-        *((condition, [tag] * (condition.kind == "channel-silent")) for tag, condition in channels.items()),
+        *((condition, [tag] if condition.kind == "channel-silent" else []) for tag, condition in channels.items()),
     ]
     if silent := gaps.silent_site(state):
         yield silent
         yield from (condition for condition, _ in found if condition.key in state.standing)
         yield from unchanged("sensor-stuck")
         return
-    told, back = {tag for waste in wasted for tag in waste.missing}, _back_since(known, state.now)
+    told = {tag for waste in wasted for tag in waste.missing}
+    back = _back_since(known, state.now)
     for condition, absent in found:
         twice = condition.kind == "channel-silent" and condition.subject in told
         # After an outage of the whole site, each channel gets its usual time to report again.

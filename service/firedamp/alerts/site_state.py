@@ -19,8 +19,12 @@ class SiteState:
 
     def __init__(self, evidence: Evidence, result: Result, standing: Mapping[tuple[Kind, str], Condition]) -> None:
         site = evidence.site
-        self.evidence, self.result, self.standing = evidence, result, standing
-        self.site, self.now, self.protocol = site, evidence.now, protocols.get(site.protocol)
+        self.evidence = evidence
+        self.result = result
+        self.standing = standing
+        self.site = site
+        self.now = evidence.now
+        self.protocol = protocols.get(site.protocol)
         self.edge = min(self.now, evidence.covered[1] - 1)
         """The last instant that readings speak of. Channels are judged as of then, so one outage is one alert."""
         self.watched = {

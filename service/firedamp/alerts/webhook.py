@@ -47,7 +47,8 @@ def signature(secret: str, timestamp: int, body: bytes) -> str:
 
 async def run(settings: Settings, db: Database) -> None:
     """Until it is cancelled. No connection to the database is held while the receiver is awaited."""
-    url, secret = settings.webhook_url, settings.webhook_secret
+    url = settings.webhook_url
+    secret = settings.webhook_secret
     if not (url and secret):
         return
     authorities = await asyncio.to_thread(ssl.create_default_context)

@@ -43,7 +43,8 @@ class Feeds:
     """`read` gives a site's state as one line of JSON. Nothing connects before the first client comes."""
 
     def __init__(self, db: Database, read: Callable[[str], Awaitable[bytes]]) -> None:
-        self._db, self._read = db, read
+        self._db = db
+        self._read = read
         self._feeds: dict[str, _Feed] = {}
         self._chores: list[asyncio.Task[None]] = []
         self._reading = asyncio.Semaphore(_READS_AT_ONCE)

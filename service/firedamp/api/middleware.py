@@ -4,7 +4,7 @@ import asyncio
 import logging
 import secrets
 import time
-from http import HTTPMethod
+from http import HTTPMethod, HTTPStatus
 
 from fastapi import Request
 from prometheus_client import Counter, Histogram
@@ -89,7 +89,10 @@ class Envelope:
 
 class _Exchange:
     def __init__(self, scope: Scope, receive: Receive, send: Send, streams: EventStreams) -> None:
-        self._scope, self._receive, self._send, self._streams = scope, receive, send, streams
+        self._scope = scope
+        self._receive = receive
+        self._send = send
+        self._streams = streams
         self.deadline = asyncio.timeout(None)
         self._state = scope.setdefault("state", {})
         self._id = secrets.token_hex(8)
@@ -138,7 +141,7 @@ class _Exchange:
         SECONDS.labels(method, route).observe(self._seconds)
         client = self._scope.get("client")
         log.log(
-            logging.DEBUG if route in PROBES and self.status == 200 else logging.INFO,
+            logging.DEBUG if route in PROBES and self.status == HTTPStatus.OK else logging.INFO,
             "request",
             extra={
                 "request_id": self._id,

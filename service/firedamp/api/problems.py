@@ -15,7 +15,7 @@ from firedamp.ingest.files import FileError, FileTooLarge
 from firedamp.ingest.producer import KafkaUnavailable
 from firedamp.queries.errors import InvalidQuery, NotFound
 from firedamp.site import SiteError
-from firedamp.store.database import is_outage
+from firedamp.store.database import UNDEFINED_TABLE, is_outage
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_AFTER_S = 5
@@ -103,7 +103,7 @@ def as_problem(exc: Exception) -> Problem:
     if is_outage(exc):
         log.warning("the database is unavailable", extra={"error": repr(exc)})
         return unavailable("the database")
-    if getattr(getattr(exc, "orig", exc), "sqlstate", None) == "42P01":  # undefined table
+    if getattr(getattr(exc, "orig", exc), "sqlstate", None) == UNDEFINED_TABLE:
         return unavailable("the database, which awaits `firedamp migrate`,")
     log.error("request failed", exc_info=exc)
     return Problem(500, "an unexpected error; the server's log has the cause under this reply's X-Request-Id")

@@ -24,7 +24,10 @@ if TYPE_CHECKING:
 app = typer.Typer(help="Work out an abandoned mine's decline curve.", no_args_is_help=True)
 
 _EACH = "Give one for all vents, or one for each."
-_CHART_COLUMNS, _CHART_ROWS = 64, 12
+_CHART_COLUMNS = 64
+_CHART_ROWS = 12
+_LOWEST_AIR_ATM = 0.4
+_HIGHEST_AIR_ATM = 1.4
 
 
 @app.command()
@@ -92,7 +95,7 @@ def _mean_atm(text: str) -> float:
         atm = parse_quantity("pressure", text)
     except ValueError as error:
         raise CommandError(f"--mean-pressure: {error}") from None
-    if not 0.4 < atm < 1.4:
+    if not _LOWEST_AIR_ATM < atm < _HIGHEST_AIR_ATM:
         raise CommandError(f"--mean-pressure: {text!r} is not near one atmosphere")
     return atm
 

@@ -56,13 +56,13 @@ def _explain_input(exc: BaseException) -> str | None:
 
 def _explain_server(exc: BaseException) -> str | None:
     from firedamp.ingest.producer import KafkaUnavailable
-    from firedamp.store.database import is_outage
+    from firedamp.store.database import UNDEFINED_TABLE, is_outage
 
     cause = getattr(exc, "orig", None) or exc
     sqlstate = getattr(cause, "sqlstate", None) or ""
     if isinstance(exc, KafkaUnavailable):
         return f"cannot use Kafka (FIREDAMP_KAFKA_BOOTSTRAP): {exc}"
-    if sqlstate == "42P01":  # undefined table
+    if sqlstate == UNDEFINED_TABLE:
         return "the database lacks Firedamp's tables; run `firedamp migrate`"
     if is_outage(exc) or sqlstate.startswith(("28", "3D")):  # sign-in refused, no such database
         return f"cannot use the database (FIREDAMP_DATABASE_URL): {str(cause) or type(cause).__name__}"

@@ -38,7 +38,8 @@ def close(
     """Freeze a period's statement with all that it rests on. Warnings are recorded and do not block."""
     from firedamp.cli.client import Api
 
-    targets, dates = _targets(bundle, workbook, report), {"from": start, "to": end}
+    targets = _targets(bundle, workbook, report)
+    dates = {"from": start, "to": end}
     with Api.connect() as api:
         path = api.site_path(site, "periods")
         preview = _slow(api, "Waiting for readings", "GET", f"{path}/preview", params=dates | {"wait": wait})
@@ -167,7 +168,8 @@ def _save(api: "Api", period: dict[str, Any], revision: dict[str, Any], targets:
 
     from firedamp.cli.client import Refused
 
-    site, number = period["site"], revision["revision"]
+    site = period["site"]
+    number = revision["revision"]
     again = f"`firedamp period download {site} {period['id']}`"
     say(f"Manifest SHA-256: {revision['manifest_sha256']}")
     for document, path in targets.items():

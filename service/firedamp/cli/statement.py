@@ -89,6 +89,7 @@ def _loss_rows(losses: list[Loss], full: bool) -> list[list[str]]:
     rows = []
     for (cause, stream, estimated, start), group in groups.items():
         tonnes = [loss.tco2e for loss in group if loss.tco2e is not None]
-        hours, worth = sum(loss.hours for loss in group), _number(sum(tonnes)) if tonnes else "unknown"
-        rows.append([cause, stream, start or str(len(group)), _number(hours), worth, "estimate" * estimated])
+        hours = sum(loss.hours for loss in group)
+        worth = _number(sum(tonnes)) if tonnes else "unknown"
+        rows.append([cause, stream, start or str(len(group)), _number(hours), worth, "estimate" if estimated else ""])
     return rows

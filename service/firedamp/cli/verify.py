@@ -32,7 +32,8 @@ def verify(
             verdict = checking.verify(source, digest)
         except BundleError as error:
             raise CommandError(f"{bundle}: {error}") from None
-    (manifest, sha256), statement = verdict.seal, verdict.statement
+    manifest, sha256 = verdict.seal
+    statement = verdict.statement
     dates = f"{manifest.start:%Y-%m-%d} to {manifest.end:%Y-%m-%d}"
     say(f"Period:           {_line(manifest.site)}, {dates}, revision {manifest.revision}")
     say(f"Manifest SHA-256: {sha256}")

@@ -68,7 +68,9 @@ class _Session:
     """The life of one Kafka client."""
 
     def __init__(self, settings: Settings, sink: Sink, pulse: health.Pulse) -> None:
-        self._settings, self._sink, self._pulse = settings, sink, pulse
+        self._settings = settings
+        self._sink = sink
+        self._pulse = pulse
         session_ms = round(settings.kafka_session_timeout_s * 1000)
         self._client = AIOKafkaConsumer(
             group_id=settings.kafka_group,

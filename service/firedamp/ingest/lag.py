@@ -23,7 +23,8 @@ class Lag:
     """
 
     def __init__(self, settings: Settings, database: Database) -> None:
-        self._settings, self._database = settings, database
+        self._settings = settings
+        self._database = database
         options = topics.client_options(settings)
         self._link = topics.Link(settings, lambda: AIOKafkaConsumer(enable_auto_commit=False, **options))
 

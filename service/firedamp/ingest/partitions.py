@@ -37,7 +37,9 @@ class Partitions(ConsumerRebalanceListener):  # type: ignore[misc]
     """A rebalance only sets the phase: aiokafka hides a listener's errors, and a group must not await the database."""
 
     def __init__(self, settings: Settings, client: AIOKafkaConsumer, sink: Sink) -> None:
-        self._settings, self._client, self._sink = settings, client, sink
+        self._settings = settings
+        self._client = client
+        self._sink = sink
         self.expected: dict[TopicPartition, int] = {}
         """The offset that should come next from each partition."""
         self.phase = Phase.JOINING

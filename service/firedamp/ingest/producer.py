@@ -50,7 +50,8 @@ class Producer:
             size += len(window[-1])
             if size >= _WINDOW_BYTES or len(window) >= _WINDOW_MESSAGES:
                 await self._confirm(site, window)
-                window, size = [], 0
+                window = []
+                size = 0
         if window:
             await self._confirm(site, window)
 

@@ -42,7 +42,9 @@ class Batch(NamedTuple):
 
 class Sink:
     def __init__(self, settings: Settings, database: Database, pulse: Pulse) -> None:
-        self._settings, self._database, self._pulse = settings, database, pulse
+        self._settings = settings
+        self._database = database
+        self._pulse = pulse
         self._targets = Targets()
         self._wary = 0
 

@@ -109,7 +109,8 @@ class Link:
 
     def __init__(self, settings: Settings, create: Callable[[], Any]) -> None:
         settings.require("kafka_bootstrap")
-        self._settings, self._create = settings, create
+        self._settings = settings
+        self._create = create
         self._client: Any = None
         self._connecting = asyncio.Lock()
 

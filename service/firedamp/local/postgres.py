@@ -59,7 +59,8 @@ class Postgres(Server):
         return f"postgresql://firedamp:{self._password_file.read_text().strip()}@{HOST}:{self.port}/firedamp"
 
     def launch(self) -> None:
-        programs, user = postgres_programs(), _server_user()
+        programs = postgres_programs()
+        user = _server_user()
         settings = {**_DEFAULTS, "port": self.port, **self.config}
         if not self.data.exists():
             self._initialise(programs, user)

@@ -50,5 +50,6 @@ class Supervisor:
             watched.due = now + watched.pause_s
             self._tell(f"{process.name} ended and restarts in {watched.pause_s:.0f} s. See {process.log}")
         elif now >= watched.due:
-            watched.due, watched.launched = None, now
+            watched.due = None
+            watched.launched = now
             watched.launch()

@@ -66,7 +66,10 @@ def _interruptible() -> Iterator[None]:
 class _Installation:
     def __init__(self, data: Path, settings: Settings, started: ExitStack, say: Callable[[str], None]) -> None:
         self.supervisor = Supervisor(say)
-        self._data, self._settings, self._started, self._say = data, settings, started, say
+        self._data = data
+        self._settings = settings
+        self._started = started
+        self._say = say
 
     def start(self, *, demo: bool) -> None:
         env_file = self._data / "env"
@@ -80,7 +83,8 @@ class _Installation:
             "FIREDAMP_KAFKA_BOOTSTRAP": settings.kafka_bootstrap,
             "FIREDAMP_DATABASE_URL": settings.database_url,
         }
-        url, key = variables["FIREDAMP_URL"], variables["FIREDAMP_API_KEY"]
+        url = variables["FIREDAMP_URL"]
+        key = variables["FIREDAMP_API_KEY"]
         total = f"{url}/v1/reductions"
         with httpx.Client(headers={"Authorization": f"Bearer {key}"}, trust_env=False) as client:
             self._start_roles(variables, client)
@@ -119,7 +123,8 @@ class _Installation:
 
     def _start_servers(self) -> Settings:
         """Start a private server for each that the settings do not name, and return settings that name both."""
-        kafka, postgres = Kafka(self._data), Postgres(self._data)
+        kafka = Kafka(self._data)
+        postgres = Postgres(self._data)
         named = [(postgres, self._settings.database_url), (kafka, self._settings.kafka_bootstrap)]
         # A shell that has read DIR/env names this folder's own servers, which nobody else will start.
         private: list[Server] = [server for server, address in named if not address or server.was_at(address)]
@@ -165,7 +170,8 @@ def _answers(client: httpx.Client, url: str) -> bool:
 async def _prepare(settings: Settings, key_file: Path) -> str:
     """Make the schema and the topic, and return the admin key: that of the last start, unless it was revoked."""
     await upgrade(settings)
-    producer, database = Producer(settings), Database(settings)
+    producer = Producer(settings)
+    database = Database(settings)
     try:
         await producer.check()
         secret = await asyncio.to_thread(_read_key, key_file)

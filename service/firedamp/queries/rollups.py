@@ -60,7 +60,8 @@ class RollupQuery:
     cursor: str | None
 
     def answer(self, evidence: StoredEvidence) -> Rollups:
-        site, figures = evidence.site, self._figures(evidence.site)
+        site = evidence.site
+        figures = self._figures(evidence.site)
         start, end = self._range(evidence)
         edges = steps.boundaries(site.zone, self.step, steps.resume(self.cursor, start, end), end, self.limit)
         scenario = AS_METERED

@@ -42,7 +42,9 @@ def running_total(evidence: Evidence, result: Result) -> Drawing:
 
 def daily_gas(evidence: Evidence, result: Result) -> dict[str, Drawing]:
     """A chart of the streams' gas for each unit that it is counted in, by title."""
-    site, period, sheet = evidence.site, result.period, result.terms.daily
+    site = evidence.site
+    period = result.period
+    sheet = result.terms.daily
     figures = [
         figure for figure in protocols.get(site.protocol).figures(site) if figure.role == "gas" and not figure.per
     ]
@@ -58,7 +60,7 @@ def daily_gas(evidence: Evidence, result: Result) -> dict[str, Drawing]:
             days = zip(starts, figure_values(figure, sheet).tolist(), strict=True)
             name = figure.stream if len(labels) == 1 else f"{figure.stream}: {figure.label}"
             lines[name] = [(min(start + side, period.days), value) for start, value in days for side in (0, 1)]
-        some = f", the largest {len(shown)} of {len(alike)}" * (len(shown) < len(alike))
+        some = f", the largest {len(shown)} of {len(alike)}" if len(shown) < len(alike) else ""
         charts[f"{labels.pop() if len(labels) == 1 else 'Gas'} each day ({unit}){some}"] = _chart(period, lines)
     return charts
 
@@ -71,39 +73,51 @@ def _chart(period: Period, lines: Mapping[str, Points]) -> Drawing:
     legend_rows = -(-len(lines) // 3) if any(lines) else 0
     drawing = Drawing(WIDTH, _HEIGHT + 26 + _LEGEND_ROW * legend_rows)
     plot: Any = LinePlot()
-    plot.x, plot.y, plot.width, plot.height = 50, 20 + _LEGEND_ROW * legend_rows, WIDTH - 74, _HEIGHT
+    plot.x = 50
+    plot.y = 20 + _LEGEND_ROW * legend_rows
+    plot.width = WIDTH - 74
+    plot.height = _HEIGHT
     plot.data = [list(points) for points in lines.values()]
     for position, colour in enumerate(_COLOURS):
-        plot.lines[position].strokeColor, plot.lines[position].strokeWidth = colour, 1.2
-    across, up = plot.xValueAxis, plot.yValueAxis
+        plot.lines[position].strokeColor = colour
+        plot.lines[position].strokeWidth = 1.2
+    across = plot.xValueAxis
+    up = plot.yValueAxis
     across.valueMin, across.valueMax = 0, max(period.days, 1)
     across.valueSteps = list(range(0, int(across.valueMax) + 1, max(1, -(-int(period.days) // 7))))
     across.labelTextFormat = lambda day: date.fromordinal(period.first_day.toordinal() + int(day)).isoformat()
     across.joinAxisMode = "bottom"
-    up.forceZero, up.rangeRound, up.maximumTicks, up.labelTextFormat = True, "both", 6, number
+    up.forceZero = True
+    up.rangeRound = "both"
+    up.maximumTicks = 6
+    up.labelTextFormat = number
     if not any(value for points in lines.values() for _, value in points):
         up.valueMin, up.valueMax = 0, 1
-    up.visibleGrid, up.gridStrokeColor, up.gridStrokeWidth, up.visibleAxis, up.visibleTicks = (
-        True,
-        RULE,
-        0.3,
-        False,
-        False,
-    )
+    up.visibleGrid = True
+    up.gridStrokeColor = RULE
+    up.gridStrokeWidth = 0.3
+    up.visibleAxis = False
+    up.visibleTicks = False
     for axis in (across, up):
-        axis.strokeColor, axis.strokeWidth = MUTED, 0.5
-        axis.labels.fontName, axis.labels.fontSize, axis.labels.fillColor = FONT, 7.5, MUTED
+        axis.strokeColor = MUTED
+        axis.strokeWidth = 0.5
+        axis.labels.fontName = FONT
+        axis.labels.fontSize = 7.5
+        axis.labels.fillColor = MUTED
     drawing.add(plot)
     if legend_rows:
         legend: Any = Legend()
-        legend.x, legend.y, legend.alignment, legend.columnMaximum = (
-            50,
-            _LEGEND_ROW * legend_rows - 2,
-            "right",
-            legend_rows,
-        )
-        legend.fontName, legend.fontSize, legend.strokeColor = FONT, 8, None
-        legend.dx, legend.dy, legend.deltay, legend.dxTextSpace = 10, 3, _LEGEND_ROW, 4
+        legend.x = 50
+        legend.y = _LEGEND_ROW * legend_rows - 2
+        legend.alignment = "right"
+        legend.columnMaximum = legend_rows
+        legend.fontName = FONT
+        legend.fontSize = 8
+        legend.strokeColor = None
+        legend.dx = 10
+        legend.dy = 3
+        legend.deltay = _LEGEND_ROW
+        legend.dxTextSpace = 4
         legend.colorNamePairs = list(zip(_COLOURS, map(label, lines), strict=False))
         drawing.add(legend)
     return drawing

@@ -84,7 +84,8 @@ async def _draft(db: Database, site_id: str, request: RevisionRequest, files: Fi
 async def _store(
     conn: AsyncConnection, period: ClosedPeriod, draft: Draft, files: Files, previous: Revision | None
 ) -> None:
-    statement, (manifest, digest) = draft.statement, draft.seal
+    statement = draft.statement
+    manifest, digest = draft.seal
     revision = Revision(
         revision=manifest.revision,
         baseline_tco2e=statement.baseline_tco2e,

@@ -37,7 +37,8 @@ class Inventory(BaseModel):
 
 def take_inventory(source: StoredEvidence, period: Period, ranges: Sequence[tuple[int, int]]) -> Inventory:
     """By local day, over all that the statement read and as far beyond the period as a reading can reach into it."""
-    reach, ids = source.engine.reach, source.stored_site.channel_ids
+    reach = source.engine.reach
+    ids = source.stored_site.channel_ids
     ends = [period.start - reach, period.end + reach, *(end for span in ranges for end in span)]
     edges = sorted({*grid.edges(period.zone, DAY, min(ends), max(ends)).tolist(), period.start, period.end})
     return Inventory(
@@ -72,15 +73,21 @@ class _Comparison:
         revision: Revision,
         frozen: Frozen,
     ) -> None:
-        self._evidence, self._period, self._revision, self._then = evidence, period, revision, then
-        self._stated, self._inventory = frozen.statement, Inventory.model_validate(frozen.inventory)
-        self._conn, self._site = evidence.conn, evidence.site
+        self._evidence = evidence
+        self._period = period
+        self._revision = revision
+        self._then = then
+        self._stated = frozen.statement
+        self._inventory = Inventory.model_validate(frozen.inventory)
+        self._conn = evidence.conn
+        self._site = evidence.site
 
     def difference(self) -> Difference:
         period = self._period
         current = protocols.state(self._evidence, period.start, period.end).model_dump(mode="json")
         changed = compare.figures_differ(self._stated, current)
-        stated, today = self._revision.reductions_tco2e, current["reductions_tco2e"]
+        stated = self._revision.reductions_tco2e
+        today = current["reductions_tco2e"]
         of_site = list(self._site_causes())
         # Today's readings under the site as it was: the step between the two kinds of cause.
         between = current
@@ -105,7 +112,8 @@ class _Comparison:
         )
 
     def _outer_causes(self, found: bool) -> list[Cause]:
-        edges, period = self._inventory.edges, self._period
+        edges = self._inventory.edges
+        period = self._period
         causes = list(self._reading_causes(edges[0], period.start, "before the period"))
         causes += self._reading_causes(period.end, edges[-1], "after the period")
         if self._revision.software != software():
@@ -117,7 +125,9 @@ class _Comparison:
         return causes
 
     def _reading_causes(self, start: int, end: int, where: str) -> Iterator[Cause]:
-        wait, zone, known = self._evidence.wait, self._site.zone, self._inventory
+        wait = self._evidence.wait
+        zone = self._site.zone
+        known = self._inventory
         first, last = known.edges.index(start), known.edges.index(end)
         edges = known.edges[first : last + 1]
         for tag, channel in self._evidence.stored_site.channel_ids.items():
@@ -127,7 +137,8 @@ class _Comparison:
                 wait(inventory.counts(self._conn, channel, edges)), known.readings[tag][first:last], strict=True
             )
             if late := {edge: now - then for edge, (now, then) in zip(edges, pairs, strict=False) if now > then}:
-                count, days = sum(late.values()), _days(local_date(min(late), zone), local_date(max(late), zone))
+                count = sum(late.values())
+                days = _days(local_date(min(late), zone), local_date(max(late), zone))
                 detail = f"{counted(count, 'late reading')} of {tag} {where}, {days}."
                 yield Cause(kind="late-readings", count=count, detail=detail)
             for new in wait(inventory.new_corrections(self._conn, channel, known.corrections[tag], start, end)):
@@ -139,7 +150,9 @@ class _Comparison:
                 yield Cause(kind="late-readings" if new.automatic else "corrections", count=new.number, detail=detail)
 
     def _site_causes(self) -> Iterator[Cause]:
-        wait, now, revision = self._evidence.wait, self._evidence.stored_site, self._revision
+        wait = self._evidence.wait
+        now = self._evidence.stored_site
+        revision = self._revision
         if now.version != revision.site_version:
             before = wait(sites.document(self._conn, self._site.id, revision.site_version)) or {}
             detail = f"The site document went from version {revision.site_version} to {now.version}"
@@ -154,7 +167,7 @@ class _Comparison:
         changes = [("added", n, today[n]) for n in today if n not in then and n not in later]
         changes += [("withdrawn", n, then[n]) for n in then if n not in today and n not in later]
         for verb, number, record in changes[:_MOST_NAMED]:
-            origin = ", a balance of an earlier period," * (number in earlier)
+            origin = ", a balance of an earlier period," if number in earlier else ""
             detail = f"Record {number}{origin} was {verb}: {in_a_line(record)[:300]}."
             yield Cause(kind="balances" if number in earlier else "records", count=1, detail=detail)
         if more := len(changes[_MOST_NAMED:]):
@@ -173,7 +186,7 @@ def _days(first: object, last: object) -> str:
 def _changed_keys(before: dict[str, Any], after: dict[str, Any]) -> str:
     first, second = dict(flatten(before)), dict(flatten(after))
     keys = [key for key in first | second if first.get(key) != second.get(key)]
-    more = f" and {len(keys) - _MOST_NAMED:,} more" * (len(keys) > _MOST_NAMED)
+    more = f" and {len(keys) - _MOST_NAMED:,} more" if len(keys) > _MOST_NAMED else ""
     return f"{', '.join(keys[:_MOST_NAMED])}{more} changed" if keys else "it reads as it did"
 
 

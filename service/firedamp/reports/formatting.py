@@ -14,6 +14,11 @@ from firedamp.site import Site
 from firedamp.site.clock import to_datetime
 
 OPEN = "Not closed: these figures can still change"
+SMALLEST_FIXED = 1e-5
+LARGEST_FIXED = 1e15
+"""Numbers outside these are written with an exponent."""
+THOUSAND = 1e3
+MILLION = 1e6
 
 
 def counted(number: int, noun: str) -> str:
@@ -26,9 +31,14 @@ def decimals(value: float) -> int:
 
 
 def number(value: float) -> str:
-    if value and not 1e-5 <= abs(value) < 1e15:
+    if value and not SMALLEST_FIXED <= abs(value) < LARGEST_FIXED:
         return f"{value:.5e}"
-    places = decimals(value) if abs(value) < 1e3 else 2 if abs(value) < 1e6 else 0
+    if abs(value) < THOUSAND:
+        places = decimals(value)
+    elif abs(value) < MILLION:
+        places = 2
+    else:
+        places = 0
     text = f"{value + 0.0:,.{places}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
 

@@ -41,7 +41,8 @@ def availability(evidence: Evidence, result: Result) -> list[Listing]:
 
 
 def _stream_availability(evidence: Evidence, result: Result) -> Listing:
-    site, sheet = evidence.site, result.terms.daily
+    site = evidence.site
+    sheet = result.terms.daily
     shares = {(figure.stream, figure.key): figure for figure in protocols.get(site.protocol).figures(site)}
     rows: list[list[Value]] = []
     for stream in [stream for stream, key in shares if key == "share_measured"]:
@@ -119,7 +120,8 @@ def losses_by_cause(result: Result, statement: Statement) -> Listing:
     for loss in statement.losses:
         causes[loss.cause.replace("-", " ").capitalize()].append(loss)
     rows = [_sum_of(cause, found, result) for cause, found in causes.items()]
-    rows += [_sum_of("In all", statement.losses, result)] * (len(rows) > 1)
+    if len(rows) > 1:
+        rows.append(_sum_of("In all", statement.losses, result))
     columns = ["Cause", "Stretches", "Hours", "Measured (tCO2e)", "Estimated (tCO2e)"]
     note = "Where the gas was not measured the figure is an estimate. No estimate enters the reductions."
     return Listing("Not credited, by cause", columns, rows, note)

@@ -34,7 +34,9 @@ def write_report(
     with _FONTS_IN_USE:
         typeset.load_fonts()
     site = evidence.site
-    reported = listings.protocol_tables(statement) + [listings.balances(statement)] * bool(statement.balances)
+    reported = listings.protocol_tables(statement)
+    if statement.balances:
+        reported.append(listings.balances(statement))
     story = [
         *_front(evidence, result, statement, seal),
         *_course(evidence, result),
@@ -48,7 +50,7 @@ def write_report(
     period = f"{site.id}, {formatting.days_of(result.period)}"
     status = f"Revision {seal.manifest.revision}, manifest SHA-256 {seal.sha256}" if seal else formatting.OPEN
     frame = Frame(MARGIN, MARGIN + 6, WIDTH, PAGE[1] - 2 * MARGIN - 6, 0, 0, 0, 0)
-    footer = partial(_footer, period + " (simulated)" * site.simulated, status)
+    footer = partial(_footer, f"{period} (simulated)" if site.simulated else period, status)
     document = BaseDocTemplate(
         str(target) if isinstance(target, Path) else target,
         pagesize=PAGE,
@@ -73,11 +75,12 @@ def _front(evidence: Evidence, result: Result, statement: Statement, seal: Seal 
     site = evidence.site
     yield paragraph("Emission reductions report", typeset.TITLE)
     yield paragraph(f"{site.name or site.id}, {formatting.days_of(result.period)}", typeset.SUBTITLE)
+    creditable = "Creditable tonnes (provisional)" if statement.provisional else "Creditable tonnes"
     figures = {
         "Baseline emissions (tCO2e)": f"{statement.baseline_tco2e:,.2f}",
         "Project emissions (tCO2e)": f"{statement.project_tco2e:,.2f}",
         "Reductions (tCO2e)": f"{statement.reductions_tco2e:,.2f}",
-        "Creditable tonnes" + " (provisional)" * bool(statement.provisional): f"{statement.creditable_tonnes:,}",
+        creditable: f"{statement.creditable_tonnes:,}",
     }
     cells = [[paragraph(name, NOTE), paragraph(figure, _FIGURE)] for name, figure in figures.items()]
     padding = [(f"{side}PADDING", (0, 0), (-1, -1), 8) for side in ("LEFT", "TOP", "BOTTOM")]
@@ -100,7 +103,7 @@ def _calculation(statement: Statement) -> list[Listing]:
     computed = [term for term in statement.terms if term.formula is not None]
     given = [term for term in statement.terms if term.formula is None]
     equations = [(t.name, _equation(t), t.value, t.unit, t.equation) for t in computed[:_MOST_TERMS]]
-    note = f"The first {_MOST_TERMS} of {len(computed):,} terms. " * (len(computed) > _MOST_TERMS)
+    note = f"The first {_MOST_TERMS} of {len(computed):,} terms. " if len(computed) > _MOST_TERMS else ""
     note += "The workbook has each one as a live formula, also those too long to print here."
     inputs = [(t.name, t.symbol, t.value, t.unit, ", ".join(t.inputs)) for t in given]
     return [
@@ -117,8 +120,10 @@ def _substitutions(site: Site, statement: Statement) -> list[Listing]:
 
 
 def _losses(site: Site, result: Result, statement: Statement) -> list[Listing]:
-    each = [_largest(listings.losses(site, statement), "tCO2e", "largest")] * bool(statement.losses)
-    return [listings.losses_by_cause(result, statement), *each]
+    tables = [listings.losses_by_cause(result, statement)]
+    if statement.losses:
+        tables.append(_largest(listings.losses(site, statement), "tCO2e", "largest"))
+    return tables
 
 
 def _largest(table: Listing, column: str, word: str) -> Listing:

@@ -13,7 +13,9 @@ from firedamp.store.periods import ClosedPeriod
 
 def list_warnings(evidence: StoredEvidence, result: Result, statement: Statement) -> list[str]:
     """The protocol's own warnings, and then those that only the server can know. Call it from the evidence's thread."""
-    conn, site, period = evidence.conn, evidence.site.id, result.period
+    conn = evidence.conn
+    site = evidence.site.id
+    period = result.period
     found = [*statement.provisional, *statement.warnings, *_unfinished_windows(result, evidence.now)]
     if count := evidence.wait(conflicts.count_open(conn, site, period.start, period.end)):
         found.append(f"Unsettled: {counted(count, 'conflict')} between readings in the period. The first value counts.")

@@ -29,6 +29,8 @@ Ranges = Sequence[tuple[int, int]]
 
 _ROWS_AT_ONCE = 50_000
 _PAGE = 5_000
+_STEP_GROWTH = 4
+_LONGEST_STEP_DAYS = 28
 
 
 class RevisionRequest(NamedTuple):
@@ -56,7 +58,8 @@ def scratch_files() -> Iterator[Files]:
 
 def draft_revision(source: StoredEvidence, request: RevisionRequest, files: Files) -> Draft:
     """Work the period out from its readings and fill `files`. Call it from the evidence's thread."""
-    stored, zone = source.stored_site, source.site.zone
+    stored = source.stored_site
+    zone = source.site.zone
     evidence = Recording(source)
     result = protocols.calculate(evidence, request.start, request.end)
     statement = protocols.explain(evidence, result)
@@ -117,7 +120,9 @@ def _readings(source: StoredEvidence, ranges: Ranges, tag: str) -> Iterator[Sent
             cut = min(start + days * DAY, end)
             sent = Sent(*source.wait(inventory.as_sent(source.conn, channel, start, cut)))
             yield sent
-            start, days = cut, max(1, min(4 * days, 28, days * _ROWS_AT_ONCE // max(len(sent.time), 1)))
+            start = cut
+            days_that_fit = days * _ROWS_AT_ONCE // max(len(sent.time), 1)
+            days = max(1, min(days_that_fit, _STEP_GROWTH * days, _LONGEST_STEP_DAYS))
 
 
 def _listed(

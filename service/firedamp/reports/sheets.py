@@ -23,6 +23,7 @@ RIGHT: Look = {"align": "right", "indent": 0}
 
 _LINE_POINTS = 15
 _TALLEST_ROW_POINTS = 409
+_NUMBER_FORMATS = [(1e5, "#,##0.0"), (1, "#,##0.000"), (1e-3, "0.000###")]
 
 
 class Formula(NamedTuple):
@@ -40,9 +41,10 @@ class Cell(NamedTuple):
 def digits(size: float) -> Look:
     """A number format for values of about this size."""
     size = abs(size)
-    if size and size < 1e-3:
-        return {"num_format": "0.0000E+00"}
-    return {"num_format": "#,##0.0" if size >= 1e5 else "#,##0.000" if size >= 1 or not size else "0.000###"}
+    for smallest, pattern in _NUMBER_FORMATS:
+        if (size or 1) >= smallest:  # zero is shown as the units are
+            return {"num_format": pattern}
+    return {"num_format": "0.0000E+00"}
 
 
 def _lines(text: str, width: float) -> int:
@@ -64,7 +66,9 @@ class Sheet:
     """`row` is the number, from 0, of the row that is written next."""
 
     def __init__(self, workbook: StyledWorkbook, name: str, widths: Sequence[float]) -> None:
-        self._workbook, self._widths, self.row = workbook, widths, 0
+        self._workbook = workbook
+        self._widths = widths
+        self.row = 0
         self.native = workbook.native.add_worksheet(name)
         self.native.hide_gridlines(1)
         self.native.set_landscape()
@@ -124,7 +128,8 @@ class Sheet:
         self.row += 1
 
     def _write(self, column: int, content: Value | Formula, look: Look) -> None:
-        place, style = (self.row, column), self._workbook.format
+        place = (self.row, column)
+        style = self._workbook.format
         match content:
             case Formula(text, value):
                 shown = {"align": "left", "indent": 1} if isinstance(value, str) else digits(value)

@@ -18,14 +18,15 @@ from reportlab.pdfbase.cidfonts import UnicodeCIDFont
 from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.platypus import CondPageBreak, Flowable, KeepTogether, Paragraph, Spacer, Table
 
-from firedamp.reports.formatting import decimals, number
+from firedamp.reports.formatting import LARGEST_FIXED, MILLION, THOUSAND, decimals, number
 from firedamp.reports.listings import Listing, Value
 
 PAGE = LETTER
 MARGIN = 54
 WIDTH = PAGE[0] - 2 * MARGIN
 INK, MUTED, RULE, TINT = map(HexColor, ("#1C2B33", "#5B6670", "#C9D1D6", "#EEF2F4"))
-FONT, STRONG = "SourceSansPro-Regular", "SourceSansPro-Semibold"
+FONT = "SourceSansPro-Regular"
+STRONG = "SourceSansPro-Semibold"
 
 BODY = ParagraphStyle("body", fontName=FONT, fontSize=9.5, leading=12.5, textColor=INK)
 TITLE = ParagraphStyle("title", BODY, fontName=STRONG, fontSize=21, leading=25)
@@ -44,6 +45,8 @@ _PADDING = 5
 _MOST_ROWS = 800
 _KEPT_TOGETHER = 14
 _LONGEST_TEXT = 2_500
+_FIRST_EAST_ASIAN = 0x2E80  # Unicode's CJK radicals
+_ROUNDING_NOISE = 1e-9
 
 
 @cache
@@ -60,7 +63,7 @@ def _font_of(character: str) -> str | None:
     """The empty string for our own font, and None if no font has the character."""
     if character.isspace() or (character.isprintable() and ord(character) in load_fonts()):
         return ""
-    if ord(character) >= 0x2E80:
+    if ord(character) >= _FIRST_EAST_ASIAN:
         return next((font for font, encoding in _EAST_ASIAN.items() if character.encode(encoding, "ignore")), None)
     return None
 
@@ -137,7 +140,8 @@ class _Column:
     """`least` is the width at which no word breaks, and `wanted` that at which no cell wraps."""
 
     def __init__(self, name: str, values: Sequence[Value]) -> None:
-        self._name, self._texts = name, _texts(values)
+        self._name = name
+        self._texts = _texts(values)
         self._numeric = any(isinstance(value, int | float) for value in values)
         whole = any(isinstance(value, date) for value in values)
         words = [word for text in self._texts for word in ([text] if whole else text.split())]
@@ -165,9 +169,15 @@ def _widths(columns: Sequence[_Column]) -> list[float]:
 def _texts(values: Sequence[Value]) -> list[str]:
     """A column's cells. Numbers of about one size share their decimals, so that their points line up."""
     numbers = [abs(value) for value in values if isinstance(value, int | float) and value]
-    alike = bool(numbers) and min(numbers) >= 1e-3 and max(numbers) <= min(1e3 * min(numbers), 1e15)
-    most = max(decimals(min(numbers) * 100), 2 * (max(numbers) < 1e6)) if alike else 0
-    places = next((n for n in range(most) if all(abs(round(x, n) - x) < 1e-9 for x in numbers)), most)
+    alike = (
+        bool(numbers) and min(numbers) >= 1 / THOUSAND and max(numbers) <= min(THOUSAND * min(numbers), LARGEST_FIXED)
+    )
+    most = 0
+    if alike:
+        most = decimals(min(numbers) * 100)  # four significant digits of the smallest
+        if max(numbers) < MILLION:
+            most = max(most, 2)
+    places = next((n for n in range(most) if all(abs(round(x, n) - x) < _ROUNDING_NOISE for x in numbers)), most)
 
     def text(value: Value) -> str:
         if isinstance(value, int | float):

@@ -181,12 +181,15 @@ def _equations(workbook: StyledWorkbook, result: Result, cells: _Addresses) -> N
     sheet.header(columns, numeric=(2, 5), freeze=True)
     symbols = set(result.terms.definitions)
     for term in cells.computed:
-        row, written = sheet.row + 1, term.formula or ""
+        row = sheet.row + 1
+        written = term.formula or ""
         formula = cells.formula(result.terms.definitions[term.symbol].formula, "Equations")
         live: Formula | float = Formula(formula, term.value)
         if len(formula) > _LONGEST_FORMULA:
-            live, written = term.value, f"Too long for a cell, so this value is fixed: {written}"
-        check, sources = _check(f"C{row}", f"F{row}"), _sources(term, symbols)
+            live = term.value
+            written = f"Too long for a cell, so this value is fixed: {written}"
+        check = _check(f"C{row}", f"F{row}")
+        sources = _sources(term, symbols)
         sheet.add(
             *(Cell(term.symbol, BOLD), term.name, live, term.unit, term.equation, Cell(term.value, NOTE), check),
             *(written, sources),
@@ -208,7 +211,8 @@ def _inputs(workbook: StyledWorkbook, cells: _Addresses) -> None:
 
 
 def _daily(workbook: StyledWorkbook, result: Result, cells: _Addresses) -> None:
-    ledger, zone = result.terms.daily, result.period.zone
+    ledger = result.terms.daily
+    zone = result.period.zone
     sheet = Sheet(workbook, "Daily", [12, 10, *[17] * len(cells.columns)])
     sheet.add("Daily quantities", look=TITLE)
     sheet.add("One row per local day with readings. The equations sum the shaded columns.", look=NOTE)
@@ -233,14 +237,15 @@ def _daily(workbook: StyledWorkbook, result: Result, cells: _Addresses) -> None:
 
 
 def _hourly(workbook: StyledWorkbook, evidence: Evidence, result: Result) -> None:
-    site, period = evidence.site, result.period
+    site = evidence.site
+    period = result.period
     figures = [figure for figure in protocols.get(site.protocol).figures(site) if figure.role != "share"]
     sheet = Sheet(workbook, "Hourly", [18, 10, *[17] * len(figures)])
     sheet.add("Hourly quantities", look=TITLE)
     if len(result.terms.daily) * 24 * len(figures) > MOST_HOURLY_CELLS:
         sheet.add("The period has too many hours for this sheet. The rollups route gives them as CSV.", look=NOTE)
         return
-    corrected = ", with the drift corrections that the statement applies" * bool(result.scenario)
+    corrected = ", with the drift corrections that the statement applies" if result.scenario else ""
     sheet.add(f"One row per hour with readings, by its local start{corrected}.", look=NOTE)
     sheet.add("", "", *(Cell(figure.stream, RIGHT) for figure in figures), look=HEADER)
     sheet.add("Hour", "Offset", *(Cell(f"{figure.label} ({figure.unit})", RIGHT) for figure in figures), look=HEADER)

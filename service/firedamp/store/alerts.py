@@ -121,7 +121,8 @@ _STATUS: dict[Status, str] = {"open": "closed IS NULL", "closed": "closed IS NOT
 
 
 def _alert(row: Mapping[str, Any]) -> Alert:
-    zone, now = ZoneInfo(row["zone"]), clock.now()
+    zone = ZoneInfo(row["zone"])
+    now = clock.now()
 
     def hours_to(deadline: datetime | None) -> float | None:
         if deadline is None or row["closed"] or row["cleared"]:

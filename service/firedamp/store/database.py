@@ -46,6 +46,8 @@ SELECT pg_terminate_backend(pid) FROM pg_stat_activity
 WHERE pid = $1 AND usename = current_user AND application_name = 'firedamp'
   AND xact_start < now() - make_interval(secs => $2)
 """
+UNDEFINED_TABLE = "42P01"
+"""The SQLSTATE of a database that awaits its migration."""
 
 
 def stamp(name: str) -> Column[Any]:

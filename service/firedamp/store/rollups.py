@@ -54,7 +54,8 @@ async def read(
         return Ledger.empty(columns)
     starts = unpack(times, np.int64) + POSTGRES_EPOCH
     values = unpack(quantities[_SECOND_DIMENSION_BYTES:], np.float64).reshape(len(starts), len(columns))
-    parts, order = orjson.loads(f"[{spans}]"), starts.argsort()
+    parts = orjson.loads(f"[{spans}]")
+    order = starts.argsort()
     return Ledger(columns, starts[order], values[order], [_spans(parts[row]) for row in order.tolist()])
 
 
@@ -69,7 +70,8 @@ async def write(conn: AsyncConnection, site: str, step: Step, scenario: str, led
     """Store the rows, in place of any that start at the same times."""
     if len(ledger):
         parts = [_encode(row) for row in ledger.parts]
-        values, width = ledger.values.ravel().tolist(), len(ledger.columns)
+        values = ledger.values.ravel().tolist()
+        width = len(ledger.columns)
         raw = await driver(conn)
         await raw.execute(
             _WRITE.format(TABLES[step].name), site, scenario, ledger.starts.tolist(), parts, values, width

@@ -10,7 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from firedamp.site.clock import DAY, SECOND, to_datetime
 
-GOOD, UNCERTAIN, BAD = 192, 64, 0  # as in OPC
+# Qualities, as in OPC.
+GOOD = 192
+UNCERTAIN = 64
+BAD = 0
 
 ROW = np.dtype([("channel", "i4"), ("time", "i8"), ("quality", "i2"), ("value", "f8")], align=True)
 Rows = NDArray[np.void]
@@ -18,7 +21,8 @@ Number = TypeVar("Number", bound=np.generic)
 
 CHUNK = 7 * DAY  # of the readings hypertable; chunks are counted from 1970
 POSTGRES_EPOCH = 946_684_800 * SECOND
-_FIRST, _LAST = -700_000 * DAY, 2_900_000 * DAY  # within the years 1 and 9999
+_FIRST = -700_000 * DAY  # after the year 1
+_LAST = 2_900_000 * DAY  # before the year 9999
 
 # A transaction holds several locks on each chunk it touches, and the server's lock table is shared and small.
 _CHUNKS_PER_TRANSACTION = 16
@@ -37,9 +41,13 @@ def make(channel: ArrayLike, time: ArrayLike, value: ArrayLike, quality: ArrayLi
     """Rows in order of arrival. A value of None or NaN is a null, and a null is never good."""
     values = np.asarray(value, np.float64)
     rows = np.empty(len(values), ROW)
-    rows["channel"], rows["time"], rows["value"], rows["quality"] = channel, time, values, quality
+    rows["channel"] = channel
+    rows["time"] = time
+    rows["value"] = values
+    rows["quality"] = quality
     null = ~np.isfinite(values)
-    rows["value"][null], rows["quality"][null] = np.nan, BAD
+    rows["value"][null] = np.nan
+    rows["quality"][null] = BAD
     return rows
 
 

@@ -105,7 +105,8 @@ async def load(conn: AsyncConnection, site_id: str, revision: int | None = None)
         return _cache[key]
     version, text = await _document_at(conn, site_id, revision)
     records = await posted.standing(conn, site_id, revision)
-    site, ids = _validated(text, list(records.values())), await channels.ids(conn, site_id)
+    site = _validated(text, list(records.values()))
+    ids = await channels.ids(conn, site_id)
     stored = StoredSite(
         site, text, version, revision, list(records.values()), list(records), {tag: ids[tag] for tag in site.channels}
     )

@@ -27,11 +27,15 @@ _BATCH = 8 * DAY
 
 class _Gateway:
     def __init__(self, site: Site, sent_until: int, api: httpx.AsyncClient, producer: Producer) -> None:
-        self._site, self._sent_until, self._api, self._producer = site, sent_until, api, producer
+        self._site = site
+        self._sent_until = sent_until
+        self._api = api
+        self._producer = producer
         self._recorded: date | None = None
 
     async def catch_up(self) -> None:
-        site, now = self._site, clock.now()
+        site = self._site
+        now = clock.now()
         if (today := clock.local_date(now, site.zone)) != self._recorded:
             reply = await self._api.post(f"/v1/sites/{site.id}/records", json=records(site, today))
             if reply.is_client_error:  # someone has changed the site's document, which is no reason to stop sending
@@ -47,7 +51,8 @@ class _Gateway:
 
 async def _connect(site_id: str, api: httpx.AsyncClient, producer: Producer) -> _Gateway | None:
     """Apply the site unless it is there, and find where its readings end. None if a real site has taken its id."""
-    path, document = f"/v1/sites/{site_id}", simulation.document(site_id, clock.now())
+    path = f"/v1/sites/{site_id}"
+    document = simulation.document(site_id, clock.now())
     reply = await api.get(path)
     if reply.status_code == httpx.codes.NOT_FOUND:
         (await api.put(path, json=document)).raise_for_status()
@@ -68,7 +73,8 @@ async def _connect(site_id: str, api: httpx.AsyncClient, producer: Producer) -> 
 async def run(settings: Settings, stop: asyncio.Event) -> None:
     """Send what is missing up to the present, then keep sending until `stop` is set."""
     settings.require("api_key", "kafka_bootstrap")
-    headers, producer = {"Authorization": f"Bearer {settings.api_key}"}, Producer(settings)
+    headers = {"Authorization": f"Bearer {settings.api_key}"}
+    producer = Producer(settings)
     gateways: dict[str, _Gateway | None] = {}
     async with httpx.AsyncClient(base_url=settings.url, headers=headers, timeout=30, trust_env=False) as api:
         try:

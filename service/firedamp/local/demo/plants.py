@@ -26,7 +26,8 @@ def _barometer(s: Signals) -> Floats:
 
 
 def _shaft(s: Signals) -> Values:
-    stopped, analyser_out = s.during(11, 7, 9), s.during(22, 9, 3.5)
+    stopped = s.during(11, 7, 9)
+    analyser_out = s.during(22, 9, 3.5)
     # The flow climbs between the oxidiser's valve changes. A slot's mean therefore rises with each further reading,
     # and with it the running total, which would otherwise move only once a minute.
     valves = 1 + 0.02 * (s.time % MINUTE) / MINUTE
@@ -44,7 +45,8 @@ def _shaft(s: Signals) -> Values:
 
 def _gob_wells(s: Signals) -> Values:
     flame_out = s.during(8, 21, 7) | s.during(26, 3, 10.5)
-    meter_out, serviced = s.during(15, 13, 14), s.during(19, 8, 6)
+    meter_out = s.during(15, 13, 14)
+    serviced = s.during(19, 8, 6)
     analyser_out = s.during(HISTORY_DAYS - 1, 20, 62)  # still open at the first start
     air = _air_degf(s, 63)
     flow = 760 - 70 * _barometer(s) + 60 * s.wander("north", 70) + 14 * s.daily(15) + 7 * s.noise("north")
@@ -65,7 +67,8 @@ def _gob_wells(s: Signals) -> Values:
 
 
 def _old_workings(s: Signals) -> Values:
-    flame_out, power_cut = s.during(5, 2, 5), s.during(17, 16, 19)
+    flame_out = s.during(5, 2, 5)
+    power_cut = s.during(17, 16, 19)
     air = _air_degf(s, 55)
     flow = 345 - 65 * _barometer(s) + 6 * s.daily(16) + 4 * s.noise("flow")
     methane = 54 - 4 * _barometer(s) + 1.5 * s.wander("ch4", 80) + 0.25 * s.noise("ch4")
@@ -80,7 +83,8 @@ def _old_workings(s: Signals) -> Values:
 
 
 def _digester(s: Signals) -> Values:
-    flaring, meter_out = s.during(9, 6, 30) | s.during(24, 10, 5), s.during(14, 11, 4)
+    flaring = s.during(9, 6, 30) | s.during(24, 10, 5)
+    meter_out = s.during(14, 11, 4)
     flow = 205 + 22 * s.season() + 13 * s.daily(16) + 14 * s.wander("lagoon", 75) + 3 * s.noise("flow")
     return {
         "FT-701": np.where(meter_out, np.nan, flow).round(1),

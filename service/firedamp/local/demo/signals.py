@@ -18,7 +18,9 @@ class Signals:
     """Waves, noise and scheduled events at the instants `time`, for a site that commenced at `origin`."""
 
     def __init__(self, site: str, time: Instants, origin: int) -> None:
-        self._site, self.time, self._origin = site, time, origin
+        self._site = site
+        self.time = time
+        self._origin = origin
         self._minute = time - time % MINUTE
 
     def _random(self, name: str, steps: Instants) -> Floats:

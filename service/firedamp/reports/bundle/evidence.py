@@ -92,7 +92,8 @@ class BundleEvidence(SpooledEvidence):
             near = slice(*fix_times.searchsorted((first, last + 1)))
             at = series.time.searchsorted(fix_times[near])
             applied += int((series.time[at] == fix_times[near]).sum())
-            series.value[at], series.good[at] = fixes[near], ~np.isnan(fixes[near])
+            series.value[at] = fixes[near]
+            series.good[at] = ~np.isnan(fixes[near])
             self._spool.add({tag: series})
         if applied != len(fix_times):
             raise BundleError(f"{CORRECTIONS} corrects a reading that {name} does not have")

@@ -47,7 +47,8 @@ def tally(totals: Totals, time: Instants, value: Floats) -> None:
     days = time // DAY
     counted = np.where(np.abs(value) < _FAULT_CODE, value, 0.0)
     for first, last in pairwise([*np.flatnonzero(np.diff(days, prepend=-NEVER)).tolist(), len(days)]):
-        day, part = str(np.datetime64(int(days[first]), "D")), counted[first:last]
+        day = str(np.datetime64(int(days[first]), "D"))
+        part = counted[first:last]
         count, total, size = totals.get(day, DayTotal())
         totals[day] = DayTotal(count + len(part), total + math.fsum(part.tolist()), size + float(np.abs(part).sum()))
 
@@ -67,12 +68,14 @@ def _stamps(instants: Instants) -> NDArray[np.str_]:
 
 def decode(name: str, chunks: Iterable[bytes]) -> Iterator[Series]:
     """A file's readings in blocks. Raises BundleError, naming the first line that is no reading or is out of order."""
-    line, previous = 1, -NEVER
+    line = 1
+    previous = -NEVER
     for block in _whole_lines(name, chunks):
         if line == 1:
             if not block.startswith(HEADER):
                 raise BundleError(f"{name}, line 1: should read {HEADER.decode().strip()}")
-            block, line = block[len(HEADER) :], 2
+            block = block[len(HEADER) :]
+            line = 2
         if not block:
             continue
         match = _ROWS.match(block)
@@ -82,7 +85,8 @@ def decode(name: str, chunks: Iterable[bytes]) -> Iterator[Series]:
         series = _parse(name, line, block)
         if len(backwards := np.flatnonzero(np.diff(series.time, prepend=previous) <= 0)):
             raise BundleError(f"{name}, line {line + backwards[0]}: its time is not after that of the line before")
-        line, previous = line + len(series.time), int(series.time[-1])
+        line = line + len(series.time)
+        previous = int(series.time[-1])
         yield series
 
 

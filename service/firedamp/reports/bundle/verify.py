@@ -23,6 +23,7 @@ from firedamp.site.clock import to_instant
 M = TypeVar("M", bound=BaseModel)
 
 _ROUNDING = 1e-13
+_LONGEST_SHOWN = 120
 
 
 class _Posted(BaseModel):
@@ -73,7 +74,8 @@ def verify(source: BinaryIO, digest: str | None = None) -> Verdict:
     try:
         _recompute(archive, verdict)
     except BundleError as error:
-        verdict.files += [str(error)] * (str(error) not in verdict.files)
+        if str(error) not in verdict.files:
+            verdict.files.append(str(error))
     return verdict
 
 
@@ -141,7 +143,8 @@ def _recompute(archive: Archive, verdict: Verdict) -> None:
         except (ArithmeticError, LookupError, MemoryError, ValueError) as error:
             # No stored site leads here, but a document and manifest made up to do so can.
             raise BundleError(f"the statement cannot be worked out from this bundle: {error!r}") from None
-    verdict.readings, verdict.corrected = evidence.count, evidence.corrected
+    verdict.readings = evidence.count
+    verdict.corrected = evidence.corrected
     strict = manifest.software == software()
     for path, first, second, binding in compare.mismatches(stated, verdict.statement.model_dump(mode="json")):
         found = verdict.figures if binding or strict else verdict.notes
@@ -155,7 +158,9 @@ def _total_faults(archive: Archive, manifest: Manifest, evidence: BundleEvidence
     left = {(inert(tag), day): total for tag, days in evidence.totals.items() for day, total in days.items()}
     for line, row in archive.table(names.TOTALS, names.TOTAL_COLUMNS):
         try:
-            name, count, total = files[row["tag"]], int(row["readings"]), float(row["sum"])
+            name = files[row["tag"]]
+            count = int(row["readings"])
+            total = float(row["sum"])
         except (KeyError, ValueError):
             raise BundleError(f"{names.TOTALS}, line {line}: needs one of the site's tags and two numbers") from None
         found = left.pop((row["tag"], row["date"]), DayTotal())
@@ -170,4 +175,4 @@ def _total_faults(archive: Archive, manifest: Manifest, evidence: BundleEvidence
 
 def _shown(value: Any) -> str:
     text = "nothing" if value is compare.ABSENT else json.dumps(value, ensure_ascii=False)
-    return text if len(text) <= 120 else f"{text[:119]}…"
+    return text if len(text) <= _LONGEST_SHOWN else f"{text[: _LONGEST_SHOWN - 1]}…"

@@ -36,6 +36,7 @@ corrections.csv   values that count in place of readings; of two for one reading
 conflicts.csv     differing values that came for a time already filled; they do not count
 daily-totals.csv  the number and the sum of each channel's readings, by UTC day
 """
+_PLAIN_FILE = 0o100644 << 16  # a zip keeps the Unix mode in the upper half of its attributes
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,8 @@ def _file_name(number: int, tag: str) -> str:
 
 def _add(archive: zipfile.ZipFile, name: str, time: datetime, chunks: Iterable[bytes]) -> str:
     info = zipfile.ZipInfo(name, time.astimezone(UTC).timetuple()[:6])
-    info.compress_type, info.external_attr = zipfile.ZIP_DEFLATED, 0o100644 << 16
+    info.compress_type = zipfile.ZIP_DEFLATED
+    info.external_attr = _PLAIN_FILE
     digest = hashlib.sha256()
     with archive.open(info, "w", force_zip64=name.startswith("readings/")) as member:
         for chunk in chunks:
