@@ -231,6 +231,7 @@ async def test_an_ordinary_pass_builds_no_statement(rig, monkeypatch):
 
 async def test_a_check_that_fails_does_not_stop_the_total(rig, monkeypatch):
     await rig.live(-24, 0)
+    rig.now = T0 + MINUTE
     await rig.write({"FT": ([T0], [400.0])})
     monkeypatch.setattr(gaps, "silent_site", lambda _: 1 / 0)
     failures = monitor.FAILURES._value.get()
