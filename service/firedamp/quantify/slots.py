@@ -149,9 +149,17 @@ def _as_logged(site: Site, tag: str, series: Series, cadence: int, edges: Instan
         flaws[:-1] = np.where(np.isnan(opening[:-1]), flaws[:-1], flaws[1:])  # a slot needs the next one's count too
         flaws[increases.refused & (flaws == Flaw.NONE)] = Flaw.IMPOSSIBLE
         lowest = np.where(increases.frozen, 0.0, increases.values)
-        unshown = np.full(len(opening), np.nan)  # a count says nothing of the flow
         return ChannelSlots(
-            cadence, edges, increases.values, every, lowest, flaws, unshown, every, increases.counted, increases
+            cadence,
+            edges,
+            increases.values,
+            every,
+            lowest,
+            flaws,
+            increases.excessive,
+            every,
+            increases.counted,
+            increases,
         )
     lowest = readings.lowest()
     if channel.measures == "status":

@@ -47,6 +47,8 @@ class Increases(NamedTuple):
     values: Floats
     counted: Floats
     """The slot's share of what was counted between the valid counts around it. NaN if a reset or jump hides that."""
+    excessive: Floats
+    """The increases that are over `max_step`, or more than any meter can count. NaN elsewhere."""
     refused: Mask
     """Where counts were not believed."""
     frozen: Mask
@@ -96,12 +98,14 @@ def increases(channel: Channel, edges: Instants, opening: Floats) -> Increases:
     most = most_per_hour(channel) * hours
     if channel.max_step:
         most = np.minimum(most, channel.max_step * np.maximum(hours * HOUR / channel.first_cadence, 1))
-    counted[counted > most] = np.nan
     read = np.append(steps.adjacent, False)[step]
+    excessive = np.where(read & (counted > most), counted, np.nan)
+    counted[counted > most] = np.nan
     strayed = np.append(steps.strayed, False)[step]
     return Increases(
         values=np.where(read & ~strayed, counted, np.nan),
         counted=counted,
+        excessive=excessive,
         refused=(read & (strayed | np.isnan(counted))) | strays[:-1] | strays[1:],
         frozen=np.append(steps.frozen, False)[step],
         judgements=judgements,

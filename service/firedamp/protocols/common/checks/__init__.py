@@ -1,6 +1,6 @@
 """The checks of readings that protocols share. They know a protocol only by its `uses` and its figures."""
 
-from firedamp.protocols.common.checks import arrival, magnitude, output, stuck, substitutes, twins
+from firedamp.protocols.common.checks import arrival, magnitude, output, readings, stuck, substitutes, twins
 
 SENSORS = (
     arrival.readings_in_future,
@@ -11,6 +11,11 @@ SENSORS = (
     twins.signal_shared,
     twins.channel_copied,
     twins.gas_metered_twice,
+    readings.signal_too_slow,
+    readings.substitute_contradicted,
+    readings.substitute_for_scale_fault,
+    readings.readings_out_of_range,
+    readings.count_irregular,
     arrival.readings_conflict,
     arrival.readings_differ,
     arrival.rows_unreadable,

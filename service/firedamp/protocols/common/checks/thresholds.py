@@ -1,5 +1,6 @@
 """The data behind the shared checks: the roles that a channel can have, and the thresholds."""
 
+from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ class Role(NamedTuple):
     most: float = inf
     above: float | None = None
     below: float | None = None
+    earns_less: Sequence[str] = ()
 
 
 ROLES = {name: Role(**table) for name, table in read_toml("firedamp.protocols.common", "data/roles.toml").items()}

@@ -1,0 +1,107 @@
+"""What readings that do not count still show."""
+
+import numpy as np
+import pytest
+
+from firedamp import protocols
+from firedamp.site.clock import DAY
+from tests.quantify.flare import SLOT_SCF, SLOT_T, Flare
+
+GAP = slice(40, 48)
+CODES = {"substitute-contradicted", "substitute-for-scale-fault", "readings-out-of-range", "count-irregular"}
+
+
+def found(flare):
+    statement = flare.statement()
+    findings = [finding for finding in statement["findings"] if finding["code"] in CODES]
+    return {finding["code"]: finding for finding in findings}, statement["held_tco2e"]
+
+
+def with_conditions():
+    flare = Flare()
+    for tag, measures, unit, value, bounds in [
+        ("TT", "temperature", "degF", 60, [-40, 250]),
+        ("PT", "pressure", "psia", 14.7, [8, 30]),
+    ]:
+        flare.document["channels"][tag] = {"measures": measures, "unit": unit, "every": "15m", "range": bounds}
+        flare.send(tag, flare.times(), value)
+    flare.document["channels"]["FT"] |= {"unit": "acfm", "range": [0, 3000]}
+    flare.document["streams"]["gob"] |= {"temperature": "TT", "pressure": "PT"}
+    return flare.wobble()
+
+
+def test_sound_readings_give_no_finding():
+    assert found(with_conditions()) == ({}, 0)
+
+
+@pytest.mark.parametrize(("tag", "value"), [("FT", -0.4), ("AT", -0.2), ("PT", 7), ("TT", 300)])
+def test_a_substitute_for_readings_on_the_side_that_earns_less_is_held(tag, value):
+    flare = with_conditions()
+    flare.readings[tag].value[GAP] = value
+    findings, held = found(flare)
+    assert held == pytest.approx(8 * SLOT_T, rel=1e-3)
+    finding = findings["substitute-contradicted"]
+    assert (finding["subject"], finding["start"][11:16], finding["end"][11:16]) == (tag, "10:00", "12:00")
+    assert f"about {value} " in finding["message"]
+
+
+@pytest.mark.parametrize(
+    ("tag", "values"),
+    [
+        ("FT", [-9999] * 8),
+        ("AT", [-9999] * 8),
+        ("TT", [32767] * 8),
+        ("FT", [3500] * 8),
+        ("TT", [-60] * 8),
+        ("FT", [5000, 7000]),
+    ],
+)
+def test_a_marker_a_glitch_or_the_kinder_side_is_only_missing(tag, values):
+    flare = with_conditions()
+    flare.readings[tag].value[40 : 40 + len(values)] = values
+    findings, held = found(flare)
+    assert (list(findings), held) == (["readings-out-of-range"], 0)
+    assert tag in findings["readings-out-of-range"]["message"]
+    assert "range" in findings["readings-out-of-range"]["message"]
+
+
+@pytest.mark.parametrize(("tag", "factor"), [("FT", 60), ("FT", 1e6), ("AT", 100)])
+def test_a_substitute_for_readings_on_another_scale_is_held(tag, factor):
+    flare = with_conditions()
+    flare.readings[tag].value[GAP] *= factor
+    findings, held = found(flare)
+    assert findings["substitute-for-scale-fault"]["subject"] == tag
+    assert held == pytest.approx(8 * SLOT_T, rel=1e-3)
+
+
+def test_so_is_one_for_a_count_that_keeps_exceeding_its_greatest_step():
+    flare = Flare().wobble()
+    volumes = SLOT_SCF + np.arange(96.0) % 2
+    volumes[GAP] *= 1000
+    flare.count(volumes, max_step=20_000)
+    assert found(flare)[1] == pytest.approx(8 * SLOT_T, rel=1e-3)
+
+
+def test_a_gap_that_earned_nothing_holds_nothing():
+    flare = with_conditions()
+    flare.readings["FT"].value[GAP] = -0.4
+    flare.readings["TE"].value[GAP] = 80
+    assert list(found(flare)[0]) == ["readings-out-of-range"]
+
+
+def test_a_count_that_was_mended_is_noted():
+    flare = Flare().wobble()
+    flare.count(SLOT_SCF + np.arange(96) % 2)[GAP] = 0
+    findings, held = found(flare)
+    assert (list(findings), held) == (["count-irregular"], 0)
+    assert "The count of FT left its line and came back" in findings["count-irregular"]["message"]
+
+
+def test_a_slow_signal_is_named_with_its_device_from_the_date_that_it_slows():
+    flare = Flare(days=2).wobble()
+    flare.document["channels"]["TE"]["changes"] = [{"from": "2025-06-03", "every": "1d"}]
+    flare.readings["TE"] = flare.readings["TE"].between(0, flare.end - DAY + 1)
+    (finding,) = [finding for finding in flare.statement()["findings"] if finding["code"] == "signal-too-slow"]
+    assert (finding["level"], finding["subject"], finding["start"][:10]) == ("excluded", "TE", "2025-06-03")
+    assert "burner" in finding["message"]
+    assert any("less often than hourly" in w for w in protocols.document_warnings(protocols.load_site(flare.document)))
