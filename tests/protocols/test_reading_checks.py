@@ -5,20 +5,38 @@ import pytest
 
 from firedamp import protocols
 from firedamp.site.clock import DAY
-from tests.quantify.flare import SLOT_SCF, SLOT_T, Flare
+from tests.protocols.samples import MADE_UP, made_up_registered
+from tests.quantify.flare import SLOT_SCF, Flare
 
 GAP = slice(40, 48)
 CODES = {"substitute-contradicted", "substitute-for-scale-fault", "readings-out-of-range", "count-irregular"}
 
 
+@pytest.fixture(autouse=True, scope="module")
+def _registered():
+    with made_up_registered():
+        yield
+
+
+def plain_flare(days=1):
+    """Under the made-up protocol, which has the shared checks and no others."""
+    flare = Flare(days)
+    flare.document["protocol"] = MADE_UP
+    del flare.document["activity"], flare.document["streams"]["gob"]["source"]
+    return flare
+
+
 def found(flare):
+    """The findings by code, and how many slots' worth of the day is held."""
     statement = flare.statement()
     findings = [finding for finding in statement["findings"] if finding["code"] in CODES]
-    return {finding["code"]: finding for finding in findings}, statement["held_tco2e"]
+    return {finding["code"]: finding for finding in findings}, 96 * statement["held_tco2e"] / statement[
+        "reductions_tco2e"
+    ]
 
 
 def with_conditions():
-    flare = Flare()
+    flare = plain_flare()
     for tag, measures, unit, value, bounds in [
         ("TT", "temperature", "degF", 60, [-40, 250]),
         ("PT", "pressure", "psia", 14.7, [8, 30]),
@@ -39,7 +57,7 @@ def test_a_substitute_for_readings_on_the_side_that_earns_less_is_held(tag, valu
     flare = with_conditions()
     flare.readings[tag].value[GAP] = value
     findings, held = found(flare)
-    assert held == pytest.approx(8 * SLOT_T, rel=1e-3)
+    assert held == pytest.approx(8, rel=1e-3)
     finding = findings["substitute-contradicted"]
     assert (finding["subject"], finding["start"][11:16], finding["end"][11:16]) == (tag, "10:00", "12:00")
     assert f"about {value} " in finding["message"]
@@ -71,15 +89,15 @@ def test_a_substitute_for_readings_on_another_scale_is_held(tag, factor):
     flare.readings[tag].value[GAP] *= factor
     findings, held = found(flare)
     assert findings["substitute-for-scale-fault"]["subject"] == tag
-    assert held == pytest.approx(8 * SLOT_T, rel=1e-3)
+    assert held == pytest.approx(8, rel=1e-3)
 
 
 def test_so_is_one_for_a_count_that_keeps_exceeding_its_greatest_step():
-    flare = Flare().wobble()
+    flare = plain_flare().wobble()
     volumes = SLOT_SCF + np.arange(96.0) % 2
     volumes[GAP] *= 1000
     flare.count(volumes, max_step=20_000)
-    assert found(flare)[1] == pytest.approx(8 * SLOT_T, rel=1e-3)
+    assert found(flare)[1] == pytest.approx(8, rel=1e-3)
 
 
 def test_a_gap_that_earned_nothing_holds_nothing():
@@ -90,7 +108,7 @@ def test_a_gap_that_earned_nothing_holds_nothing():
 
 
 def test_a_count_that_was_mended_is_noted():
-    flare = Flare().wobble()
+    flare = plain_flare().wobble()
     flare.count(SLOT_SCF + np.arange(96) % 2)[GAP] = 0
     findings, held = found(flare)
     assert (list(findings), held) == (["count-irregular"], 0)
@@ -98,7 +116,7 @@ def test_a_count_that_was_mended_is_noted():
 
 
 def test_a_slow_signal_is_named_with_its_device_from_the_date_that_it_slows():
-    flare = Flare(days=2).wobble()
+    flare = plain_flare(days=2).wobble()
     flare.document["channels"]["TE"]["changes"] = [{"from": "2025-06-03", "every": "1d"}]
     flare.readings["TE"] = flare.readings["TE"].between(0, flare.end - DAY + 1)
     (finding,) = [finding for finding in flare.statement()["findings"] if finding["code"] == "signal-too-slow"]
