@@ -37,6 +37,7 @@ def test_the_pages_examples_work_as_written(service, tmp_path):
         "13:00": 405.5,
         "13:15": 404.0,
         "13:30": 402.5,
+        "13:45": 401.5,
     }
 
 

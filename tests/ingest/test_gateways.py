@@ -3,6 +3,8 @@
 import gzip
 import json
 import random
+import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -201,6 +203,18 @@ def test_a_status_of_no_known_channel_is_a_reject(form):
 @pytest.mark.parametrize(("status", "quality"), [(FAILED, BAD), (STALE, UNCERTAIN)])
 def test_a_value_keeps_its_status(form, status, quality):
     assert read(form("opcua", {}, {"Quality": status, "TT": 72})) == ([(2, T0, quality, 72)], [])
+
+
+def test_each_status_that_the_sample_gateway_lets_through_reaches_its_channel_and_does_not_count():
+    config = tomllib.loads((Path(__file__).parents[2] / "deploy" / "telegraf.conf").read_text(encoding="utf-8"))
+    (opcua,) = config["inputs"]["opcua"]
+    (node,) = opcua["nodes"]
+    assert node["default_tags"] == {"channel": node["name"]}
+    qualities = set()
+    for code in opcua["workarounds"]["additional_valid_status_codes"]:
+        (reading,), _ = read(as_json("opcua", {}, {"Quality": f"Some status ({code})", "TT": 72}))
+        qualities.add(reading[2])
+    assert qualities == {UNCERTAIN, BAD}
 
 
 def test_a_metric_whose_only_field_was_nan_is_not_dropped():

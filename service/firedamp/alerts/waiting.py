@@ -18,7 +18,7 @@ _CAUSES_NAMED = 3
 _CAUSE_LENGTH = 400
 # A reason lists faults as "message 2: …; message 5: …; and 9 more".
 _BETWEEN_FAULTS = re.compile(r"(?:^|; )message \d+: |; and [\d,]+ more$")
-_TIME = re.compile(r"\d[\d:.TZ+ /-]{7,}")
+_TIME_OR_STATUS = re.compile(r"\d[\d:.TZ+ /-]{7,}|Status\w+ \(0x\w+\)")
 
 
 async def sweep(conn: AsyncConnection, now: int, *, announce: bool) -> None:
@@ -46,11 +46,11 @@ def _counted(pile: Pile, noun: str) -> str:
 
 
 def _causes(reasons: Iterable[str]) -> list[str]:
-    """The different faults in these reasons, in order. Those that differ only in a time are one."""
+    """The different faults in these reasons, in order. Those that differ only in a time or an OPC status are one."""
     causes: dict[str, str] = {}
     for reason in reasons:
         for fault in filter(None, _BETWEEN_FAULTS.split(reason)):
-            causes.setdefault(_TIME.sub("", fault), fault[:_CAUSE_LENGTH].rstrip("."))
+            causes.setdefault(_TIME_OR_STATUS.sub("", fault), fault[:_CAUSE_LENGTH].rstrip("."))
     return list(causes.values())
 
 
