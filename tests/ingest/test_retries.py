@@ -47,6 +47,12 @@ async def test_a_batch_that_grows_between_retries_stays_one_reject(store):
     assert await payloads(store) == [form(range(5)) for form in forms]
 
 
+async def test_a_very_long_batch_is_known_as_a_whole(store):
+    body = lines(range(10_001))
+    assert [await post(store, body, origin) for origin in ("one key", "another")] == [1, 0]
+    assert await store.sql("SELECT count(*) FROM rejected_messages") == [(1,)]
+
+
 async def test_concurrent_retries_make_one_reject(store):
     sizes = (3, 1, 4, 4, 2, 6, 5, 6)
     added = await asyncio.gather(*[post(store, lines(range(size)), f"key {n}") for n, size in enumerate(sizes)])

@@ -30,7 +30,7 @@ _EARLIEST = clock.to_instant(limits.EARLIEST)
 _REASONS_KEPT = 10
 _CACHED_SITES = 20_000
 _FINGERPRINT_BYTES = 16
-_UNPARSED_LINES = 10_000  # ten of Telegraf's batches
+_MOST_FINGERPRINTS = 10_000  # ten of Telegraf's batches; each costs a row in the database
 
 
 class Fault(NamedTuple):
@@ -288,16 +288,18 @@ def _as_line(item: Any) -> bytes:
     return item.text if isinstance(item, Line | Unparsed) else to_json(item)
 
 
-def _fingerprints(items: Iterable[Any], site: str | None, precision: Precision | None) -> Iterator[bytes]:
-    """What each refused message is known by when it comes again."""
+def _fingerprints(items: Sequence[Any], site: str | None, precision: Precision | None) -> Iterator[bytes]:
+    """What each refused message is known by when it comes again. Very many are known only together."""
     context = ascii((site, precision)).encode()
+    if len(items) > _MOST_FINGERPRINTS:
+        yield hashlib.blake2b(context + b"\n".join(map(_as_line, items)), digest_size=_FINGERPRINT_BYTES).digest()
+        return
     for item in items:
-        running = hashlib.blake2b(context, digest_size=_FINGERPRINT_BYTES)
-        if isinstance(item, Unparsed):
+        parts = [_as_line(item).rstrip()]
+        if len(items) == 1 and isinstance(item, Unparsed):
             # A batch in a foreign format also grows between retries, so each of its lines stands for all up to there.
-            parts = item.text.rstrip().split(b"\n", _UNPARSED_LINES)
-        else:
-            parts = [_as_line(item).rstrip()]
+            parts = parts[0].split(b"\n", _MOST_FINGERPRINTS)
+        running = hashlib.blake2b(context, digest_size=_FINGERPRINT_BYTES)
         for part in parts:
             running.update(part.rstrip(b"\r") + b"\n")
             yield running.digest()
