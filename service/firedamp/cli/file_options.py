@@ -12,6 +12,7 @@ from firedamp.cli.errors import CommandError, listed
 from firedamp.site.errors import explain
 from firedamp.site.files import FileSettings
 
+FILES_HELP = "Readings: CSV, TSV, TOA5 or workbooks, gzipped or not, or folders or zip archives of them."
 _PANEL = "Where the file leaves it open (these override the site's files table)"
 
 

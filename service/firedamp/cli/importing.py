@@ -1,15 +1,15 @@
 """`firedamp import`."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from firedamp.cli.errors import CommandError
-from firedamp.cli.file_options import with_file_settings
+from firedamp.cli.file_options import FILES_HELP, with_file_settings
 from firedamp.cli.terminal import printable, progress, say, warn
 from firedamp.site.files import FileSettings
 
@@ -17,21 +17,31 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
     from firedamp.cli.client import Api
+    from firedamp.cli.sending import Receipt, Step
     from firedamp.site import Site
 
-_CHUNK_BYTES = 256 * 1024
-
-Step = Callable[[str, float | None], None]
-"""Is told what is going on, and how far that has come (0 to 1) if anyone knows."""
+_WATCHING = "Following a folder"
+_MOST_NAMES_SHOWN = 20
 
 
 @with_file_settings
 def import_files(
     site: Annotated[str, typer.Argument(help="The site's id. With --dry-run it may be a local site document.")],
-    files: Annotated[list[Path], typer.Argument(help="CSV, TSV, TOA5, xlsx or JSON messages, gzipped or not.")],
+    files: Annotated[list[Path] | None, typer.Argument(help=f"{FILES_HELP} Or files of JSON messages.")] = None,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Show how each file is understood; store nothing.")
+        bool, typer.Option("--dry-run", help="Show how the files are understood; store nothing.")
     ] = False,
+    watch: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Import its files as they come or grow.", rich_help_panel=_WATCHING),
+    ] = None,
+    interval: Annotated[
+        float, typer.Option(min=0.1, max=86400, help="Seconds between looks at it.", rich_help_panel=_WATCHING)
+    ] = 10,
+    state: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Where to remember what was sent.", rich_help_panel=_WATCHING),
+    ] = None,
     *,
     file_settings: FileSettings,
 ) -> None:
@@ -39,54 +49,130 @@ def import_files(
     from firedamp.cli.client import Api
     from firedamp.cli.site import read_site
 
-    for file in files:
-        file.open("rb").close()  # a mistyped name should not wait behind an hour of uploads
+    is_document = site.endswith((".toml", ".json")) or "/" in site
+    if is_document and not dry_run:
+        raise CommandError("SITE must be a site's id; a site document serves only with --dry-run")
+    if watch:
+        if files or dry_run:
+            raise CommandError("--watch takes no further files and no --dry-run")
+        _watch(site, watch, file_settings, state, interval)
+        return
+    if not files:
+        raise typer.BadParameter("give files to import, or --watch DIR")
+    named = _named(files)
     with ExitStack() as stack:
-        if site.endswith((".toml", ".json")) or "/" in site:
-            if not dry_run:
-                raise CommandError("SITE must be a site's id; a site document serves only with --dry-run")
-            handle = partial(_check_locally, read_site(Path(site)), file_settings)
+        if is_document:
+            handle = partial(_check_locally, read_site(Path(site)))
         else:
-            api = stack.enter_context(Api.connect())
-            options = file_settings.model_dump(exclude_none=True) | {"dry_run": dry_run}
-            handle = partial(_upload, api, site, options)
-        failures = [file for file in files if not _one_file(handle, file, dry_run)]
+            handle = partial(_upload, stack.enter_context(Api.connect()), site, dry_run)
+        _import(handle, named, set(files), file_settings, dry_run)
+
+
+def _watch(site: str, folder: Path, settings: FileSettings, state: Path | None, interval_s: float) -> None:
+    from firedamp.cli.client import Api
+    from firedamp.cli.watching import Watcher, default_state
+
+    with Api.connect() as api, suppress(KeyboardInterrupt):
+        Watcher(api, site, folder, settings, state or default_state(api, site, folder)).run(interval_s)
+
+
+def _named(given: list[Path]) -> dict[Path, str]:
+    """Each file, and each file in a folder, with the name under which it is sent."""
+    from firedamp.ingest.files.members import files_in
+
+    named = {}
+    for path in given:
+        if not path.is_dir():
+            path.open("rb").close()  # a mistyped name should not wait behind an hour of uploads
+            named[path] = path.name
+        elif found := files_in(path):
+            named |= {file: file.relative_to(path).as_posix() for file in found}
+        else:
+            raise CommandError(f"{path}: the folder holds no files")
+    return named
+
+
+def _import(
+    handle: Callable[[Path, str, "Step", FileSettings], "Receipt"],
+    named: dict[Path, str],
+    given: set[Path],
+    settings: FileSettings,
+    dry_run: bool,
+) -> None:
+    """A file that is refused does not stop the others."""
+    from firedamp.cli.client import Refused
+    from firedamp.cli.sending import DateOrders, is_about_the_file
+    from firedamp.ingest.files import FileError
+    from firedamp.ingest.files.errors import says_no_rows, says_not_readings
+
+    orders = DateOrders(list(named), settings)
+    receipts: dict[Path, Receipt] = {}
+    empty: dict[Path, str] = {}
+    failures = []
+    try:
+        for path, name in named.items():
+            try:
+                with progress() as bars:
+                    receipts[path] = orders.applied(path, partial(handle, path, name, _stepper(bars, name)))
+            except (FileError, Refused) as error:
+                if not is_about_the_file(error):
+                    raise
+                cause = str(error) if name in str(error) else f"{name}: {error}"
+                if says_no_rows(cause) or (says_not_readings(cause) and path not in given):
+                    empty[path] = cause
+                else:
+                    warn(cause, label="Error")
+                    failures.append(path)
+    finally:  # also in an outage, since the user should know what has been stored
+        if receipts:
+            _summarise(receipts, [cause.partition(". ")[0] for cause in empty.values()], dry_run)
+    if not receipts:
+        for path, cause in empty.items():
+            warn(cause, label="Error")
+            failures.append(path)
+    if failures and len(named) > 1:
+        shown = ", ".join(map(str, failures[:_MOST_NAMES_SHOWN]))
+        raise CommandError(f"{len(failures)} of {len(named)} files failed: {shown}")
     if failures:
-        if len(files) > 1:
-            raise CommandError(f"{len(failures)} of {len(files)} files failed: {', '.join(map(str, failures))}")
         raise typer.Exit(1)
 
 
-def _one_file(handle: Callable[[Path, Step], dict[str, Any]], file: Path, dry_run: bool) -> bool:
-    """Handle a file and print the outcome. A file that is refused does not stop the others."""
-    from firedamp.cli.client import Refused
-    from firedamp.ingest.files import FileError, FileReport, describe
+def _summarise(receipts: dict[Path, "Receipt"], empty: list[str], dry_run: bool) -> None:
+    from firedamp.ingest.files import FileReport, describe
+    from firedamp.ingest.files.report import combined
 
-    try:
-        with progress() as bars:
-            receipt = handle(file, _stepper(bars, file))
-    except (FileError, Refused) as error:
-        if isinstance(error, Refused) and error.status not in (413, 422):
-            raise
-        warn(str(error), label="Error")
-        return False
-    say("\n".join(describe(FileReport.model_validate(receipt["file"]))) if receipt["file"] else str(file))
-    for refusal in receipt.get("problems", ()):  # of a file of JSON messages
-        tag = f", {refusal['tag']}" if refusal["tag"] else ""
-        say(f"  message {refusal['message']}{tag}: {refusal['reason']}")
+    reports = [FileReport.model_validate(receipt["file"]) for receipt in receipts.values() if receipt["file"]]
+    if len(reports) == 1 and not empty:
+        say("\n".join(describe(reports[0])))
+    elif reports:
+        say("\n".join(describe(combined("", reports, empty))))
+    else:
+        for cause in empty:
+            warn(cause)
+    for path, receipt in receipts.items():
+        if not receipt["file"] and (len(receipts) == 1 or receipt["problems"]):  # a file of JSON messages
+            say(str(path))
+            for refusal in receipt["problems"]:
+                tag = f", {refusal['tag']}" if refusal["tag"] else ""
+                say(f"  message {refusal['message']}{tag}: {refusal['reason']}")
+
+    def total(key: str) -> int:
+        return sum(receipt.get(key) or 0 for receipt in receipts.values())
+
     if dry_run:
+        if any(receipt.get("conflicts") is not None for receipt in receipts.values()):
+            say(f"Readings that would conflict with stored ones: {total('conflicts'):,}.")
         say("Dry run: nothing was stored.")
-        return True
-    say(f"Readings accepted: {receipt['accepted']:,}.")
-    if receipt["rejected"]:
-        warn(f"not accepted: {receipt['rejected']:,}; they are kept in the site's list of rejects")
-    return True
+        return
+    say(f"Readings accepted: {total('accepted'):,}.")
+    if total("rejected"):
+        warn(f"not accepted: {total('rejected'):,}; they are kept in the site's list of rejects")
 
 
-def _stepper(bars: "Progress", file: Path) -> Step:
+def _stepper(bars: "Progress", name: str) -> "Step":
 
     def step(doing: str, share: float | None) -> None:
-        description = f"{doing} {printable(file.name)}"
+        description = f"{doing} {printable(name)}"
         for task in bars.tasks:
             if task.description == description:
                 bars.update(task.id, completed=share)
@@ -97,37 +183,17 @@ def _stepper(bars: "Progress", file: Path) -> Step:
     return step
 
 
-def _check_locally(site: "Site", settings: FileSettings, file: Path, step: Step) -> dict[str, Any]:
+def _check_locally(site: "Site", path: Path, name: str, step: "Step", settings: FileSettings) -> "Receipt":
     from firedamp.ingest.files import read_file
 
-    reader = read_file(file, site, settings=settings, on_progress=partial(step, "Reading"), for_storing=True)
+    reader = read_file(path, site, name=name, settings=settings, on_progress=partial(step, "Reading"), for_storing=True)
     return {"file": reader.check()}
 
 
-def _upload(api: "Api", site: str, options: dict[str, Any], file: Path, step: Step) -> dict[str, Any]:
-    response = api.request(
-        "POST",
-        api.site_path(site, "readings"),
-        params=options | {"name": file.name.encode(errors="replace").decode()},
-        headers={"Content-Type": "application/octet-stream"},
-        content=_Body(file, step),
-        repeatable=True,
-    )
-    receipt: dict[str, Any] = response.json()
-    return receipt
+def _upload(
+    api: "Api", site: str, dry_run: bool, path: Path, name: str, step: "Step", settings: FileSettings
+) -> "Receipt":
+    from firedamp.cli.sending import upload
 
-
-class _Body:
-    """A file's bytes. Not a generator, because a request that is sent again must read them again."""
-
-    def __init__(self, file: Path, step: Step) -> None:
-        self._file, self._step = file, step
-
-    def __iter__(self) -> Iterator[bytes]:
-        size, sent = self._file.stat().st_size, 0
-        with self._file.open("rb") as source:
-            while chunk := source.read(_CHUNK_BYTES):
-                sent += len(chunk)
-                self._step("Sending", sent / max(size, sent))
-                yield chunk
-        self._step("The server is reading", None)
+    with path.open("rb") as file:
+        return upload(api, site, name, file, settings, step, dry_run=dry_run)

@@ -9,6 +9,7 @@ import typer
 
 from firedamp.cli.errors import CommandError, listed
 from firedamp.cli.terminal import say, warn
+from firedamp.site.files import FileSettings
 
 if TYPE_CHECKING:
     from firedamp.site import Site
@@ -18,7 +19,7 @@ app = typer.Typer(help="Write, check and apply site documents.", no_args_is_help
 Document = Annotated[Path, typer.Argument(metavar="FILE", help="A site document, in TOML or JSON.")]
 
 
-def read_site(path: Path, record_files: Iterable[Path] = ()) -> "Site":
+def read_site(path: Path, record_files: Iterable[Path] = (), settings: FileSettings | None = None) -> "Site":
     """The site of a local document and of spreadsheets of records; a fault is reported under its own file's name."""
     from firedamp.protocols import load_site
     from firedamp.site import SiteError, parse_document
@@ -30,15 +31,27 @@ def read_site(path: Path, record_files: Iterable[Path] = ()) -> "Site":
         raise CommandError(listed(f"{path} is not a valid site document", error.problems)) from None
     records: list[dict[str, Any]] = []
     for file in record_files:
-        from firedamp.ingest.files import read_records
-
-        records += read_records(file)
+        records += _records(file, site, settings or FileSettings())
         try:
             site = load_site(document, records)
         except SiteError as error:
             faults = [(_renumbered(where, len(site.records)), message) for where, message in error.problems]
             raise CommandError(listed(f"{file} holds records that are not valid", faults)) from None
     return site
+
+
+def _records(file: Path, site: "Site", settings: FileSettings) -> list[dict[str, Any]]:
+    """The flags describe the logger's files, so they apply to records only where those leave the same thing open."""
+    from firedamp.ingest.files import FileError, read_records
+
+    needed: dict[str, Any] = {}
+    while True:
+        try:
+            return read_records(file, settings=FileSettings(**needed), site=site)
+        except FileError as error:
+            if error.setting is None or error.setting in needed or getattr(settings, error.setting) is None:
+                raise
+            needed[error.setting] = getattr(settings, error.setting)
 
 
 def _renumbered(path: str, earlier: int) -> str:

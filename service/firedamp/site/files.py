@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+NO_COLUMN = "none"
 _DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " "}
 
 
@@ -48,6 +49,15 @@ class FileSettings(BaseModel):
     tag_column: str | None = Field(None, max_length=200, description="In a long file, the column that holds the tag.")
     value_column: str | None = Field(
         None, max_length=200, description="In a long file, the column that holds the value."
+    )
+    quality_column: str | None = Field(
+        None, max_length=200, description="The one column that holds the quality of all readings, or none."
+    )
+    instrument_column: str | None = Field(
+        None, max_length=200, description="The column that tells the rows of several instruments apart, or none."
+    )
+    not_units: list[str] | None = Field(
+        None, max_length=100, description="Headings that only seem to state a unit, such as Temp_C for thermocouple C."
     )
     no_value: list[str] | None = Field(
         None, max_length=100, description="Further texts or numbers that mean no value, such as -999 or OFFLINE."
@@ -103,7 +113,7 @@ class FileSettings(BaseModel):
             raise ValueError(f"{name!r} is not a time zone; write it like America/Denver, UTC or UTC-05:00")
         return name
 
-    @field_validator("no_value", "good_quality", "status_on", "status_off", mode="before")
+    @field_validator("not_units", "no_value", "good_quality", "status_on", "status_off", mode="before")
     @classmethod
     def _as_texts(cls, items: object) -> object:
         """People write `no_value = -999` as readily as `no_value = ["-999"]`."""

@@ -1,6 +1,7 @@
 """A small site, and short ways to read a file of it."""
 
 import io
+import zipfile
 from datetime import datetime
 from math import isnan
 
@@ -85,6 +86,14 @@ def column(*cells, tag="FT-101", delimiter=";"):
 
 
 local = datetime.fromisoformat
+
+
+def zipped(files):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return file.getvalue()
 
 
 def workbook(formats=None, **sheets):

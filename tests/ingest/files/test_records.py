@@ -4,7 +4,10 @@ from datetime import date
 import pytest
 
 from firedamp.ingest.files import FileError, read_records, read_rows
+from firedamp.protocols import load_site
+from firedamp.site import SiteError, parse_document
 from firedamp.site.files import FileSettings
+from tests.api.sample import DOCUMENT
 from tests.ingest.files.support import workbook
 
 HERD = {"kind": "month", "month": "2026-03", "temperature_c": 12.5, "head": {"dairy cows": 1200}}
@@ -54,6 +57,65 @@ def test_what_is_unclear_is_refused(text, words):
     with pytest.raises(FileError) as caught:
         records(text)
     assert str(caught.value).startswith("herd.csv") and words in str(caught.value)
+
+
+MINE = parse_document(DOCUMENT) | {"grid": "RFCW"}
+SPAN = {"from": "2026-04-21", "to": "2026-04-22"}
+FUEL = {"kind": "fuel", **SPAN, "fuel": "propane", "amount": 42.5, "unit": "gal"}
+POWER = {"kind": "electricity", **SPAN, "used_mwh": 40}
+CHECK = {"kind": "field-check", "channel": "FT-101", "time": "2026-04-21", "drift": "0.8%"}
+DAYS = "2026-04-21,2026-04-22"
+
+
+def typed(text):
+    """The site's records, once validated."""
+    return load_site(MINE, read_records(io.BytesIO(text.encode()), site=load_site(MINE))).records
+
+
+@pytest.mark.parametrize(
+    ("text", "record"),
+    [
+        (f"kind,from,to,fuel,amount,unit\nfuel,{DAYS},Propane,42.5,gal", FUEL),
+        (f"KIND,From,To,Fuel,Amount (gal)\nFUEL,{DAYS},PROPANE,42.5", FUEL),
+        (
+            f"Kind,From,To,Fuel,Amount,Unit\nFuel,{DAYS},Natural Gas,42.5,scf",
+            FUEL | {"fuel": "natural-gas", "unit": "scf"},
+        ),
+        (f"kind,from,to,Used MWh\nElectricity,{DAYS},40", POWER),
+        (f"kind,from,to,Used (MWh),Remarks\nelectricity,{DAYS},40,3 meters", POWER | {"note": "3 meters"}),
+        (
+            f"kind,from,to,used-mwh,Invoice no.,Supplier\nelectricity,{DAYS},40,0071,Acme",
+            POWER | {"note": "invoice no.: 0071; supplier: Acme"},
+        ),
+        ("Kind,Channel,Date,Drift\nField Check,ft-101,2026-04-21,0.8%", CHECK),
+        ("kind,channel,time,Drift (%)\nfield_check,FT 101,2026-04-21,0.8", CHECK),
+        ("kind,channel,time,drift %\nfield-check,FT-101,2026-04-21,0.8", CHECK),
+        ("kind,channel,time,drift\nfield-check,FT-101,2026-04-21,0.008", CHECK),
+    ],
+)
+def test_records_as_people_type_them(text, record):
+    assert typed(text) == load_site(MINE, [record]).records
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (
+            "kind,channel,time,drift\nfield-check,FT-101,2026-04-21,0.8",
+            "line 2: 'drift': a drift of 0.8 may mean 0.8% or 80%",
+        ),
+        ("kind,channel,time,Drift\nfield-check,FT-101,2026-04-21,-3", "may mean -3%"),
+        (f"kind,from,to,used_mwh,Used MWh\nelectricity,{DAYS},40,41", "two columns give `used_mwh`"),
+        (f"kind,from,to,Used kWh\nelectricity,{DAYS},40", "did you mean 'used_mwh'"),
+        (f"kind,from,to,used_mwh,Export\nelectricity,{DAYS},40,7", "unknown key 'export'"),
+        (f"kind,from,to,used_mwh,Gird\nelectricity,{DAYS},40,RFCE", "did you mean 'grid'"),
+        (f"kind,from,to,fuel,amount,unit\nfuel,{DAYS},Propan,1,gal", "'Propan'"),
+    ],
+)
+def test_what_may_change_a_figure_is_never_guessed_or_set_aside(text, words):
+    with pytest.raises((FileError, SiteError)) as caught:
+        typed(text)
+    assert words in str(caught.value)
 
 
 def test_a_cell_may_hold_a_list():

@@ -82,7 +82,7 @@ def test_nuls_in_place_of_digits_do_not_make_another_number():
         (b"\n\n", "there are no rows"),
         (b"time,FT-101\n", "no rows under the header"),
         (gzip.compress(CLEAN.encode())[:-9], "damaged or cut short"),
-        (b"\xd0\xcf\x11\xe0" + bytes(100), "save it as plain .xlsx"),
+        (b"\xd0\xcf\x11\xe0" + bytes(100), "damaged or cut short"),
         (b"PK\x03\x04 and no more", "damaged or cut short"),
         (CLEAN.encode() + b"x" * 300_000, "line 4: the line is longer than 262,144 characters"),
         (CLEAN.encode() + b"," * 6000, "line 4: the row has over 5,000 columns"),

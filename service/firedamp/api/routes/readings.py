@@ -89,7 +89,7 @@ async def post_readings(
         if body is not None:
             return await _take_messages(db, producer, stored, body, f"post by {key.actor}", options)
         if options.dry_run:
-            return await uploads.check_file(upload, stored.site, options.settings())
+            return await uploads.check_file(db, upload, stored, options.settings())
         return await uploads.accept_file(db, producer, upload, stored.site, options.settings(), key.actor)
 
 
@@ -107,8 +107,10 @@ def _is_line_protocol(upload: bodies.Upload) -> bool:
 async def _take_messages(
     db: Database, producer: Producer, stored: StoredSite, body: bytes, origin: str, options: PostOptions
 ) -> PostReceipt:
+    conflicts = None
     if options.dry_run:
-        *_, receipt = await asyncio.to_thread(post.judge, stored, body, origin, options.precision)
+        rows, _, receipt = await asyncio.to_thread(post.judge, stored, body, origin, options.precision)
+        conflicts = await uploads.count_conflicting_rows(db, stored.channel_ids, rows)
     else:
         receipt = await post.accept(db, producer, stored, body, origin, options.precision)
     # Any message at all earns a 202, because a gateway would send a refused batch again for ever.
@@ -116,7 +118,7 @@ async def _take_messages(
         whole, *_ = await asyncio.to_thread(message.split, body)
         if isinstance(whole, message.Unparsed):
             raise invalid([("body", whole.reason)])
-    return PostReceipt(**dict(receipt))
+    return PostReceipt(**dict(receipt), conflicts=conflicts)
 
 
 @router.get("/v1/sites/{site}/readings", response_model=Page[StoredReading], responses=CSV_REPLY)

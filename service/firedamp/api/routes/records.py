@@ -65,7 +65,9 @@ async def add_records(
             given = _from_json(await upload.read(limits.DOCUMENT_BYTES))
         else:
             settings = options.settings()
-            given = await asyncio.to_thread(files.read_records, upload.file, name=upload.name, settings=settings)
+            given = await asyncio.to_thread(
+                files.read_records, upload.file, name=upload.name, settings=settings, site=stored.site
+            )
     if len(given) > limits.RECORDS_AT_ONCE:
         raise Problem(413, f"there are more than {limits.RECORDS_AT_ONCE:,} records; send them in parts")
     given = plain(given, "records")

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
 
-from firedamp.ingest.files.errors import FileError, quoted
+from firedamp.ingest.files.errors import FileError, OpenDateOrder, quoted
 
+UNSETTLED = "no date in the file settles it"
 ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = {
     name: number
@@ -62,7 +63,9 @@ def _date(parts: list[str], order: str) -> date:
     year, month = named["y"], named["m"]
     if len(year) not in (2, 4) or len(named["d"]) > 2:
         raise ValueError(year)
-    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
+    century = 0
+    if len(year) == 2:
+        century = 1900 if int(year) >= 69 else 2000
     return date(century + int(year), _MONTHS.get(month.lower()) or int(month), int(named["d"]))
 
 
@@ -98,20 +101,22 @@ def settle_order(cells: Iterable[tuple[int, str]], setting: str | None) -> str:
                 line=line,
             )
         if left != fitting:
-            fitting, decisive = left, f"{quoted(text)} on line {line}"
+            fitting = left
+            decisive = f"{quoted(text)} on line {line}"
     calendars = _plausible({order: [readings[order] for _, readings in seen.values()] for order in fitting})
     chosen = next(iter(calendars))
     for index, (text, (line, _)) in enumerate(seen.items()):
         if len({days[index] for days in calendars.values()}) > 1:
             either = " or ".join(f"{days[index].day} {days[index]:%B %Y}" for days in calendars.values())
-            cause = f"{quoted(text)} may be {either}, and no date in the file settles it"
-            raise FileError(cause, line=line, setting="date_order", to=" or ".join(calendars))
+            cause = f"{quoted(text)} may be {either}, and {UNSETTLED}"
+            raise OpenDateOrder(cause, line=line, setting="date_order", to=" or ".join(calendars))
     return chosen
 
 
 def refuse_swapped(cells: Iterable[tuple[int, str]]) -> None:
     """A spreadsheet of another country reads 02/03 the wrong way round and leaves 13/03 as text, with no warning."""
-    converted, left = [], []
+    converted = []
+    left = []
     for line, text in cells:
         if (match := DATE.match(text)) and (match["iso"] or match["numeric"]):
             numbers = [int(part) if part.isdigit() else 99 for part in _PARTS.findall(match["iso"] or match["numeric"])]
@@ -145,5 +150,8 @@ def _plausible(calendars: dict[str, list[date]]) -> dict[str, list[date]]:
 
     year_first = {"ymd": calendars["ymd"]}
     year_last = {order: days for order, days in calendars.items() if order != "ymd"}
-    first, last = faults(calendars["ymd"]), min(map(faults, year_last.values()))
-    return calendars if first == last else year_first if first < last else year_last
+    faults_if_first = faults(calendars["ymd"])
+    faults_if_last = min(map(faults, year_last.values()))
+    if faults_if_first == faults_if_last:
+        return calendars
+    return year_first if faults_if_first < faults_if_last else year_last

@@ -1,4 +1,6 @@
-"""The one exception of the file reader, and the wording that its messages share."""
+"""The exceptions of the file reader, and the wording that its messages share."""
+
+import re
 
 
 class FileError(Exception):
@@ -20,8 +22,35 @@ class FileError(Exception):
         return f"{message}. {advice(self.setting, self._to)}" if self.setting else message
 
 
+class NoTable(FileError):
+    """Nothing here is a table of this site's readings, at least as the text was split or the header chosen."""
+
+
+class NoRows(NoTable):
+    """The file is empty, or has only its header. Among several files, that is no reason to stop."""
+
+
+class NotReadings(NoTable):
+    """The file has none of the site's channels. In a folder or a zip, it is passed over."""
+
+
+class OpenDateOrder(FileError):
+    """No date in the file says whether the day or the month comes first. Other files may."""
+
+
 class FileTooLarge(FileError):
     """The file is past one of the reader's limits."""
+
+
+def says_no_rows(message: str) -> bool:
+    """Whether a refusal is a `NoRows`. From the upload route, a command gets only the words."""
+    return bool(re.search(r": (?:there are no rows(?: under the header)?|(?:the file )?is empty)$", message))
+
+
+def says_not_readings(message: str) -> bool:
+    """Likewise for `NotReadings`."""
+    kinds = r"a PDF|a picture|a web page without|an Office"
+    return bool(re.search(rf": no (?:column|tag) is a channel|: found no columns\.|: the file is (?:{kinds})", message))
 
 
 def advice(setting: str, to: str = "") -> str:

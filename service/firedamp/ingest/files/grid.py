@@ -5,10 +5,11 @@ import io
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from firedamp.ingest.files import limits
 
+Format = Literal["csv", "tsv", "toa5", "xlsx", "xls", "ods", "html"]
 Cell = str | float
 """Only a workbook has number cells. Its dates and times come as ISO 8601 text."""
 
@@ -54,10 +55,13 @@ class Block(NamedTuple):
 
 
 class Grid(ABC):
+    format: Format = "csv"
     sheet: str | None = None
     delimiter: str | None = None
     serial_epoch = 25569
     """The spreadsheet day number of 1970-01-01."""
+    notes: Sequence[str] = ()
+    """What a person should know about how the rows came to be."""
 
     @abstractmethod
     def blocks(self) -> Iterator[Block]:

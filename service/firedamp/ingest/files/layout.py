@@ -1,100 +1,25 @@
 """The layout of a grid: its header, and the tables under it, wide or long."""
 
-import re
 from bisect import bisect_left
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
-from firedamp.ingest.files.errors import FileError, quoted
+from firedamp.ingest.files.carried import with_dates
+from firedamp.ingest.files.errors import FileError, NoRows, NoTable, NotReadings, quoted
 from firedamp.ingest.files.grid import Grid, Row
-from firedamp.ingest.files.names import Names, check_unit, normal, split_unit
+from firedamp.ingest.files.headings import split_unit
+from firedamp.ingest.files.longtables import LongFinder
+from firedamp.ingest.files.markers import declared_markers
+from firedamp.ingest.files.names import Claim, Names, check_unit, letters_of, normal
 from firedamp.ingest.files.numbers import is_number
-from firedamp.ingest.files.stamps import shape_of
-from firedamp.ingest.files.timecolumns import TimeColumns, TimeFinder, column_named, names_time, no_such_column
-from firedamp.ingest.files.values import is_quality_word
+from firedamp.ingest.files.quality import QualityFinder
+from firedamp.ingest.files.stamps import has_time, shape_of
+from firedamp.ingest.files.tables import Feed, Layout, LongColumns, Table
+from firedamp.ingest.files.timecolumns import TimeColumns, TimeFinder, names_time
+from firedamp.ingest.files.unitcolumns import UNIT_HEADING, with_unit_columns
 from firedamp.site.files import FileSettings
 
-_TAG = re.compile(
-    r"(?:tag|point|channel|item|variable|signal|sensor|parameter|node)(?:name|id|path)?|name|field|metric"
-)
-_VALUE = re.compile(r"(?:tag|point|numeric|raw)?(?:value|val)|reading|result|wert|messwert|valor|valeur")
-_QUALITY = re.compile(r"(?:opc|data)?(?:quality|qual|qualität)(?:code|flag)?|q|qc|statuscode")
-_FLAG = re.compile(r"status|flag|state")
-_UNIT = re.compile(r"(?:eng|engineering)?units?|uom|eu|einheit")
 _ROWS_UNDER_HEADER = 12
-
-
-class NoTable(FileError):
-    """Nothing here is a table of this site's readings."""
-
-
-@dataclass(frozen=True)
-class Feed:
-    """A column, or a tag of a long table, that gives a channel's readings."""
-
-    tag: str
-    name: str
-    column: int
-    quality: int | None = None
-    units: tuple[tuple[int, str], ...] = ()
-    """What may be its unit, with the line that says so."""
-
-
-@dataclass(frozen=True)
-class LongColumns:
-    tag: int
-    value: int
-    quality: int | None
-    unit: int | None
-
-
-@dataclass(frozen=True)
-class Table:
-    time: TimeColumns
-    feeds: list[Feed] = field(default_factory=list)
-    long: LongColumns | None = None
-    end: str | None = None
-    """Where the file has both ends of each interval: this table serves the channels stamped at this one."""
-
-    @property
-    def value_columns(self) -> list[int]:
-        return [self.long.value] if self.long else [feed.column for feed in self.feeds]
-
-    @property
-    def columns(self) -> set[int]:
-        others = [self.long.tag, self.long.quality, self.long.unit] if self.long else [f.quality for f in self.feeds]
-        return {*self.time.columns, *self.value_columns, *(column for column in others if column is not None)}
-
-
-@dataclass(frozen=True)
-class Layout:
-    header: Row
-    """Line 0, with no cells, in a long file that has none."""
-    preamble: list[Row]
-    under_header: list[Row]
-    """Rows of units and the like."""
-    tables: list[Table]
-    width: int
-    lengths: frozenset[int]
-    """The numbers of cells that a whole row has."""
-    ragged: bool
-    """Rows leave out their empty cells at the end."""
-
-    @property
-    def last_heading_line(self) -> int:
-        return max(row.line for row in [self.header, *self.under_header])
-
-
-def _key(heading: str) -> str:
-    return re.sub(r"[\W_]", "", normal(split_unit(heading)[0]))
-
-
-def _named(header: Row, pattern: re.Pattern[str]) -> list[int]:
-    return [column for column, text in enumerate(header.texts()) if pattern.fullmatch(_key(text))]
-
-
-def has_time(row: Row) -> bool:
-    return any(shape_of(text) in ("stamp", "date", "epoch", "compact") for text in row.texts())
 
 
 def find_layout(grid: Grid, names: Names, settings: FileSettings) -> Layout:
@@ -103,11 +28,13 @@ def find_layout(grid: Grid, names: Names, settings: FileSettings) -> Layout:
 
 class _Finder:
     def __init__(self, grid: Grid, names: Names, settings: FileSettings) -> None:
-        self._grid, self._names, self._settings = grid, names, settings
+        self._grid = grid
+        self._names = names
+        self._settings = settings
 
     def find(self) -> Layout:
         if not self._grid.head:
-            raise NoTable("there are no rows")
+            raise NoRows("there are no rows")
         failure = None
         for header in self._headers():
             try:
@@ -118,7 +45,8 @@ class _Finder:
 
     def _headers(self) -> list[Row]:
         """The rows that may be the header, the likeliest first."""
-        head, wanted = self._grid.head, self._settings.header_line
+        head = self._grid.head
+        wanted = self._settings.header_line
         if wanted:
             if rows := [row for row in head if row.line == wanted]:
                 return rows
@@ -136,9 +64,11 @@ class _Finder:
                     tagged_rows += 1
                     ranked.append((3, 0, previous))
             else:
-                previous, timed_rows = row, 0
+                previous = row
+                timed_rows = 0
             if not has_time(row) and len(texts) > 1:
-                long = bool(self._long_columns(row))
+                long = LongFinder(row, [], self._names, self._settings).is_named()
+                matches += sum(bool(self._names.suffixed(text)) for text in texts)
                 if long or matches:
                     dated = any(map(names_time, texts))
                     ranked.append((0, 0, row) if dated else (1, -matches, row) if matches else (2, 0, row))
@@ -152,10 +82,10 @@ class _Finder:
         row = next(row for row in head if len(row.texts()) * 2 > longest)
         if longest == 1 and self._grid.delimiter:
             cause = f"{quoted(row.text(0))} is not a row of a table: found no columns"
-            return NoTable(cause, line=row.line, setting="delimiter")
+            return NotReadings(cause, line=row.line, setting="delimiter")
         found = ", ".join(quoted(text, 30) for text in row.texts()[:12])
         tags = ", ".join(list(self._names.site.channels)[:12])
-        return NoTable(
+        return NotReadings(
             f"no column is a channel of this site. The file has {found}; the site has {tags}. Give a channel's other "
             "names in its `columns`. If the names look garbled, see [files] encoding; for a file with one reading a "
             "row, tag_column and value_column",
@@ -165,96 +95,61 @@ class _Finder:
     def _layout(self, header: Row) -> Layout:
         below = [row for row in self._grid.head if row.line > header.line]
         if not below:
-            raise NoTable("there are no rows under the header", line=header.line)
-        longs = self._long_columns(header) or self._long_by_content(header, below)
+            raise NoRows("there are no rows under the header", line=header.line)
+        longs = LongFinder(header, below, self._names, self._settings).find()
         claims = [] if longs else self._names.match(header.texts(), header.line)
         if not longs and not claims:
             raise self._nothing_matches()
         taken = [column for long in longs for column in (long.tag, long.value)] + [column for column, _ in claims]
-        finder = TimeFinder(self._grid, self._settings, header, below, taken)
+        grid = with_dates(self._grid, header, taken, longs[0].tag if longs else None, self._settings)
+        below = [row for row in grid.head if row.line > header.line]
+        finder = TimeFinder(grid, self._settings, header, below, taken)
         groups = finder.find(wide=not longs)
         if not groups:
-            cause = f"found no column with dates and times; the first row is {quoted(', '.join(below[0].texts()))}"
-            to = "its name, and time_format if its form is unusual"
-            raise NoTable(cause, line=below[0].line, setting="time_column", to=to)
+            raise self._no_time(header, below)
         timed = {column for group in groups for column in group.columns}
-        feeds = []
-        for column, claim in claims:
-            unit = ((header.line, claim.unit),) if claim.unit else ()
-            name = header.text(column)
-            if column in timed and not header.text(column + 1):  # the tag stands over a pair: time, value
-                column += 1
-            if column not in timed:
-                feeds.append(Feed(claim.tag, name, column, units=unit))
+        feeds = self._feeds(header, claims, timed)
         values = [long.value for long in longs] or [feed.column for feed in feeds]
         if not values:
             raise self._nothing_matches()
         under = self._under_header(below, groups, values)
         self._refuse_list_of_tags(header, under, feeds)
         data = below[len(under) :]
-        preamble = [row for row in self._grid.head if row.line < header.line]
-        unit_rows = under + [row for row in preamble[-3:] if _UNIT.fullmatch(_key(row.text(0)))]
-        feeds = [self._with_units(feed, unit_rows) for feed in self._with_quality(feeds, header, data)]
+        preamble = [row for row in grid.head if row.line < header.line]
+        unit_rows = under + [row for row in preamble[-3:] if UNIT_HEADING.fullmatch(letters_of(row.text(0)))]
+        if feeds:
+            feeds = with_unit_columns(feeds, header, data, timed, self._names.site)
+            feeds = QualityFinder(header, data, self._settings).for_feeds(feeds, self._names.site)
+            feeds = [self._with_units(feed, header, unit_rows) for feed in feeds]
         tables = self._tables(finder, groups, feeds, longs)
         width = max(len(header.texts()), *(max(table.columns) + 1 for table in tables))
         lengths = Counter(len(row.cells) for row in data if any(shape_of(group.text(row)) for group in groups))
-        width = width if header.line else max(width, max(lengths, key=lengths.__getitem__, default=0))
+        if not header.line:
+            width = max(width, max(lengths, key=lengths.__getitem__, default=0))
         usual = {length for length, count in lengths.items() if length > width and count * 2 > lengths.total()}
         short = sum(count for length, count in lengths.items() if length < width)
         pads = any(len(row.cells) >= width and not row.text(width - 1) and has_time(row) for row in data)
-        ragged = self._grid.delimiter is None or (short > 1 and short * 20 > lengths.total() and not pads)
-        return Layout(header, preamble, under, tables, width, frozenset({width, len(header.cells), *usual}), ragged)
+        ragged = grid.delimiter is None or (short > 1 and short * 20 > lengths.total() and not pads)
+        whole_lengths = frozenset({width, len(header.cells), *usual})
+        return Layout(grid, header, preamble, under, tables, width, whole_lengths, ragged)
 
-    def _long_columns(self, header: Row) -> list[LongColumns]:
-        """By the names in the header; several if long tables stand side by side."""
-        tags = self._set_or_named(header, "tag_column", _TAG)
-        values = self._set_or_named(header, "value_column", _VALUE)
-        if not tags or not values or (any(map(self._names.claims, header.texts())) and not self._settings.tag_column):
-            return []
-        if len(values) == 1:
-            below = [row for row in self._grid.head if row.line > header.line] if len(tags) > 1 else []
-            tags = [max(tags, key=lambda column: sum(bool(self._names.claims(row.text(column))) for row in below))]
-        elif len(tags) != len(values):
-            cause = f"{quoted(header.text(values[0]))} and {quoted(header.text(values[1]))} may both hold the values"
-            raise FileError(cause, line=header.line, setting="value_column", to="one (Value#2 is the second Value)")
-        others = [_named(header, _QUALITY) or _named(header, _FLAG), _named(header, _UNIT)]
-        return [
-            LongColumns(tag, value, *(found[index] if len(found) >= len(tags) else None for found in others))
-            for index, (tag, value) in enumerate(zip(tags, values, strict=True))
-        ]
+    def _no_time(self, header: Row, below: list[Row]) -> NoTable:
+        if not any(text[:1].isdigit() for row in below for text in row.texts()):  # only a row of units, say
+            return NoRows("there are no rows under the header", line=header.line)
+        cause = f"found no column with dates and times; the first row is {quoted(', '.join(below[0].texts()))}"
+        to = "its name, and time_format if its form is unusual"
+        return NoTable(cause, line=below[0].line, setting="time_column", to=to)
 
-    def _set_or_named(self, header: Row, setting: str, pattern: re.Pattern[str]) -> list[int]:
-        column = column_named(header, name) if (name := getattr(self._settings, setting)) else None
-        return _named(header, pattern) if column is None else [column]
-
-    def _long_by_content(self, header: Row, below: list[Row]) -> list[LongColumns]:
-        if any(map(self._names.claims, header.texts())):
-            return []
-        rows = [row for row in below if has_time(row) or len(row.texts()) > 2][:300]
-        tags = Counter(i for row in rows for i, text in enumerate(row.texts()) if self._names.claims(text))
-        if not tags:
-            return []
-        tag = tags.most_common(1)[0][0]
-        rows = [row for row in rows if self._names.claims(row.text(tag))]
-        quality, unit = (next(iter(_named(header, pattern)), None) for pattern in (_QUALITY, _UNIT))
-        rest: list[int] = []
-        for column in range(max(len(row.texts()) for row in rows)):
-            texts = [row.text(column) for row in rows]
-            if column in (tag, quality, unit) or any(
-                shape_of(text) not in (None, "serial", "suffix") for text in texts
-            ):
-                continue
-            if quality is None and rest and sum(map(is_quality_word, texts)) * 2 > len(texts):
-                quality = column
-            elif any(map(is_number, texts)) and not names_time(header.text(column)):
-                rest.append(column)
-        values = self._set_or_named(header, "value_column", _VALUE) or rest
-        if self._settings.value_column and column_named(header, self._settings.value_column) is None and header.line:
-            raise no_such_column(header, self._settings.value_column, "value_column")
-        if len(values) != 1:
-            cause = f"column {tag + 1} holds tags, but it is not clear which column holds their values"
-            raise FileError(cause, line=rows[0].line, setting="value_column", to="its name in the header")
-        return [LongColumns(tag, values[0], quality, unit)]
+    def _feeds(self, header: Row, claims: list[tuple[int, Claim]], timed: set[int]) -> list[Feed]:
+        feeds = []
+        for column, claim in claims:
+            units = ((header.line, claim.unit),) if claim.unit else ()
+            name = header.text(column)
+            if column in timed and not header.text(column + 1):  # the tag stands over a pair: time, value
+                column += 1
+            if column not in timed:
+                feeds.append(Feed(claim.tag, name, column, units=units, instruments=self._names.instruments(claim)))
+        return feeds
 
     def _refuse_list_of_tags(self, header: Row, under: list[Row], feeds: list[Feed]) -> None:
         """`Tags:,FT-101,AT-101` above the real header need not be in the order of the columns."""
@@ -272,39 +167,17 @@ class _Finder:
             times = [row.text(column) for group in groups for column in group.columns]
             timed = any(text[:1].isdigit() or shape_of(text) in ("stamp", "date") for text in times)
             tagged = any(self._names.claims(text) for i, text in enumerate(row.texts()) if i not in values)
-            if timed or tagged or any(is_number(row.text(column)) for column in values):
+            numbered = any(is_number(row.text(column)) for column in values) and not declared_markers([row])
+            if timed or tagged or numbered:
                 break
             under.append(row)
         return under
 
-    @staticmethod
-    def _with_quality(feeds: list[Feed], header: Row, data: list[Row]) -> list[Feed]:
-        """`FT-101 Quality` is that of FT-101; a plain `Quality` is that of the column before, or if alone, of all."""
-        taken = {feed.column for feed in feeds}
-        keys = {column: _key(text) for column, text in enumerate(header.texts()) if column not in taken}
-
-        def is_quality(column: int, name: str) -> bool:
-            if _QUALITY.fullmatch(name) and name not in ("q", "qc"):
-                return True
-            named = _FLAG.fullmatch(name) or _QUALITY.fullmatch(name)  # Q may be a flow, and Status a device's
-            return bool(named) and any(is_quality_word(row.text(column)) for row in data)
-
-        plain = [column for column, key in keys.items() if is_quality(column, key)]
-        result = []
-        for feed in feeds:
-            own = _key(feed.name)
-            named = [c for c, key in keys.items() if own and key.startswith(own) and is_quality(c, key[len(own) :])]
-            beside = [
-                c for c in plain if c == feed.column + 1 or (len(plain) == 1 and not feeds[0].column < c < feed.column)
-            ]
-            result.append(replace(feed, quality=next(iter(named + beside), None)))
-        return result
-
-    def _with_units(self, feed: Feed, rows: list[Row]) -> Feed:
-        stated = [(row.line, split_unit(f"_{text}")[1] or text) for row in rows if (text := row.text(feed.column))]
-        units = (*feed.units, *stated)
+    def _with_units(self, feed: Feed, header: Row, rows: list[Row]) -> Feed:
+        texts = [(row.line, text) for row in rows if (text := row.text(feed.column)) and not is_number(text)]
+        units = (*feed.units, *((line, split_unit(f"_{text}")[1] or text) for line, text in texts))
         for line, unit in units:
-            check_unit(self._names.site, feed.tag, unit, line)
+            check_unit(self._names.site, feed.tag, unit, line, line_is_header=line == header.line)
         return replace(feed, units=units)
 
     def _tables(

@@ -5,7 +5,7 @@ MB = 1024 * 1024
 FILE_BYTES = 4096 * MB
 """After decompression."""
 EXPANSION = 500
-"""How many times its own size a gzip file may unpack to, once past `SMALL_BYTES`. Readings reach about 5 to 50."""
+"""How many times its size a gzip or zip file may unpack to, once past `SMALL_BYTES`. Readings reach 5 to 50."""
 SMALL_BYTES = 16 * MB
 LINE_CHARACTERS = 256 * 1024
 COLUMNS = 5000
@@ -15,6 +15,9 @@ WORKBOOK_BYTES = 512 * MB
 """After decompression."""
 WORKBOOK_TABLES_BYTES = 64 * MB
 """The shared texts and styles of a workbook, which cannot be streamed."""
+XLS_BYTES = 32 * MB
+"""The old binary format is read in one piece."""
+ZIP_FILES = 10_000
 SHEETS = 200
 SHEET_ROWS = 1_048_576
 IDLE_ROWS = 2 * SHEET_ROWS

@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from firedamp.ingest.files.errors import FileError, quoted
+from firedamp.ingest.files.headings import split_unit, stated_unit
 from firedamp.site import Channel, Site
 from firedamp.site.clock import NEVER
 from firedamp.site.units import same_unit
 
-_BRACKETS = [re.compile(r"(.+?)\[([^\[\]]*)\]", re.DOTALL), re.compile(r"(.+?)\(((?:[^()]|\([^()]*\))*)\)", re.DOTALL)]
 _LONGEST = 400
+_CACHED = 20_000
 _LOOKALIKES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2212", "-") | dict.fromkeys("\u200b\u00ad", ""))
 
 
@@ -21,12 +22,9 @@ def normal(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text[:_LONGEST]).translate(_LOOKALIKES).casefold().split())
 
 
-def split_unit(heading: str) -> tuple[str, str | None]:
-    """`Flow [l/s]` as its name and what stands in the brackets."""
-    for pattern in _BRACKETS:
-        if heading.endswith(("]", ")")) and (match := pattern.fullmatch(heading[-_LONGEST:])):
-            return match[1].rstrip(" _,\n"), match[2].strip()
-    return heading, None
+def letters_of(heading: str) -> str:
+    """A heading without its unit, case, spaces and punctuation: `sensorid` for `Sensor_ID`."""
+    return re.sub(r"[\W_]", "", normal(split_unit(heading)[0]))
 
 
 class Claim(NamedTuple):
@@ -38,26 +36,63 @@ class Claim(NamedTuple):
 
 
 class Names:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, not_units: Sequence[str] = ()) -> None:
+        """`not_units` are the headings that only seem to state a unit."""
         self.site = site
+        self._not_units = set(map(normal, not_units))
+        self._measures = list(dict.fromkeys(channel.measures for channel in site.channels.values()))
         self._known: dict[str, list[tuple[str, str, int | None]]] = defaultdict(list)
+        self._instruments: dict[tuple[str, str], list[str]] = defaultdict(list)
+        self._claims: dict[str, list[Claim]] = {}
         for tag, channel in site.channels.items():
             for name in (tag, *channel.columns):
                 self._known[normal(name)].append((tag, name, None))
             for name in channel.columns:
                 if picked := re.fullmatch(r"(.+?) ?#([1-9]\d{0,3})", name):
                     self._known[normal(picked[1])].append((tag, picked[1], int(picked[2])))
+                if qualified := re.fullmatch(r"(.+?)@(.+)", name):
+                    self._known[normal(qualified[1])].append((tag, qualified[1], None))
+                    self._instruments[tag, normal(qualified[1])].append(qualified[2])
+
+    def instruments(self, claim: Claim) -> tuple[str, ...]:
+        """The instruments whose rows the channel asks for, as in `Flow@Flare 1`; none if it takes every row."""
+        return tuple(self._instruments.get((claim.tag, claim.key), ()))
 
     def claims(self, heading: str) -> list[Claim]:
         """The channels that go by this heading, with or without its unit."""
+        if heading not in self._claims:
+            if len(self._claims) > _CACHED:
+                self._claims.clear()
+            self._claims[heading] = [self._with_unit(claim, heading) for claim in self._by_name(heading)]
+        return self._claims[heading]
+
+    def _by_name(self, heading: str) -> list[Claim]:
         name, unit = split_unit(heading)
         if whole := self._lookup(heading, unit if unit and len(unit) > 1 else None):  # "Flow (C)" may be line C
             return whole
-        if unit is not None:
-            return self._lookup(name, unit)
-        name, _, unit = heading.replace("\n", " ").rpartition(" ")
+        if unit is not None and (bracketed := self._lookup(name, unit)):
+            return bracketed
+        name, _, unit = name.replace("\n", " ").rpartition(" ")
         claims = self._lookup(name.rstrip(", "), unit) if len(unit) > 1 or unit == "%" else []
         return [claim for claim in claims if same_unit(self.site.channels[claim.tag], unit) is not None]
+
+    def _with_unit(self, claim: Claim, heading: str) -> Claim:
+        channel = self.site.channels[claim.tag]
+        if normal(heading) in self._not_units:
+            return claim._replace(unit=None)
+        if claim.unit and same_unit(channel, claim.unit) is not None:
+            return claim
+        stated = stated_unit(heading, channel.measures)
+        return claim._replace(unit=stated[1]) if stated else claim
+
+    def suffixed(self, heading: str) -> list[Claim]:
+        """The channels that a heading such as `TE-201_DEGC` names, if it is no channel's own."""
+        found = []
+        if heading[:1].isalpha() and not self.claims(heading) and normal(heading).startswith(tuple(self._known)):
+            for measures in self._measures:
+                if stated := stated_unit(heading, measures):
+                    found += [one for one in self._lookup(*stated) if self.site.channels[one.tag].measures == measures]
+        return found
 
     def _lookup(self, name: str, unit: str | None) -> list[Claim]:
         key = normal(name)
@@ -78,6 +113,9 @@ class Names:
             for claim in claims:
                 if claim.pick in (None, seen[claim.key]):
                     (picked if claim.pick else named)[claim.tag][column] = claim
+        for tag, column, claim in self._suffixed_columns(headings):
+            if tag not in named and tag not in picked:
+                named[tag][column] = claim
         for tag, columns in named.items():
             if tag not in picked and len(columns) > 1:
                 one, other = list(columns)[:2]
@@ -91,8 +129,15 @@ class Names:
                 )
         return sorted((column, claim) for columns in (named | picked).values() for column, claim in columns.items())
 
+    def _suffixed_columns(self, headings: Sequence[str]) -> list[tuple[str, int, Claim]]:
+        """Those in their channel's unit first, since a logger may write both `T_DEGC` and `T_DEGF`."""
+        found = [(claim.tag, column, claim) for column, text in enumerate(headings) for claim in self.suffixed(text)]
+        return sorted(found, key=lambda entry: not same_unit(self.site.channels[entry[0]], entry[2].unit or ""))
 
-def check_unit(site: Site, tag: str, unit: str, line: int, span: tuple[int, int] | None = None) -> bool:
+
+def check_unit(
+    site: Site, tag: str, unit: str, line: int, span: tuple[int, int] | None = None, *, line_is_header: bool = False
+) -> bool:
     """Raises if `unit` contradicts the channel's; returns whether it is a unit that we know.
 
     A channel whose unit changes must have had this one throughout `span`, or without a span, at some time.
@@ -108,7 +153,10 @@ def check_unit(site: Site, tag: str, unit: str, line: int, span: tuple[int, int]
     wrong = [name for name, agrees in verdicts.items() if agrees is False]
     if wrong and (span or len(wrong) == len(verdicts)):
         cause = f"the file gives {tag} in {quoted(unit)}, but the channel is in {wrong[0]}"
-        raise FileError(f"{cause}. Correct the channel's `unit`, or export the file in that unit", line=line)
+        remedy = "Correct the channel's `unit`, or export the file in that unit"
+        if line_is_header:
+            remedy += ". If the heading only seems to state a unit, list it in [files] not_units (--not-units)"
+        raise FileError(f"{cause}. {remedy}", line=line)
     return any(verdicts.values())
 
 

@@ -48,7 +48,8 @@ class Numbers:
     """A number that can be read only one way is read that way. For 1,234 and 1.234 the whole file is asked."""
 
     def __init__(self, grid: Grid, setting: str | None, columns: Callable[[], Iterable[Column]]) -> None:
-        self._grid, self._columns = grid, columns
+        self._grid = grid
+        self._columns = columns
         self._setting = {name: mark for mark, name in _NAMES.items()}.get(setting or "")
         self.saw_comma = False
 
@@ -105,7 +106,10 @@ class Numbers:
         doubts: dict[str, tuple[int, str]] = {}
         for lines, cells, matched in self._columns():
             joined = "\n".join(cell.replace("\n", " ") if isinstance(cell, str) else "" for cell in cells)
-            for found, patterns in [(proofs[matched], _PROOFS), *[(doubts, _AMBIGUOUS)] * matched]:
+            searches = [(proofs[matched], _PROOFS)]
+            if matched:
+                searches.append((doubts, _AMBIGUOUS))
+            for found, patterns in searches:
                 for mark, pattern in patterns.items():
                     telling = mark in joined or (patterns is _PROOFS and _twice(mark, joined))
                     if mark not in found and telling and (match := pattern.search(joined)):

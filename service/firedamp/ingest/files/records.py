@@ -14,16 +14,20 @@ from firedamp.ingest.files.dates import DATE, settle_order
 from firedamp.ingest.files.errors import FileError, FileTooLarge, quoted
 from firedamp.ingest.files.formats import grids_of
 from firedamp.ingest.files.grid import Cell, Grid, Percent, Row, text_of
-from firedamp.ingest.files.names import normal
 from firedamp.ingest.files.numbers import Numbers
+from firedamp.ingest.files.recordforms import RecordForms, folded
 from firedamp.ingest.files.source import name_of, opened
 from firedamp.ingest.files.stamps import LOCAL, Stamps
+from firedamp.site import Site
 from firedamp.site.clock import to_datetime
 from firedamp.site.files import FileSettings
 
 _TEXT_KEYS = {"kind", "note", "channel", "device", "stream", "well", "group", "system", "laboratory", "name"}
 """A well may be called 101, and that is no number."""
 _MOST_LEVELS = 5
+_PER_CENT = re.compile(r"(.+?)[ _]*(?:in )?[(\[]?(?:%|(?<=[ _(\[])(?:per ?cent|pct))[)\]]?", re.IGNORECASE)
+_DOUBTFUL_DRIFT = 0.2
+"""No working meter is a fifth off, and 0.2 % is usual, so from here a bare number may well mean per cent."""
 
 
 def read_rows(
@@ -36,24 +40,28 @@ def read_rows(
 
 
 def read_records(
-    source: Path | BinaryIO, name: str | None = None, *, settings: FileSettings | None = None
+    source: Path | BinaryIO, name: str | None = None, *, settings: FileSettings | None = None, site: Site | None = None
 ) -> list[dict[str, Any]]:
     """One record for each row under a header that has `kind`, from every sheet that has one; raises FileError.
 
     A heading such as `head.dairy cows` nests, an empty cell leaves its key out, and dates come as ISO 8601.
+    With a `site`, headings and words may be spelt as people type them.
     The records are not validated.
     """
     settings = settings or FileSettings()
+    forms = RecordForms(site) if site else None
     records: list[dict[str, Any]] = []
     with opened(source, name_of(source, name)) as file, grids_of(file, settings) as grids:
         for grid in grids:
-            header = next((row for row in grid.head if "kind" in map(normal, row.texts())), None)
+            header = next((row for row in grid.head if "kind" in map(folded, row.texts())), None)
+            if header is None:
+                continue
             try:
-                records += _Records(grid, header, settings).read(limits.RECORDS - len(records)) if header else []
+                records += _Records(grid, header, settings, forms).read(limits.RECORDS - len(records))
             except FileError as error:
                 error.sheet = grid.sheet
                 raise
-            if header and grid.sheet is None:
+            if grid.sheet is None:
                 break
         if not records:
             raise FileError("found no records: they need a header with a column `kind`, and one row each under it")
@@ -61,8 +69,11 @@ def read_records(
 
 
 class _Records:
-    def __init__(self, grid: Grid, header: Row, settings: FileSettings) -> None:
-        self._grid, self._header, self._settings = grid, header, settings
+    def __init__(self, grid: Grid, header: Row, settings: FileSettings, forms: RecordForms | None) -> None:
+        self._grid = grid
+        self._header = header
+        self._settings = settings
+        self._forms = forms
         self._keys = [_path(text) for text in header.texts()]
         self._rows: list[Row] = []
         self._numbers = Numbers(grid, settings.decimal, self._columns)
@@ -98,16 +109,34 @@ class _Records:
             for parent in parents:
                 table = table.setdefault(parent, {})
             try:
-                table[key] = text if key in _TEXT_KEYS else self._value(row.cells[column], key)
+                table[key] = text if _is_text(key) else self._measure(row.cells[column], key, self._header.text(column))
             except ValueError as error:
                 raise FileError(f"{quoted(self._header.text(column))}: {error}", line=row.line) from None
-        return record
+        try:
+            return self._forms.fitted(record) if self._forms else record
+        except ValueError as error:
+            raise FileError(str(error), line=row.line) from None
+
+    def _measure(self, cell: Cell, key: str, heading: str) -> Any:
+        value = self._value(cell, folded(key))
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            return value
+        if _PER_CENT.fullmatch(heading):
+            return f"{value:.15g}%"
+        if folded(key) == "drift" and abs(value) >= _DOUBTFUL_DRIFT:
+            raise ValueError(
+                f"a drift of {value:g} may mean {value:g}% or {value * 100:g}%. Write it with the per cent sign, "
+                "or head the column 'drift (%)'"
+            )
+        return value
 
     def _value(self, cell: Cell, key: str) -> Any:
         if isinstance(cell, Percent):
             return f"{cell * 100:.15g}%"
         text = text_of(cell)
-        number = cell if isinstance(cell, float) else None if re.match(r"0\d", text) else self._numbers.read(text)
+        number = cell if isinstance(cell, float) else self._numbers.read(text)
+        if isinstance(cell, str) and re.match(r"0\d", text):  # 007 is a name
+            number = None
         if number is not None:
             if not abs(number) < 1e30:
                 raise ValueError(f"{quoted(text)} is too large")
@@ -132,13 +161,13 @@ class _Records:
 
     @cached_property
     def _date_order(self) -> str:
-        columns = [column for column, path in enumerate(self._keys) if path and path[-1] not in _TEXT_KEYS]
+        columns = [column for column, path in enumerate(self._keys) if path and not _is_text(path[-1])]
         cells = ((row.line, row.text(column)) for row in self._rows for column in columns)
         return settle_order(cells, self._settings.date_order)
 
     def _columns(self) -> Iterator[tuple[list[int], list[Cell], bool]]:
         for column, path in enumerate(self._keys):
-            if path and path[-1] not in _TEXT_KEYS:
+            if path and not _is_text(path[-1]):
                 rows = [row for row in self._rows if column < len(row.cells)]
                 yield [row.line for row in rows], [row.cells[column] for row in rows], True
 
@@ -152,7 +181,17 @@ def _list(text: str) -> Any:
     raise ValueError(f'{quoted(text)} is not a list such as [0.21, 0.24] or ["gob-1", "gob-2"]')
 
 
+def _is_text(key: str) -> bool:
+    return key in _TEXT_KEYS or folded(key).startswith(("remark", "comment", "note", "invoice", "serial"))
+
+
 def _path(heading: str) -> tuple[str, ...]:
     """A record's own keys are lower case; those nested under them are the user's names and stay as written."""
+    if not heading:
+        return ()
+    if per_cent := _PER_CENT.fullmatch(heading):
+        heading = per_cent[1]
     first, *rest = (part.strip() for part in heading.split("."))
-    return (first.lower(), *rest) if heading else ()
+    if " " in first or not all(rest):  # "Invoice no." does not nest
+        return (heading.lower(),)
+    return ("kind" if folded(first) == "kind" else first.lower(), *rest)

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 
 from firedamp.ingest.files.errors import FileError
 from firedamp.ingest.files.grid import Cell, Row, text_of
-from firedamp.ingest.files.layout import Layout, has_time
-from firedamp.ingest.files.names import Names, check_unit, normal, split_unit
+from firedamp.ingest.files.headings import split_unit
+from firedamp.ingest.files.names import Names, check_unit, normal
 from firedamp.ingest.files.numbers import is_number
+from firedamp.ingest.files.stamps import has_time
+from firedamp.ingest.files.tables import Layout
 
 _COMMENT = re.compile(r"#(?![A-Z/]{3,}[!?0]*$|#+$)|//|;|%|\*\*")
 _TOTAL = re.compile(
@@ -20,7 +22,8 @@ class Asides:
     """Tells the rows that are meant to hold no readings from those that fail to."""
 
     def __init__(self, layout: Layout, names: Names) -> None:
-        self._layout, self._names = layout, names
+        self._layout = layout
+        self._names = names
         self._headings = {_normal(row) for row in [*layout.preamble, layout.header, *layout.under_header]}
 
     def is_aside(self, row: Row) -> bool:
@@ -70,10 +73,8 @@ def looks_cut(text: str, earlier: Sequence[str]) -> bool:
     before = [_digits(cell) for cell in earlier if is_number(cell) and not cell.startswith("-9999")][-50:]
     if not before:
         return False
-    (whole, decimals, exponent), (fewest_whole, fewest_decimals, least_exponent) = (
-        _digits(text),
-        map(min, zip(*before, strict=True)),
-    )
+    whole, decimals, exponent = _digits(text)
+    fewest_whole, fewest_decimals, least_exponent = map(min, zip(*before, strict=True))
     if exponent < least_exponent or (decimals < fewest_decimals and not exponent):
         return True
     return not decimals and whole < fewest_whole and text != "0"

@@ -10,20 +10,25 @@ import numpy as np
 
 from firedamp.ingest.files.dates import DATE, refuse_swapped, settle_order
 from firedamp.ingest.files.errors import FileError, advice, quoted
-from firedamp.ingest.files.grid import Block, Cell, Grid, Row, text_of
-from firedamp.ingest.files.layout import Feed, Layout, LongColumns, Table, has_time
-from firedamp.ingest.files.names import Names, check_unit, normal, split_unit
+from firedamp.ingest.files.grid import Block, Cell, Row, text_of
+from firedamp.ingest.files.headings import split_unit, stated_unit
+from firedamp.ingest.files.instruments import Instruments
+from firedamp.ingest.files.markers import declared_markers
+from firedamp.ingest.files.names import Names, check_unit, normal
 from firedamp.ingest.files.numbers import Column, Numbers
 from firedamp.ingest.files.output import Part, ScanOutput
+from firedamp.ingest.files.quality import Quality
 from firedamp.ingest.files.report import Unreadable
 from firedamp.ingest.files.rows import Asides, length_fault, looks_cut
-from firedamp.ingest.files.stamps import LOCAL, Stamps
-from firedamp.ingest.files.values import Quality, Values
+from firedamp.ingest.files.stamps import LOCAL, Stamps, has_time
+from firedamp.ingest.files.tables import Feed, Layout, LongColumns, Table
+from firedamp.ingest.files.values import Values
 from firedamp.ingest.files.zones import Timeline, choose_zone
 from firedamp.quantify.readings import Instants, Series
 from firedamp.site.clock import NEVER, to_datetime
 from firedamp.site.files import FileSettings
 
+_MOST_UNITS = 20
 _CUT = f"the file ends without a line end, and {{}} looks cut short. {advice('last_line', 'keep if it is whole')}"
 
 
@@ -35,6 +40,11 @@ class Track:
     stamps: Stamps
     timeline: Timeline
     number: int
+
+    @property
+    def by_tag(self) -> bool:
+        """Whether each channel has rows of its own, as in a long table."""
+        return self.table.long is not None or all(feed.instruments for feed in self.table.feeds)
 
 
 @dataclass
@@ -56,7 +66,6 @@ class _Rows:
 class Scan:
     def __init__(
         self,
-        grid: Grid,
         layout: Layout,
         names: Names,
         settings: FileSettings,
@@ -64,12 +73,18 @@ class Scan:
         window: tuple[int, int],
     ) -> None:
         self._window = window
-        self._grid, self._layout, self._names, self._settings = grid, layout, names, settings
-        self._site, self._output = names.site, output
+        self._grid = layout.grid
+        self._layout = layout
+        self._names = names
+        self._settings = settings
+        self._site = names.site
+        self._output = output
         self._asides = Asides(layout, names)
-        self.numbers = Numbers(grid, settings.decimal, self._all_columns)
-        self._values = Values(settings, self.numbers, all_text=grid.delimiter is not None)
+        self.numbers = Numbers(self._grid, settings.decimal, self._all_columns)
+        self.markers = declared_markers([*layout.preamble, *layout.under_header])
+        self._values = Values(settings, self.numbers, self.markers, all_text=self._grid.delimiter is not None)
         self.quality = Quality(settings)
+        self.instruments = Instruments(layout, names.site, settings)
         self.spans: dict[str, tuple[int, int]] = {}
         """The first and last time of each channel."""
         self.units: dict[tuple[str, str, str], int] = {}
@@ -79,7 +94,9 @@ class Scan:
 
     def _track(self, table: Table) -> Track:
         zone = choose_zone(self._site, self._settings, table.time.heading, self._layout.preamble)
-        stamps = Stamps(self._settings, zone.zone, lambda: self._date_order, table.time.shape, self._grid.serial_epoch)
+        time = table.time
+        epoch = self._grid.serial_epoch
+        stamps = Stamps(self._settings, zone.zone, lambda: self._date_order, time.shape, epoch, time.interval_end)
         self._output.second_pass.append({})
         return Track(table, stamps, Timeline(zone, self._settings), len(self._output.second_pass) - 1)
 
@@ -90,8 +107,10 @@ class Scan:
             parts: list[Part] = []
             timed = np.zeros(len(rows.lines), np.bool_)
             untimed = dict(rows.misfits)
-            for track in self.tracks if rows.positions else ():
-                timed[self._read_table(track, rows, parts, untimed)] = True
+            if rows.positions:
+                self.instruments.begin_block(rows.columns)
+                for track in self.tracks:
+                    timed[self._read_table(track, rows, parts, untimed)] = True
             for position, reason in sorted(untimed.items()):
                 row = Row(block.lines[position], block.rows[position])
                 if row.texts() and self._asides.is_aside(row):
@@ -105,13 +124,14 @@ class Scan:
                 self._output.blocks.append(parts)
             on_progress(block.progress)
         for track in self.tracks:
-            self._output.second_pass[track.number] = track.timeline.second_pass(track.table.long is not None)
+            self._output.second_pass[track.number] = track.timeline.second_pass(track.by_tag)
 
     def _data(self, block: Block) -> _Rows:
         layout = self._layout
         start = int(np.searchsorted(block.lines, layout.last_heading_line, "right"))
         positions = list(range(start, len(block.rows)))
-        rows, misfits = block.rows[start:], {}
+        rows = block.rows[start:]
+        misfits = {}
         if set(map(len, rows)) != {layout.width}:
             for position, cells in zip(positions, rows, strict=True):
                 if len(cells) != layout.width and (fault := length_fault(cells, layout, self._grid.delimiter)):
@@ -126,7 +146,8 @@ class Scan:
 
     def _check_preamble(self, rows: _Rows) -> None:
         """Data above the header, as when a logger restarts, must not pass for a title."""
-        layout, block = self._layout, rows.block
+        layout = self._layout
+        block = rows.block
         for position, row in enumerate(block.numbered()):
             if row.line >= layout.header.line:
                 break
@@ -157,16 +178,23 @@ class Scan:
                 rows.positions[index], f"the time {quoted(texts[index])} is {fault}; is the clock right?"
             )
         kept, times, shifts = kept[within], times[within], shifts[within]
-        walls, lines = np.where(offsets[kept] == LOCAL, walls[kept], times), rows.lines[kept]
+        walls = np.where(offsets[kept] == LOCAL, walls[kept], times)
+        lines = rows.lines[kept]
         track.timeline.follow(None, walls, shifts, lines)
         if table.long is None:
             for feed in table.feeds:
-                self._read_feed(track, feed, rows, kept, times, shifts, parts)
+                mine = self.instruments.own_rows(feed, kept) if feed.instruments else slice(None)
+                if track.by_tag:
+                    track.timeline.follow(feed.tag, walls[mine], shifts[mine], lines[mine])
+                self._read_feed(track, feed, rows, kept[mine], times[mine], shifts[mine], parts)
             return kept
         for name, among in self._by_tag(table.long, rows, kept, untimed).items():
-            for feed in self._long_feeds(table, table.long, name, rows, kept[among]):
-                track.timeline.follow(feed.tag, walls[among], shifts[among], lines[among])
-                self._read_feed(track, feed, rows, kept[among], times[among], shifts[among], parts)
+            for feed in self._long_feeds(table, table.long, name, int(lines[among[0]])):
+                own = np.array(among)
+                if feed.instruments:
+                    own = own[self.instruments.own_rows(feed, kept[own])]
+                track.timeline.follow(feed.tag, walls[own], shifts[own], lines[own])
+                self._read_feed(track, feed, rows, kept[own], times[own], shifts[own], parts)
         return kept
 
     def _by_tag(self, long: LongColumns, rows: _Rows, kept: Instants, untimed: dict[int, str]) -> dict[str, list[int]]:
@@ -186,16 +214,17 @@ class Scan:
                 untimed |= dict.fromkeys((rows.positions[kept[index]] for index in among), "the row has no tag")
         return {name: sorted(among) for name, among in groups.items()}
 
-    def _long_feeds(self, table: Table, long: LongColumns, name: str, rows: _Rows, which: Instants) -> Iterator[Feed]:
-        header, lines = self._layout.header, rows.lines[which].tolist()
-        stated = [(header.line, split_unit(header.text(long.value))[1] or "")]
-        if long.unit is not None:
-            cells = _pick(rows.columns[long.unit], which)
-            stated += [(lines[cells.index(cell)], text_of(cell)) for cell in list(dict.fromkeys(cells))[:20]]
-        for tag, unit in {claim.tag: claim.unit for claim in self._names.claims(name)}.items():
-            if table.end in (None, self._site.channels[tag].stamps or self._site.stamps):
-                units = tuple(entry for entry in [(lines[0], unit or ""), *stated] if entry[1])
-                yield Feed(tag, name, long.value, long.quality, units)
+    def _long_feeds(self, table: Table, long: LongColumns, name: str, line: int) -> Iterator[Feed]:
+        header = self._layout.header
+        for claim in {claim.tag: claim for claim in self._names.claims(name)}.values():
+            channel = self._site.channels[claim.tag]
+            if table.end not in (None, channel.stamps or self._site.stamps):
+                continue
+            heading = header.text(long.value)
+            stated = stated_unit(heading, channel.measures) or split_unit(heading)
+            units = tuple((where, unit) for where, unit in [(line, claim.unit), (header.line, stated[1])] if unit)
+            column = long.state if long.state is not None and channel.measures == "status" else long.value
+            yield Feed(claim.tag, name, column, long.qualities, units, long.unit, self._names.instruments(claim))
 
     def _read_feed(
         self,
@@ -208,7 +237,7 @@ class Scan:
         parts: list[Part],
     ) -> None:
         channel = self._site.channels[feed.tag]
-        self._check_heading(track.table, feed)
+        self._check_stamps(track.table, feed)
         cells = _pick(rows.columns[feed.column], which)
         at_the_end = rows.unended == feed.column and len(which) > 0 and which[-1] == len(rows.lines) - 1
         cut = at_the_end and self._is_cut(text_of(cells[-1]), [text_of(cell) for cell in cells[-200:-1]])
@@ -217,13 +246,17 @@ class Scan:
             faults[len(cells) - 1] = _CUT.format(quoted(cells[-1]))
         for index, reason in faults.items():
             fault = self._fault(rows.block, rows.positions[which[index]], f"{feed.tag}: {reason}")
-            fault.tag, fault.time = feed.tag, None if shifts[index] else to_datetime(times[index])
+            fault.tag = feed.tag
+            fault.time = None if shifts[index] else to_datetime(times[index])
             rows.faults.append(fault)
         if not present.all():
             which, times, shifts = which[present], times[present], shifts[present]
         good = np.ones(len(values), np.bool_)
-        if feed.quality is not None:
-            good = self.quality.read(_pick(rows.columns[feed.quality], which), rows.lines[which].tolist())
+        for quality in feed.qualities:
+            marks = _pick(rows.columns[quality.column], which)
+            good &= self.quality.read(quality, feed.tag, marks, rows.lines[which].tolist())
+        self._check_units(feed, rows, which)
+        self.instruments.follow(feed, which[shifts == 0], times[shifts == 0])
         counts = self._output.column(feed.name, feed.tag)
         counts.readings += len(values)
         counts.no_value += int(np.isnan(values).sum())
@@ -233,14 +266,23 @@ class Scan:
             first, last = self.spans.get(feed.tag, (NEVER, -NEVER))
             self.spans[feed.tag] = min(first, int(times.min())), max(last, int(times.max()))
             doubtful = shifts > 0
-            series, lines = Series(times, values, good), rows.lines[which[doubtful]]
+            series = Series(times, values, good)
+            lines = rows.lines[which[doubtful]]
             parts.append(Part(feed.tag, series, track.number, doubtful if len(lines) else None, lines))
 
-    def _check_heading(self, table: Table, feed: Feed) -> None:
-        for line, unit in feed.units:
+    def _check_units(self, feed: Feed, rows: _Rows, which: Instants) -> None:
+        stated = list(feed.units)
+        if feed.unit_column is not None:
+            cells = _pick(rows.columns[feed.unit_column], which)
+            for cell in list(dict.fromkeys(cells))[:_MOST_UNITS]:
+                if text := text_of(cell):
+                    stated.append((int(rows.lines[which[cells.index(cell)]]), split_unit(f"_{text}")[1] or text))
+        for line, unit in stated:
             if (feed.tag, feed.name, unit) not in self.units:
                 check_unit(self._site, feed.tag, unit, line)
                 self.units[feed.tag, feed.name, unit] = line
+
+    def _check_stamps(self, table: Table, feed: Feed) -> None:
         stamps = self._site.channels[feed.tag].stamps or self._site.stamps
         if table.time.end not in (None, stamps):
             raise FileError(
@@ -254,7 +296,8 @@ class Scan:
     def _is_cut(self, text: str, earlier: Sequence[str], *, time: bool = False) -> bool:
         if not text or self._settings.last_line:
             return bool(text) and self._settings.last_line == "reject"
-        if len(text) < min(map(len, filter(None, earlier[-50:])), default=0) if time else looks_cut(text, earlier):
+        shortest = min(map(len, filter(None, earlier[-50:])), default=0)
+        if (time and len(text) < shortest) or (not time and looks_cut(text, earlier)):
             return True
         self._output.note(f"the file ends without a line end; its last cell, {quoted(text)}, was taken to be whole")
         return False

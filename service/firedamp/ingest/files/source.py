@@ -10,12 +10,15 @@ from tempfile import TemporaryFile
 from typing import IO, BinaryIO
 
 from firedamp.ingest.files import limits
-from firedamp.ingest.files.errors import FileError, FileTooLarge
+from firedamp.ingest.files.errors import FileError, FileTooLarge, NoRows, NotReadings
 
 _CHUNK_BYTES = limits.MB // 4
-_FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook; save it as plain .xlsx or CSV",
+_NO_READINGS = {
     b"%PDF-": "a PDF; export the readings as CSV or xlsx",
+    b"\x89PNG": "a picture",
+    b"\xff\xd8\xff": "a picture",
+}
+_FOREIGN = {
     b"\x1f\x8b": "gzipped twice; unpack it once",
     b"\xfd7zXZ": "packed with xz; unpack it, or use gzip",
     b"BZh9": "packed with bzip2; unpack it, or use gzip",
@@ -35,12 +38,30 @@ class Source:
         file.seek(0)
         self.gzipped = file.read(2) == b"\x1f\x8b"
         self._check_size(self.size)
+        self.packed_parts = 0
+        """What the parts of a workbook unpack to."""
+        self._gunzipped = 0
+        self._repeated = 0
         self.head = next(self.chunks(), (b"", 0.0))[0]
         if not self.head:
-            raise FileError("the file is empty")
+            raise NoRows("the file is empty")
+        for magic, kind in _NO_READINGS.items():
+            if self.head.startswith(magic):
+                raise NotReadings(f"the file is {kind}")
         for magic, kind in _FOREIGN.items():
             if self.head.startswith(magic):
                 raise FileError(f"the file is {kind}")
+
+    @property
+    def unpacked_size(self) -> int:
+        """As far as it has been read."""
+        return max(self.size, self._gunzipped, self.packed_parts, self._repeated)
+
+    def count_unpacked(self, size: int) -> None:
+        """For a format in which a few bytes can ask for a cell to be repeated a million times."""
+        self._repeated += size
+        if self._repeated > min(limits.WORKBOOK_BYTES, max(limits.SMALL_BYTES, limits.EXPANSION * self.size)):
+            raise FileTooLarge("the file's cells are too many for its size; save it as CSV")
 
     def chunks(self) -> Iterator[tuple[bytes, float]]:
         """The unpacked bytes from the start, each piece with the share of the file read so far."""
@@ -50,6 +71,7 @@ class Source:
         try:
             while chunk := stream.read(_CHUNK_BYTES):
                 total += len(chunk)
+                self._gunzipped = max(self._gunzipped, total)
                 self._check_size(total)
                 if total > max(limits.SMALL_BYTES, limits.EXPANSION * cursor.position):
                     raise FileTooLarge(f"the file unpacks to over {limits.EXPANSION} times its size; send it unpacked")
@@ -92,7 +114,7 @@ class _Cursor:
 
 
 def name_of(origin: Path | BinaryIO, name: str | None) -> str:
-    return name or (origin.name if isinstance(origin, Path) else "file")
+    return name or (origin.name or str(origin) if isinstance(origin, Path) else "file")
 
 
 @contextmanager
@@ -100,7 +122,7 @@ def opened(origin: Path | BinaryIO, name: str) -> Iterator[Source]:
     """Opens a path or borrows a stream, and puts the file's name on every FileError raised meanwhile."""
     try:
         if isinstance(origin, Path):
-            with _open(origin) as file:
+            with open_path(origin) as file:
                 yield Source(file)
         else:
             yield Source(origin)
@@ -109,7 +131,7 @@ def opened(origin: Path | BinaryIO, name: str) -> Iterator[Source]:
         raise
 
 
-def _open(path: Path) -> IO[bytes]:
+def open_path(path: Path) -> IO[bytes]:
     try:
         file = path.open("rb")
     except OSError as error:

@@ -7,8 +7,10 @@ from typing import Literal
 
 import numpy as np
 
+from firedamp.ingest.files.clocks import ends_of, is_clock_interval
 from firedamp.ingest.files.dates import DATE, read_date, readings_of
 from firedamp.ingest.files.errors import advice, quoted
+from firedamp.ingest.files.grid import Row
 from firedamp.quantify.readings import Instants
 from firedamp.site.clock import DAY, HOUR, MINUTE, NEVER, SECOND, to_datetime, to_instant
 from firedamp.site.files import FileSettings, named_zone
@@ -17,6 +19,7 @@ LOCAL = NEVER
 """In place of the offset of a time that has none."""
 
 Shape = Literal["stamp", "date", "clock", "suffix", "epoch", "compact", "serial"]
+End = Literal["start", "end"]
 _EPOCHS = {"epoch-s": SECOND, "epoch-ms": 1000, "epoch-us": 1, "epoch-ns": 0}
 _EPOCH_DIGITS = {10: "epoch-s", 13: "epoch-ms", 16: "epoch-us", 19: "epoch-ns"}
 _NUMBER = re.compile(r"(\d{1,19})(?:[.,](\d{1,20}))?", re.ASCII)
@@ -29,6 +32,8 @@ _CLOCK = re.compile(
     re.ASCII,
 )
 _SHORT_CLOCK = re.compile(r"([T_ ]\d\d)(\d\d)(?![\d.])|( \d\d?)(?= ?[AaPp][Mm])")
+_OTHER_MARKS = re.compile(r"^([T_ ]\d\d?)(?:([.-])(\d\d)\2(\d\d)|[.h](\d\d))(?![\d:])", re.ASCII)
+_OFFSET_MINUTES = (0, 30, 45)  # no zone has others, so 06:00-06:15 is an interval
 _FIRST_DAY, _LAST_DAY = (date(year, 1, 1).toordinal() - date(1970, 1, 1).toordinal() for year in (1980, 2200))
 _LONGEST = 80
 _CACHED = 100_000
@@ -50,19 +55,36 @@ def shape_of(text: str) -> Shape | None:
     if day := DATE.match(text):
         clock = text[day.end() :]
         return "date" if re.fullmatch(r"(?:[ T]0?0:00(?::00)?| 12:00(?::00)? AM)?", clock) else "stamp"
-    if ":" in text and _CLOCK.fullmatch(f" {text}"):
+    if ":" in text and (_CLOCK.fullmatch(f" {text}") or is_clock_interval(text)):
         return "clock"
     return "suffix" if re.fullmatch(f"{_MERIDIEM}|{_ZONE}", text) else None
 
 
+def has_time(row: Row) -> bool:
+    return any(shape_of(text) in ("stamp", "date", "epoch", "compact") for text in row.texts())
+
+
 class Stamps:
-    """Reads one time column. `order` is asked only when a date such as 01/02/2026 turns up."""
+    """Reads one time column. `order` is asked only when a date such as 01/02/2026 turns up.
+
+    Where each cell holds an interval, `end` says which of its ends to read.
+    """
 
     def __init__(
-        self, settings: FileSettings, zone: tzinfo, order: Callable[[], str | None], shape: Shape, serial_epoch: int
+        self,
+        settings: FileSettings,
+        zone: tzinfo,
+        order: Callable[[], str | None],
+        shape: Shape,
+        serial_epoch: int,
+        end: End | None = None,
     ) -> None:
-        self._settings, self._zone, self._order = settings, zone, order
-        self._shape, self._serial_epoch = shape, serial_epoch
+        self._settings = settings
+        self._zone = zone
+        self._order = order
+        self._shape = shape
+        self._serial_epoch = serial_epoch
+        self._end = end
         self._days: dict[str, int] = {}
         self._clocks: dict[str, tuple[int, int]] = {}
         self.forms: dict[str, None] = {}
@@ -77,7 +99,8 @@ class Stamps:
             self._clocks.clear()
             self._days.clear()
         walls: list[int] = []
-        offsets, faults = [], {}
+        offsets = []
+        faults = {}
         day_of, clock_of = self._days.get, self._clocks.get
         for text in texts:
             # A file has few distinct dates and few distinct clock times, and most dates take ten characters.
@@ -98,6 +121,20 @@ class Stamps:
             raise ValueError("the row has no time")
         if len(text) > _LONGEST:
             raise _not_a_time(text)
+        if self._end is None:
+            return self._moment(text)
+        ends = ends_of(text)
+        if ends is None:
+            raise ValueError(f"{quoted(text)} is not an interval, as the other times are")
+        self.forms["as intervals"] = None
+        start = self._moment(ends[0])
+        if self._end == "start":
+            return start
+        wall, offset = self._moment(ends[1])
+        past_midnight = wall == start[0] or wall < start[0] - HOUR  # up to an hour back is the autumn's change
+        return wall + DAY if past_midnight else wall, offset
+
+    def _moment(self, text: str) -> tuple[int, int]:
         pattern = self._settings.time_format
         if pattern and "%" in pattern:
             wall, offset = self._by_pattern(text, pattern)
@@ -120,7 +157,8 @@ class Stamps:
         day = self._days.get(match[0])
         if day is None:
             day = self._day(match, text)
-        return (clock := self._clocks.get(rest) or self._clock(rest, day, text))[0] + day, clock[1]
+        time, offset = self._clocks.get(rest) or self._clock(rest, day, text)
+        return day + time, offset
 
     def _day(self, match: re.Match[str], text: str) -> int:
         order: str | None = self._settings.date_order
@@ -139,8 +177,7 @@ class Stamps:
     def _clock(self, rest: str, day: int, text: str) -> tuple[int, int]:
         if not rest:
             return 0, LOCAL
-        short = _SHORT_CLOCK.match(rest)
-        match = _CLOCK.fullmatch(f"{short[1] or short[3]}:{short[2] or '00'}{rest[short.end() :]}" if short else rest)
+        match = _CLOCK.fullmatch(_with_colons(rest))
         if not match:
             raise _not_a_time(text)
         hour, minute, second = (int(match[group] or match[group + 4] or 0) for group in (1, 2, 3))
@@ -153,9 +190,10 @@ class Stamps:
         if zone_name and not re.fullmatch(r"Z|UTC|GMT|.*\d", zone_name):
             return time, self._offset_named(zone_name, day + time, text)
         zone = named_zone(zone_name) if zone_name else None
-        if zone_name and zone is None:
+        offset = _microseconds(zone.utcoffset(None)) if zone else LOCAL
+        if zone_name and (zone is None or abs(offset) % HOUR // MINUTE not in _OFFSET_MINUTES):
             raise _not_a_time(text)
-        self._clocks[rest] = time, _microseconds(zone.utcoffset(None)) if zone else LOCAL
+        self._clocks[rest] = time, offset
         return self._clocks[rest]
 
     def _offset_named(self, name: str, wall: int, text: str) -> int:
@@ -204,6 +242,15 @@ class Stamps:
         self.forms[f"as {pattern}"] = None
         offset = _microseconds(moment.utcoffset()) if moment.tzinfo else LOCAL
         return to_instant(moment.replace(tzinfo=UTC)) + midnights * DAY, offset
+
+
+def _with_colons(clock: str) -> str:
+    """06.15.00, 06h15, 0615 and 6 AM as a clock with colons."""
+    if other := _OTHER_MARKS.match(clock):
+        return f"{other[1]}:{other[3] or other[5]}:{other[4] or '00'}{clock[other.end() :]}"
+    if short := _SHORT_CLOCK.match(clock):
+        return f"{short[1] or short[3]}:{short[2] or '00'}{clock[short.end() :]}"
+    return clock
 
 
 def _microseconds(offset: timedelta | None) -> int:

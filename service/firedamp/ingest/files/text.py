@@ -32,7 +32,8 @@ class Text:
     """The lines of a file."""
 
     def __init__(self, source: Source, settings: FileSettings) -> None:
-        self._source, self._settings = source, settings
+        self._source = source
+        self._settings = settings
         marked = next((codec for mark, codec in _MARKS if source.head.startswith(mark)), None)
         self._codec = marked or settings.encoding or _unmarked_utf16(source.head) or "utf-8"
         self._lenient = self._codec == "utf-8" and not settings.encoding
@@ -40,8 +41,9 @@ class Text:
 
     def lines(self) -> Iterator[tuple[list[str], float, bool]]:
         """Runs of lines, each with the progress so far and whether it is the last. The very last line has no end."""
-        rest, count = "", 0
-        for text, progress in self._decoded():
+        rest = ""
+        count = 0
+        for text, progress in self.decoded():
             text = rest + text
             ending = len(text.rstrip("\r"))  # its "\n" may be in the next chunk
             text, held = text[:ending], text[ending:]
@@ -56,7 +58,7 @@ class Text:
             yield lines, progress, False
         yield rest.split("\r")[:2], 1.0, True
 
-    def _decoded(self) -> Iterator[tuple[str, float]]:
+    def decoded(self) -> Iterator[tuple[str, float]]:
         decoder = codecs.getincrementaldecoder(self._codec)("surrogateescape" if self._lenient else "strict")
         try:
             for chunk, progress in self._source.chunks():
@@ -70,7 +72,8 @@ class Text:
         if not text.isascii():
             if _STRAY_BYTE.search(text):
                 # Byte by byte, since a file that two programs appended to can be in both encodings.
-                text, self.encoding = text.translate(_STRAY_BYTES), "windows-1252"
+                text = text.translate(_STRAY_BYTES)
+                self.encoding = "windows-1252"
             text = text.replace("\ufeff", "")
         if "\0" in text:
             # A run of NULs inside a number is a lost write, and closing it up would make another number.
@@ -106,14 +109,17 @@ class TextGrid(Grid):
     delimiter: str
 
     def __init__(self, text: Text, delimiter: str) -> None:
-        self.text, self.delimiter = text, delimiter
+        self.text = text
+        self.delimiter = delimiter
+        self.format = "tsv" if delimiter == "\t" else "csv"
 
     def may_hold_commas(self) -> bool:
         return self.delimiter != "," or any('"' in "".join(lines) for lines, _, _ in self.text.lines())
 
     def blocks(self) -> Iterator[Block]:
         lines: list[str] = []
-        first, empty = 1, 0
+        first = 1
+        empty = 0
         for more, progress, last in self.text.lines():
             lines += more
             unended = last and bool(lines[-1].strip())
@@ -128,14 +134,17 @@ class TextGrid(Grid):
             if empty > limits.IDLE_ROWS:
                 raise FileTooLarge(f"the file has over {limits.IDLE_ROWS:,} empty rows")
             yield Block(numbers, cast(list[list[Cell]], rows), progress, texts, unended)
-            lines, first = lines[used:], first + used
+            lines = lines[used:]
+            first += used
 
     def _split(self, lines: list[str], stop: int, first: int) -> tuple[list[int], list[str], list[list[str]], int]:
         separator = None if self.delimiter == " " else self.delimiter
         texts = lines[:stop]
         if '"' not in "".join(texts):
             return list(range(first, first + stop)), texts, [text.split(separator) for text in texts], stop
-        numbers, texts, index = [], [], 0
+        numbers = []
+        texts = []
+        index = 0
         while index < stop:
             length = self._row_length(lines, index) if lines[index].count('"') % 2 else 1
             numbers.append(first + index)

@@ -3,26 +3,29 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC
 from typing import cast
 
+from firedamp.ingest.files import clocks
 from firedamp.ingest.files.errors import FileError, quoted
 from firedamp.ingest.files.grid import Cell, Grid, Row, text_of
-from firedamp.ingest.files.names import normal, split_unit
+from firedamp.ingest.files.headings import split_unit
+from firedamp.ingest.files.names import normal
 from firedamp.ingest.files.numbers import is_number
-from firedamp.ingest.files.stamps import LOCAL, Shape, Stamps, shape_of
+from firedamp.ingest.files.stamps import LOCAL, End, Shape, Stamps, shape_of
 from firedamp.ingest.files.zones import zone_in_name
 from firedamp.site.clock import DAY, HOUR, MINUTE, SECOND
 from firedamp.site.files import FileSettings
 
 _TIME_WORD = re.compile(
     "times?|(?:date|unix)time|(?:time|tm)?stamp|date|dt|ts?|epoch|unix|seconds|utc|gmt"
-    "|datum|(?:uhr)?zeit|zeitstempel|zeitpunkt|fecha|hora|heure|horodatage|tijd"
+    "|datum|(?:uhr)?zeit|zeitstempel|zeitpunkt|fecha|hora|heure|horodatage|tijd|ora|orario|klo|aika|tid|czas"
 )
 _ENDS = dict.fromkeys(["start", "begin", "beginning", "starting", "from"], "start")
 _ENDS |= dict.fromkeys(["end", "ending", "stop", "to", "until"], "end")
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
+_DAYS = ("date", "compact", "serial")
 _DAY_DIGITS = {"compact": 8, "serial": 5}
 _DAY_FRACTION = re.compile(r"0(?:[.,]\d+)?|\d(?:\.\d+)?e-\d+")
 
@@ -45,10 +48,16 @@ class TimeColumns:
     by_parts: bool = False
     chosen: bool = False
     """Named by the time_column setting."""
+    hours: clocks.HourForm | None = None
+    """The time of day is the number of an hour, perhaps with a minute and a second in further columns."""
+    interval_end: End | None = None
+    """Each cell holds an interval, and this is the end to read."""
 
     @property
     def end(self) -> str | None:
-        """Which end of an interval the name says that it marks."""
+        """Which end of an interval the cells or the name say that it marks."""
+        if self.interval_end:
+            return self.interval_end
         ends = {_ENDS[word] for word in _words(self.name) if word in _ENDS}
         return ends.pop() if len(ends) == 1 and not self.chosen else None
 
@@ -69,7 +78,9 @@ class TimeColumns:
         if self.shape == "epoch":
             return f"{texts[0]}.{texts[1].zfill(9)}"
         if self.by_parts:
-            return "-".join(texts[:3]) + " " + ":".join(text.zfill(2) for text in [*texts[3:], "0", "0"][:3])
+            texts[:3] = ["-".join(texts[:3])]
+        if self.hours:
+            texts[1:] = [clocks.clock_of(self.hours, *texts[1:])]
         if self.shape == "stamp" and len(texts[0]) > 10:
             texts[0] = re.sub(r"[ T]0?0:00(?::00)?$| 12:00(?::00)? AM$", "", texts[0]) if ":" in texts[1] else texts[0]
         if _DAY_FRACTION.fullmatch(texts[1]) and (self.shape == "serial" or not isinstance(cells[1], str)):
@@ -82,7 +93,9 @@ class TimeFinder:
     """Finds the times by what the first rows hold; the names only help to choose."""
 
     def __init__(self, grid: Grid, settings: FileSettings, header: Row, below: list[Row], taken: Collection[int]):
-        self._grid, self._settings, self._header = grid, settings, header
+        self._grid = grid
+        self._settings = settings
+        self._header = header
         rows = below[:60] + below[60:][-40:]
         width = max(map(len, (row.cells for row in [header, *rows])))
         self._free = [column for column in range(width) if column not in taken or names_time(header.text(column))]
@@ -98,30 +111,80 @@ class TimeFinder:
             del counts[None]
             if counts and (counts.total() * 2 > filled or names_time(self._heading(column))):
                 self.shapes[column] = _commonest(counts)
+        self._find_dotted_clocks()
+
+    def _find_dotted_clocks(self) -> None:
+        """06.15.00 has the shape of a date."""
+        for column in self._free:
+            dates = [other for other, shape in self.shapes.items() if shape in _DAYS and other != column]
+            follows_date = column - 1 in dates and self._distinct(column) > self._distinct(column - 1)
+            expected = bool(dates) and (clocks.names_clock(self._header.text(column)) or follows_date)
+            if clocks.are_dotted_clocks(self._texts(column), expected=expected):
+                self.shapes[column] = "clock"
+
+    def _texts(self, column: int) -> list[str]:
+        return [row.text(column) for row in self._rows]
+
+    def _distinct(self, column: int) -> int:
+        return len(set(self._texts(column)))
+
+    def _times_in(self, group: TimeColumns) -> set[str]:
+        return {group.text(row) for row in self._rows} - {""}
 
     def _heading(self, column: int) -> str:
         return " ".join(filter(None, (row.text(column) for row in [self._header, *self._extra])))
 
-    def _group(self, *columns: int, shape: Shape = "stamp", **flags: bool) -> TimeColumns:
+    def _group(self, *columns: int, shape: Shape = "stamp", by_parts: bool = False) -> TimeColumns:
         name = "+".join(self._header.text(column) or f"column {column + 1}" for column in columns)
-        return TimeColumns(columns, name, " ".join(map(self._heading, columns)), shape, **flags)
+        group = TimeColumns(columns, name, " ".join(map(self._heading, columns)), shape, by_parts)
+        clock = columns[3:] if by_parts else columns[1:]
+        if not clock or shape == "epoch" or self._settings.time_format:
+            return group
+        heading = self._header.text(clock[0])
+        if self._holds_hours(clock[0]):
+            body = (row for row in self._grid.rows() if row.line > self._header.line)
+            cells = ([*map(row.text, clock)] for row in body)
+            return replace(group, hours=clocks.hour_form(heading, cells, chosen=bool(self._settings.time_column)))
+        if shape != "serial" and self._grid.delimiter:
+            clocks.refuse_decimal_hours(self._texts(clock[0]), heading)
+        return group
 
     def find(self, *, wide: bool) -> list[TimeColumns]:
-        """Every column, or set of columns, that may be the time of a table; from left to right."""
-        if self._settings.time_column:
-            return self._chosen(self._settings.time_column)
+        """Every column, or set of columns, that may be the time of a table; from left to right.
+
+        A column of intervals comes twice, once for each end.
+        """
+        groups = self._chosen(self._settings.time_column) if self._settings.time_column else self._candidates(wide)
+        found = []
+        for group in groups:
+            if not self._settings.time_format and clocks.are_intervals([group.text(row) for row in self._rows]):
+                found += [replace(group, interval_end="start"), replace(group, interval_end="end")]
+            else:
+                found.append(group)
+        return found
+
+    def _candidates(self, wide: bool) -> list[TimeColumns]:
         groups = self._by_parts() or self._by_content()
         if self._settings.time_format and not groups:
             named = [column for column in self._free if names_time(self._heading(column))]
             groups = [self._group(*(named or self._free[:1]))] if self._free else []
-        named_groups = [group for group in groups if names_time(group.heading) or group.end or not group.heading]
+        named_groups = [
+            group for group in groups if names_time(group.heading) or group.end or group.hours or not group.heading
+        ]
         groups = named_groups or [group for group in groups if self._stands_unnamed(group)]
         if any(group.shape != "serial" for group in groups):  # "Run time" may well be 45000 hours
             groups = [group for group in groups if group.shape != "serial"]
-        varying = [group for group in groups if len({group.text(row) for row in self._rows} - {""}) > 1]
+        varying = [group for group in groups if len(self._times_in(group)) > 1]
         if wide and varying:  # "Last calibrated" is no time of a table; a short table's one time is
             groups = [group for group in groups if group in varying or group.name == varying[0].name]
-        return groups
+        return self._without_report_span(groups)
+
+    def _without_report_span(self, groups: list[TimeColumns]) -> list[TimeColumns]:
+        """A start and an end that stay the same while another time runs on are those of the report or the query."""
+        plain = [group for group in groups if not group.end and group.shape != "date"]
+        most = max((len(self._times_in(group)) for group in plain), default=0)
+        least = max(most, 2) if plain else 0
+        return [group for group in groups if not group.end or len(self._times_in(group)) >= least]
 
     def _stands_unnamed(self, group: TimeColumns) -> bool:
         if group.shape == "serial":
@@ -134,7 +197,8 @@ class TimeFinder:
             if None not in columns:
                 found = cast(list[int], columns)
                 shape = self.shapes.get(found[0], "stamp") if len(found) == 1 else "stamp"
-                return [self._group(*found, shape=shape, chosen=True)]
+                by_parts = [normal(name) for name in names[:4]] == list(_PARTS[:4]) and not self._settings.time_format
+                return [replace(self._group(*found, shape=shape, by_parts=by_parts), chosen=True)]
         raise no_such_column(self._header, setting, "time_column")
 
     def _by_parts(self) -> list[TimeColumns]:
@@ -143,18 +207,16 @@ class TimeFinder:
         return [self._group(*found, by_parts=True)] if len(found) >= 4 and "stamp" not in self.shapes.values() else []
 
     def _by_content(self) -> list[TimeColumns]:
-        clocks = [column for column in self._free if self.shapes.get(column) == "clock" or self._holds_clock(column)]
+        times = [column for column in self._free if self.shapes.get(column) == "clock" or self._holds_clock(column)]
         groups = []
         for column, shape in self.shapes.items():
             if shape in ("clock", "suffix") or (column not in self._free and shape not in ("stamp", "date")):
                 continue
             columns = [column]
-            if shape == "date" or (shape in _DAY_DIGITS and self._longest(column) == _DAY_DIGITS[shape]):
-                named = [clock for clock in clocks if names_time(self._heading(clock))]
-                beside = [clock for clock in (column + 1, column - 1) if clock in clocks]
-                if clock := beside[:1] or (named if len(named) == 1 else []):
-                    columns, shape = [column, *clock], "serial" if shape == "serial" else "stamp"
-                    clocks.remove(clock[0])
+            is_day = shape == "date" or (shape in _DAY_DIGITS and self._longest(column) == _DAY_DIGITS[shape])
+            if is_day and (clock := self._clock_for(column, times)):
+                columns += clock
+                shape = "serial" if shape == "serial" else "stamp"
             if shape == "epoch" and normal(self._header.text(column + 1)) in ("nanoseconds", "nanos", "nsec"):
                 columns.append(column + 1)
             while self._is_suffix(max(columns) + 1):
@@ -162,14 +224,29 @@ class TimeFinder:
             groups.append(self._group(*columns, shape=shape))
         return groups
 
+    def _clock_for(self, day: int, unused: list[int]) -> list[int]:
+        """The columns with the time of day of a column of dates. Takes them out of `unused`."""
+        named = [clock for clock in unused if names_time(self._heading(clock))]
+        beside = [clock for clock in (day + 1, day - 1) if clock in unused]
+        hours = [clock for clock in self._free if self._holds_hours(clock)]
+        found = beside[:1] or (named if len(named) == 1 else [])
+        if found:
+            unused.remove(found[0])
+        elif len(hours) == 1:
+            found = hours
+        if found and found[0] in hours:
+            found += clocks.finer_columns(self._header.texts(), found[0])
+        return found
+
+    def _holds_hours(self, column: int) -> bool:
+        return clocks.names_hour(self._header.text(column)) and clocks.are_hours(self._texts(column))
+
     def _longest(self, column: int) -> int:
         return max(len(row.text(column)) for row in self._rows)
 
     def _holds_clock(self, column: int) -> bool:
         """A column called Time whose cells have no colons: 0915, 091500, or a workbook's 0.385."""
-        if normal(self._header.text(column)) not in ("time", "uhrzeit", "zeit", "hhmm", "hhmmss"):
-            return False
-        return column not in self.shapes and any(row.text(column) for row in self._rows)
+        return clocks.names_clock(self._header.text(column)) and column not in self.shapes and any(self._texts(column))
 
     def _is_suffix(self, column: int) -> bool:
         if self.shapes.get(column) not in ("suffix", "clock"):
@@ -216,7 +293,7 @@ class TimeFinder:
     def _sample(self, group: TimeColumns) -> dict[int, tuple[int, bool]]:
         """By line, the time and whether its zone is known."""
         order = self._settings.date_order
-        stamps = Stamps(self._settings, UTC, lambda: order, group.shape, self._grid.serial_epoch)
+        stamps = Stamps(self._settings, UTC, lambda: order, group.shape, self._grid.serial_epoch, group.interval_end)
         walls, offsets, faults = stamps.read_all([group.text(row) for row in self._rows])
         in_heading = zone_in_name(group.heading) is not None
         return {

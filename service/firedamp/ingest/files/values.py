@@ -1,7 +1,7 @@
-"""What a cell says: a number, a status word, no value, or nothing; and what a quality column says of it."""
+"""What a cell says: a number, a status word, no value, or nothing."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from math import nan
 from typing import NamedTuple, cast
 
@@ -12,7 +12,7 @@ from firedamp.ingest.files.errors import advice, quoted
 from firedamp.ingest.files.grid import Cell, Percent, text_of
 from firedamp.ingest.files.names import normal
 from firedamp.ingest.files.numbers import PLAIN, Numbers
-from firedamp.ingest.words import BAD_QUALITY, GOOD_QUALITY, HUGE, NO_VALUE, OFF, ON, SENTINELS
+from firedamp.ingest.words import HUGE, NO_VALUE, OFF, ON, SENTINELS
 from firedamp.quantify.readings import Floats, Mask
 from firedamp.site import Channel
 from firedamp.site.files import FileSettings
@@ -27,15 +27,21 @@ class Cells(NamedTuple):
     faults: dict[int, str]
 
 
+def status_words(settings: FileSettings) -> dict[str, float]:
+    words = dict.fromkeys(ON, 1.0) | dict.fromkeys(OFF, 0.0)
+    words |= dict.fromkeys(map(normal, settings.status_on or ()), 1.0)
+    return words | dict.fromkeys(map(normal, settings.status_off or ()), 0.0)
+
+
 class Values:
-    def __init__(self, settings: FileSettings, numbers: Numbers, *, all_text: bool) -> None:
-        self._numbers, self._all_text = numbers, all_text
-        self._markers = {normal(marker) for marker in settings.no_value or ()}
+    def __init__(self, settings: FileSettings, numbers: Numbers, declared: Iterable[str], *, all_text: bool) -> None:
+        """`declared` are the markers of no value that the file itself names."""
+        self._numbers = numbers
+        self._all_text = all_text
+        self._markers = {normal(marker) for marker in [*(settings.no_value or ()), *declared]}
         numeric = [marker for marker in self._markers if re.fullmatch(r"[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?", marker)]
-        self._sentinels = SENTINELS + [float(marker.replace(",", ".")) for marker in numeric]
-        self._status = dict.fromkeys(ON, 1.0) | dict.fromkeys(OFF, 0.0)
-        self._status |= dict.fromkeys(map(normal, settings.status_on or ()), 1.0)
-        self._status |= dict.fromkeys(map(normal, settings.status_off or ()), 0.0)
+        self._sentinels = [*SENTINELS, *(float(marker.replace(",", ".")) for marker in numeric)]
+        self._status = status_words(settings)
         self._own_status = bool(settings.status_on or settings.status_off)
 
     def read(self, cells: Sequence[Cell], channel: Channel) -> Cells:
@@ -66,8 +72,10 @@ class Values:
         if plain is None:
             return None
         rest = self._one_by_one([cells[index] for index in words.tolist()], channel)
-        present, values = plain.present, np.zeros(len(cells))
-        values[present], values[words[rest.present]] = plain.values, rest.values
+        present = plain.present
+        values = np.zeros(len(cells))
+        values[present] = plain.values
+        values[words[rest.present]] = rest.values
         present[words[rest.present]] = True
         return Cells(present, values[present], {int(words[index]): why for index, why in rest.faults.items()})
 
@@ -130,39 +138,3 @@ def _floats(joined: str) -> Floats | None:
             return np.fromiter(map(float, joined.split("\n")), np.float64)
         except ValueError:
             return None
-
-
-def is_quality_word(text: str) -> bool:
-    return bool(GOOD_QUALITY.fullmatch(word := normal(text)) or BAD_QUALITY.fullmatch(word) or word == "192")
-
-
-class Quality:
-    """Reads quality cells: words, or the codes of classic OPC. What is not known to be good is bad."""
-
-    def __init__(self, settings: FileSettings) -> None:
-        self._good = {normal(word) for word in settings.good_quality} if settings.good_quality else None
-        self.saw_good = False
-        self.unknown: dict[str, int] = {}
-        """Marks that mean different things in different systems, each with the first line that has it."""
-
-    def read(self, cells: Sequence[Cell], lines: Sequence[int]) -> Mask:
-        verdicts = {}
-        for cell in dict.fromkeys(cells):
-            verdicts[cell] = self._verdict(normal(text_of(cell)))
-            if verdicts[cell] is None and len(self.unknown) < 10:
-                self.unknown.setdefault(text_of(cell), lines[cells.index(cell)])
-        return np.array([bool(verdicts[cell]) for cell in cells], np.bool_)
-
-    def _verdict(self, word: str) -> bool | None:
-        if not word:
-            return True
-        if self._good is not None:
-            return word in self._good
-        code = None
-        if number := re.fullmatch(r"0x([0-9a-f]{1,8})|(\d{1,10})(?:\.0+)?", word, re.ASCII):
-            code = int(number[1], 16) if number[1] else int(number[2])
-        if GOOD_QUALITY.fullmatch(word) or (code is not None and 192 <= code <= 219):
-            self.saw_good = True
-            return True
-        # 0 is bad in classic OPC but good in OPC UA, and 1 is good in many a hand-made export.
-        return False if BAD_QUALITY.fullmatch(word) or NO_VALUE.fullmatch(word) or (code and 4 <= code < 100) else None

@@ -110,7 +110,8 @@ class Timeline:
     """Places the rows of one table. A row in a repeated hour is put in its first pass until `second_pass` says more."""
 
     def __init__(self, zone: Zone, settings: FileSettings) -> None:
-        self.zone, self._settings = zone, settings
+        self.zone = zone
+        self._settings = settings
         self.used_zone = False
         self.courses: dict[str | None, Course] = defaultdict(Course)
         self._doubts: list[_Doubt] = []
@@ -158,7 +159,9 @@ class Timeline:
         for (tag, day), rows in hours.items():
             if long and tag is None:
                 continue
-            second = _by_order(rows, self.courses[tag])
+            second = self._interleaved(rows, self.courses[tag])
+            if second is None:
+                second = _by_order(rows, self.courses[tag])
             if second is None and long and in_time_order:  # a tag sent on change is placed by the rows around it
                 second = _by_order(hours[None, day], whole)
             if second is None:
@@ -166,6 +169,26 @@ class Timeline:
             lines = {row.line for row in second}
             later |= {row.line: row.shift for row in rows if row.line in lines}
         return later
+
+    def _interleaved(self, rows: list[_Doubt], course: Course) -> list[_Doubt] | None:
+        """The second pass of a file that is sorted by the clock: 01:00, 01:00, 01:15, 01:15. None if it is not so."""
+        if course.backward > course.forward:
+            rows = rows[::-1]
+        if any(later.wall < earlier.wall for earlier, later in pairwise(rows)):
+            return None
+        together = course.step // 10 if course.step <= HOUR else 0  # a logger's stamps may be seconds off
+        runs = [[rows[0]]]
+        for row in rows[1:]:
+            if row.wall - runs[-1][0].wall <= together:
+                runs[-1].append(row)
+            else:
+                runs.append([row])
+        pairs = [run for run in runs if len(run) == 2]
+        alone = [run[0] for run in runs if len(run) == 1]
+        always_twice = (course.repeated - len(pairs)) * 2 > course.forward + course.backward + 1 - len(runs)
+        if always_twice or len(pairs) < max(len(alone), 1) or len(pairs) + len(alone) < len(runs):
+            return None
+        return [second for _, second in pairs] + (self._by_setting(alone) if alone else [])
 
     def _by_setting(self, rows: list[_Doubt]) -> list[_Doubt]:
         if self._settings.repeated_hour is None:

@@ -1,0 +1,130 @@
+"""Records as people type them, brought to the form that the site's protocol wants: `Used MWh`, `Propane`, `Remarks`.
+
+Nothing here knows a protocol. The keys come from the site's record classes, and a word is respelt only if the site
+refuses it as typed and accepts it respelt. What cannot be placed is left as it is, for validation to name.
+"""
+
+import re
+from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
+from typing import Any, get_args
+
+from pydantic import ValidationError
+
+from firedamp.ingest.files.headings import split_unit
+from firedamp.ingest.files.names import normal
+from firedamp.site import Site
+from firedamp.site.errors import explain
+from firedamp.site.records import Record
+
+_REMARK = re.compile(r"remarks?|comments?|notes|description|bemerkung(?:en)?")
+_BOOKKEEPING = re.compile(
+    r"(?:invoice|receipt|order|ticket|cert|account|po|ref|entered|updated|cost|price|paid|serial|row).*|id|no|nr|"
+)
+_NOTE_CHARACTERS = 2000
+
+
+def folded(text: str) -> str:
+    """`Used (MWh)` and `used_mwh` are alike when folded."""
+    return re.sub(r"[\W_]", "", normal(text))
+
+
+class RecordForms:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._classes = {
+            kind: record_class
+            for record_class in _record_classes(type(site).model_fields["records"].annotation)
+            for kind in get_args(record_class.model_fields["kind"].annotation)
+        }
+        self._all_keys = {key for kind in self._classes for key in self._keys(kind)}
+        self._names = {folded(name): name for _, table in site if isinstance(table, Mapping) for name in table}
+        self._spellings: dict[tuple[str, str, str], str] = {}
+
+    def _keys(self, kind: str) -> list[str]:
+        return [field.alias or name for name, field in self._classes[kind].model_fields.items()]
+
+    def fitted(self, typed: dict[str, Any]) -> dict[str, Any]:
+        """`typed` has the file's headings as its keys. Raises ValueError if two of them mean one key."""
+        kind = next((kind for kind in self._classes if folded(kind) == folded(str(typed.get("kind")))), None)
+        if kind is None:
+            return typed
+        record: dict[str, Any] = {}
+        remarks = []
+        for heading, value in typed.items():
+            entries = self._entries(kind, heading, value, typed)
+            if entries is None:
+                remarks.append(str(value) if _REMARK.fullmatch(folded(heading)) else f"{heading}: {value}")
+            elif clash := next((key for key in entries if record.get(key, entries[key]) != entries[key]), None):
+                raise ValueError(f"two columns give `{clash}`, and they differ")
+            else:
+                record |= entries
+        record["kind"] = kind
+        if remarks:
+            record["note"] = "; ".join(filter(None, [record.get("note"), *remarks]))[:_NOTE_CHARACTERS]
+        for key in record:
+            record[key] = self._respelt(record, key)
+        return record
+
+    def _entries(self, kind: str, heading: str, value: Any, typed: dict[str, Any]) -> dict[str, Any] | None:
+        """What a cell adds to the record; None if it is a remark."""
+        keys = {folded(key): key for key in self._keys(kind)}
+        if folded(heading) in keys:
+            return {keys[folded(heading)]: value}
+        name, unit = split_unit(heading)
+        if folded(name) in keys and unit and "unit" in keys and folded(name) != "unit":  # Amount (gal)
+            return {keys[folded(name)]: value, "unit": unit}
+        if folded(heading) in ("date", "datetime") and "time" in keys and "time" not in map(folded, typed):
+            return {"time": value}
+        if _REMARK.fullmatch(folded(heading)):
+            return None
+        misspelt = get_close_matches(folded(heading), keys, cutoff=0.7) or folded(name) in keys
+        if misspelt or folded(heading) in map(folded, self._all_keys):
+            return {heading: value}
+        # An amount or a date that is set aside in silence may be one that the figures needed.
+        is_words = isinstance(value, str) and value[:1].isalpha() and value.casefold() not in ("yes", "no")
+        return None if is_words or _BOOKKEEPING.fullmatch(folded(heading)) else {heading: value}
+
+    def _respelt(self, record: dict[str, Any], key: str) -> Any:
+        value = record[key]
+        if isinstance(value, dict):
+            names = [name if name in self._names.values() else self._names.get(folded(name), name) for name in value]
+            return dict(zip(names, value.values(), strict=True)) if len(set(names)) == len(names) else value
+        if not isinstance(value, str) or key in ("kind", "note") or not re.search(r"[^\W\d_]{2}", value):
+            return value
+        asked = record["kind"], key, value
+        if asked not in self._spellings:
+            accepted = (word for word in self._variants(value) if not self._is_refused(record, key, word))
+            spelling = next(accepted, value)
+            if not self._faults(record | {key: spelling}):  # a fault elsewhere may have hidden one in this word
+                self._spellings[asked] = spelling
+            return spelling
+        return self._spellings[asked]
+
+    def _variants(self, word: str) -> list[str]:
+        parts = re.split(r"[ _-]+", normal(word))
+        variants = [word, self._names.get(folded(word), word), "-".join(parts), "_".join(parts), " ".join(parts)]
+        if truth := {"yes": "true", "no": "false"}.get(normal(word)):
+            variants.append(truth)
+        return list(dict.fromkeys([*variants, word.upper()]))
+
+    def _is_refused(self, record: dict[str, Any], key: str, word: str) -> bool:
+        faults = self._faults(record | {key: word})
+        return any(path.endswith(key) or repr(word) in message.partition(";")[0] for path, message in faults)
+
+    def _faults(self, record: dict[str, Any]) -> list[tuple[str, str]]:
+        try:
+            valid = self._classes[record["kind"]].model_validate(record)
+        except ValidationError as error:
+            return list(explain(error, record).problems)
+        fields: dict[str, Any] = {name: getattr(self._site, name) for name in type(self._site).model_fields}
+        fields["records"] = (valid,)
+        trial = type(self._site).model_construct(**fields)
+        return [problem for problem in trial.problems() if problem.path.startswith("records[")]
+
+
+def _record_classes(annotation: Any) -> Iterator[type[Record]]:
+    if isinstance(annotation, type) and issubclass(annotation, Record):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _record_classes(argument)
