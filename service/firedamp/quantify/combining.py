@@ -26,7 +26,7 @@ class SlotReadings:
         self._count = len(edges) - 1
         self._slot, self._time = place(time, edges, ends)
         self._inside = (self._slot >= 0) & (self._slot < self._count)
-        self._valid = self._inside & (screened.flaws == Flaw.NONE)
+        self._valid = self._inside & ~np.isnan(screened.values)
         skipped = skipped_slots(time, self._slot, edges)
         self._lenders = skipped[self._valid[skipped]]
         """The readings that serve the slot after their own as well."""
@@ -48,13 +48,16 @@ class SlotReadings:
 
     def mean(self) -> Floats:
         """The mean of the valid readings; over time where they are sent on change or unevenly spaced."""
-        means = self._plain_mean(self._screened.values)
-        if self._channel.hold or (np.diff(self._slot[self._inside]) == 0).any():
-            values = self._idle_as_zero(np.arange(len(self._slot)), self._slot, means)
+        values = self._screened.values
+        if self._one_a_slot:
+            return self._only(values)
+        means = self._plain_mean(values)
+        if self._screened.flaws.any():
+            values = self._idle_as_zero(np.arange(len(values)), self._slot, means)
             means = self._plain_mean(values)
-            if (timed := self._weighted_by_time() & ~np.isnan(means)).any():
-                over_time = self._mean_over_time(values, means)
-                means = np.where(timed & ~np.isnan(over_time), over_time, means)
+        if (timed := self._weighted_by_time() & ~np.isnan(means)).any():
+            over_time = self._mean_over_time(values, means)
+            means = np.where(timed & ~np.isnan(over_time), over_time, means)
         return self._carry(self._lend(means, self._screened.values))
 
     def state(self) -> Floats:
@@ -64,8 +67,10 @@ class SlotReadings:
 
     def lowest(self) -> Floats:
         """The lowest value that stood in the slot, be it below the range. For amounts: had all been like it."""
-        below = self._screened.flaws == Flaw.BELOW_RANGE
-        lowest = self._lowest_of(np.where(below, self._screened.shown, self._screened.values), alone=True)
+        values = self._screened.values
+        if self._screened.flaws.any():
+            values = np.where(self._screened.flaws == Flaw.BELOW_RANGE, self._screened.shown, values)
+        lowest = self._lowest_of(values, alone=True)
         if self._channel.scale.amount:
             return lowest * np.maximum(self._valid_counts, 1)
         return lowest
@@ -74,9 +79,9 @@ class SlotReadings:
         """The flaw that says most among each slot's readings, and the greatest reading that has it."""
         flaws = np.zeros(self._count, np.int8)
         shown = np.full(self._count, np.nan)
-        flawed = self._screened.flaws != Flaw.NONE
-        if not flawed.any():
+        if not self._screened.flaws.any():
             return flaws, shown
+        flawed = self._screened.flaws != Flaw.NONE
         readings = np.flatnonzero(flawed & self._inside)
         slots = self._slot[readings]
         if self._channel.hold:
@@ -89,6 +94,15 @@ class SlotReadings:
         return flaws, shown
 
     @cached_property
+    def _one_a_slot(self) -> bool:
+        return not self._channel.hold and bool((self._slot[1:] > self._slot[:-1]).all())
+
+    def _only(self, values: Floats) -> Floats:
+        slotted = np.full(self._count, np.nan)
+        slotted[self._slot[self._inside]] = values[self._inside]
+        return self._lend(slotted, values)
+
+    @cached_property
     def _valid_counts(self) -> Instants:
         return np.bincount(self._slot[self._valid], minlength=self._count)
 
@@ -99,6 +113,8 @@ class SlotReadings:
 
     def _lowest_of(self, values: Floats, *, alone: bool = False) -> Floats:
         """With `alone`, a value that is held into a slot counts there even if the slot has no other."""
+        if self._one_a_slot:
+            return self._only(values)
         lowest = np.full(self._count, np.nan)
         firsts = np.flatnonzero(np.diff(self._slot[self._inside], prepend=-1))
         lowest[self._slot[self._inside][firsts]] = np.fmin.reduceat(values[self._inside], firsts)
@@ -109,7 +125,8 @@ class SlotReadings:
         return lowest
 
     def _lend(self, slotted: Floats, values: Floats) -> Floats:
-        slotted[self._slot[self._lenders] + 1] = values[self._lenders]
+        if len(self._lenders):
+            slotted[self._slot[self._lenders] + 1] = values[self._lenders]
         return slotted
 
     def _idle_as_zero(self, readings: Instants, slots: Instants, means: Floats) -> Floats:

@@ -21,6 +21,7 @@ _LONGEST_DAY = 25 / 24
 _POSSIBLE = tomllib.loads(files("firedamp.quantify").joinpath("possible.toml").read_text("utf-8"))
 _EITHER_SIGN = np.array(_POSSIBLE["markers"]["either_sign"], np.float64)
 _MARKERS = np.sort(np.concatenate([_EITHER_SIGN, -_EITHER_SIGN, _POSSIBLE["markers"]["negative"]]))
+_SMALLEST_MARKER = float(np.abs(_MARKERS).min())
 
 Flaws = NDArray[np.int8]
 
@@ -52,21 +53,26 @@ class Screened(NamedTuple):
 
 
 def screen(site: Site, tag: str, series: Series) -> Screened:
+    """A reading counts if it is good, possible for an instrument of its kind, and within the channel's range."""
     channel = site.channels[tag]
     shown, low, high = _in_own_unit(site, tag, series)
     shown[np.abs(shown) <= (channel.cutoff or _ZERO)] = 0.0
     least, most = possible(site, tag)
-    like_marker = _like_marker(channel, series.value)
+    size = np.abs(series.value)
+    impossible = (shown < least) | (shown > most) | (size >= _HUGE)
+    like_marker = _like_marker(channel, series.value, size)
+    if like_marker.any():
+        impossible |= like_marker & ~_led_up_to(channel, series, like_marker)
+    valid = series.good & (shown >= low) & (shown <= high) & ~impossible
 
     flaws = np.zeros(len(shown), np.int8)
-    flaws[shown < low] = Flaw.BELOW_RANGE
-    flaws[shown > high] = Flaw.ABOVE_RANGE
-    flaws[(shown < least) | (shown > most) | (np.abs(series.value) >= _HUGE)] = Flaw.IMPOSSIBLE
-    if like_marker.any():
-        flaws[like_marker & ~_led_up_to(channel, series, like_marker)] = Flaw.IMPOSSIBLE
-    flaws[~series.good | np.isnan(shown)] = Flaw.BAD_QUALITY
+    if not valid.all():
+        flaws[shown < low] = Flaw.BELOW_RANGE
+        flaws[shown > high] = Flaw.ABOVE_RANGE
+        flaws[impossible] = Flaw.IMPOSSIBLE
+        flaws[~series.good | np.isnan(shown)] = Flaw.BAD_QUALITY
 
-    values = np.where(flaws == Flaw.NONE, shown, np.nan)
+    values = np.where(valid, shown, np.nan)
     if channel.measures in ("methane", "n2o"):
         # A range may allow for an analyser's noise, but a negative exhaust or 101 % methane must not earn credit.
         values = values.clip(*_natural_range(site, tag))
@@ -124,8 +130,8 @@ def _natural_range(site: Site, tag: str) -> tuple[float, float]:
     return 0, _HUGE
 
 
-def _like_marker(channel: Channel, sent: Floats) -> Mask:
-    if channel.measures == "other":
+def _like_marker(channel: Channel, sent: Floats, size: Floats) -> Mask:
+    if channel.measures == "other" or not (size >= _SMALLEST_MARKER).any():
         return np.zeros(len(sent), bool)
     marked: Mask = _MARKERS[_MARKERS.searchsorted(sent).clip(max=len(_MARKERS) - 1)] == sent
     return marked & (sent < 0) if channel.totalizer else marked  # a count may stop at any number

@@ -133,7 +133,7 @@ def to_slots(
             if correction.tag == tag:
                 first, last = slots.starts.searchsorted((correction.start, correction.end))
                 values[first:last] = (values[first:last] + offset / scale) / (1 + correction.drift) - offset / scale
-    slots.flaws[~active] = Flaw.NONE
+    slots.flaws[~active] = Flaw.NONE.value
     return replace(slots, active=active)
 
 

@@ -44,14 +44,15 @@ def stamp_shift(site: Site, channel: Channel) -> int:
 
 def place(time: Instants, edges: Instants, ends: bool) -> Placed:
     """The tolerance shrinks with the distance to the nearest other reading, so a fast logger's stay where they are."""
-    lengths = np.diff(edges)
-    if not len(lengths):
+    if len(edges) < 2:
         return Placed(np.full(len(time), -1), time)
-    holding = (edges.searchsorted(time, "right") - 1).clip(0, len(lengths) - 1)
+    holding = edges[1:-1].searchsorted(time, "right")
     opening = edges[holding]
+    if (time == opening).all():
+        return Placed(holding - 1 if ends else holding, time)
     closing = edges[holding + 1]
 
-    spacing = lengths[holding]
+    spacing = closing - opening
     apart = np.diff(time)
     np.minimum(spacing[1:], apart, out=spacing[1:])
     np.minimum(spacing[:-1], apart, out=spacing[:-1])
@@ -69,8 +70,10 @@ def skipped_slots(time: Instants, slot: Instants, edges: Instants) -> Instants:
 
     This happens while a clock that runs freely passes the limit of the tolerance, and jitters across it.
     """
-    before = np.flatnonzero((np.diff(slot) == 2) & (slot[:-1] >= 0) & (slot[1:] < len(edges) - 1))
-    before = before[before > 0]
+    before = np.flatnonzero(slot[1:] - slot[:-1] == 2)
+    if not len(before):
+        return before
+    before = before[(before > 0) & (slot[before] >= 0) & (slot[before + 1] < len(edges) - 1)]
     length = np.diff(edges)[slot[before] + 1]
     slack = 2 * (length // _SPACINGS_PER_TOLERANCE).clip(JITTER, WIDEST_TOLERANCE)
     next_on_time = time[before + 1] - time[before] <= length + slack
