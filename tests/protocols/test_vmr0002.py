@@ -28,7 +28,11 @@ def site(every="15m", factors=None, **facts):
         "commenced": START,
         "mine": {"option": "B", "basin": "Illinois", "publication": "An inventory", **facts},
         "factors": {"nmhc_ratio": 0, "nmhc_t_co2_per_t": 0, **(factors or {})},
-        "channels": {"F": normal(every), "C": methane(every=every), "ON": status(every=every)},
+        "channels": {
+            "F": normal(every),
+            "C": methane(every=every),
+            "ON": status(every="1h" if every == "1d" else every),
+        },
         "devices": {"flare": {"kind": "flare", "operating": "ON", "efficiency": 0.9}},
         "streams": {"flare": {"flow": "F", "methane": "C", "to": "flare"}},
     }

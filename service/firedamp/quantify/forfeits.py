@@ -11,9 +11,10 @@ class Forfeit(NamedTuple):
     stream: str
     start: int
     end: int
-    part: Literal["all", "substitutes", "operation", "efficiency"] = "all"
+    part: Literal["all", "substitutes", "operation", "efficiency", "delivered"] = "all"
     """What is given up. `all`: the time earns nothing. `substitutes`: its substituted slots earn nothing.
-    `operation`: the stream's devices count as not operating. `efficiency`: they destroy less."""
+    `operation`: the stream's devices count as not operating. `efficiency`: they destroy less.
+    `delivered`: the energy made from its gas earns nothing, under a protocol that credits that."""
     factor: float = 0.0
     """For `efficiency`: the cautious destruction efficiency as a share of the one that the ledger holds."""
 

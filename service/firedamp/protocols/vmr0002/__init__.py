@@ -40,14 +40,10 @@ class Vmr0002(GasDestruction[VmrSite, VmrResult]):
         return [figure for name in site.streams for figure in report.figures(site, name)]
 
     def uses(self, site: VmrSite) -> Mapping[str, Use]:
-        """An energy meter answers for its kind of energy. So do the meters of the gas from which that is made."""
-        uses = dict(super().uses(site))
-        for kind, tags in site.claims.items():
-            flows = [site.streams[name].flow for name in site.makers(kind)]
-            for tag in (*tags, *flows) if tags else ():
-                role, streams = uses.get(tag, Use("delivered", ()))
-                uses[tag] = Use(role, (*streams, rollup.delivery(kind)))
-        return uses
+        meters = {
+            tag: Use("delivered", site.answerable_for(kind)) for kind, tags in site.claims.items() for tag in tags
+        }
+        return meters | dict(super().uses(site))
 
     def relies_on(self, site: VmrSite, result: VmrResult) -> list[Range]:
         if not years.completes_year(site, result.counted):

@@ -8,7 +8,7 @@ from firedamp.protocols.common.checks.history import duration, episodes
 from firedamp.protocols.common.energy import BEST_ELECTRICAL_EFFICIENCY, most_mwh
 from firedamp.protocols.findings import Fault, Forfeit, Review, check
 from firedamp.protocols.vmr0002.document import PARAMETERS, VmrSite
-from firedamp.protocols.vmr0002.rollup import GJ_PER_MWH, delivered_column, delivery
+from firedamp.protocols.vmr0002.rollup import GJ_PER_MWH, delivered_column
 from firedamp.protocols.vmr0002.years import VmrResult
 from firedamp.quantify.frame import runs
 from firedamp.quantify.grid import ceil_slot, floor_slot
@@ -44,7 +44,9 @@ def energy_beyond_gas(review: VmrReview) -> Iterator[Fault]:
                 f"For {duration(during)} {', '.join(tags)} shows more {kind.replace('_', ' ')} delivered than the "
                 "methane metered can yield."
             )
-            forfeits = [Forfeit(delivery(kind), start, end) for start, end in during]
+            forfeits = [
+                Forfeit(name, *span, "delivered") for name in review.site.answerable_for(kind) for span in during
+            ]
             yield Fault(tags[0], message, during[0][0], during[-1][1], forfeits)
 
 

@@ -130,6 +130,10 @@ class VmrSite(MethaneSite):
         """The streams whose gas can have become one kind of displaced energy."""
         return [name for name in self.streams if self.use(name).kind in _MAKERS[kind]]
 
+    def answerable_for(self, kind: str) -> tuple[str, ...]:
+        """The streams with which one kind of energy is forfeited: its makers, or all if the site has none."""
+        return tuple(self.makers(kind) or self.streams)
+
     def signals(self) -> list[str]:
         """The channels that show whether a use operates."""
         return [tag for name in self.streams if (tag := self.use(name).operating)]

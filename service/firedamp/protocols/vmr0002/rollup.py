@@ -29,11 +29,6 @@ def delivered_column(kind: str) -> str:
     return f"site:{kind}_{'mwh' if kind == 'electricity' else 'gj'}"
 
 
-def delivery(kind: str) -> str:
-    """The name under which a forfeit takes one kind of delivered energy, and leaves the gas alone."""
-    return f"delivered.{kind}"
-
-
 def roll_up(site: VmrSite, frame: Frame) -> None:
     for tag in site.in_use():
         fill_gaps(frame, tag, frame.slots(tag))
@@ -102,11 +97,11 @@ def take_forfeit(site: VmrSite, rows: Ledger, forfeit: Forfeit) -> None:
     name = forfeit.stream
     if forfeit.part == "efficiency":
         rows[f"{name}:destroyed_ch4_t"][:] *= forfeit.factor
-    elif forfeit.part in ("all", "operation"):
+    elif forfeit.part != "substitutes":
         for kind, tags in site.claims.items():
-            if tags and name in (delivery(kind), *site.makers(kind)):
+            if tags and name in site.answerable_for(kind):
                 rows[delivered_column(kind)][:] = 0
-        if name in site.streams:
+        if forfeit.part != "delivered":
             _take_gas(site, rows, name, vented=forfeit.part == "operation")
 
 

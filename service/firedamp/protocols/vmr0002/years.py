@@ -115,11 +115,14 @@ def closed_parts(site: VmrSite, evidence: Evidence, until: int) -> float:
     """What the readings give for a crediting year up to a balance, cut where its periods were closed."""
     cuts = {site.instant(record.date) for record in _balances_of_year(site, until)}
     edges = sorted({crediting_year(site, until).start, *cuts, until})
-    return sum(_alone(site, evidence, start, end) for start, end in pairwise(edges))
+    return sum(max(0.0, _alone(site, evidence, start, end)) for start, end in pairwise(edges))
 
 
 def balances(site: VmrSite, evidence: Evidence, result: VmrResult) -> list[dict[str, Any]]:
-    """The reductions of the crediting year that is still open at the period's end."""
+    """The reductions of the crediting year that is still open at the period's end.
+
+    A period that lost more than it saved counts as zero, as its credit does, so the true-up takes the loss off.
+    """
     period = result.counted
     start = crediting_year(site, period.end).start
     if period.end <= start:
@@ -127,5 +130,5 @@ def balances(site: VmrSite, evidence: Evidence, result: VmrResult) -> list[dict[
     if start > period.start:
         so_far = result.own_tco2e - _alone(site, evidence, period.start, start)
     else:
-        so_far = result.own_tco2e + _year_to_date(site, evidence, period.start)
+        so_far = max(0.0, result.own_tco2e) + _year_to_date(site, evidence, period.start)
     return [{"kind": "year-to-date", "date": format_instant(period.end, site.zone), "reductions_tco2e": so_far}]

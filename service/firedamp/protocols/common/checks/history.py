@@ -121,11 +121,13 @@ def doubted(
 ) -> Fault:
     """The fault of a channel whose readings, or only whose substitutes, are in doubt in those stretches."""
     use = review.uses[tag]
-    part: Literal["all", "substitutes", "operation"] = "all"
+    part: Literal["all", "substitutes", "operation", "delivered"] = "all"
     if substitutes:
         part = "substitutes"
     elif ROLES[use.role].operation:
         part = "operation"
+    elif use.role == "delivered":
+        part = "delivered"
     forfeits = [Forfeit(stream, start, end, part) for stream in use.streams for start, end in during]
     return Fault(tag, message, during[0][0], during[-1][1], forfeits, distrusts=None if substitutes else tag)
 
