@@ -1,9 +1,13 @@
 """Energy and other records: missing, counted twice, overruled, misdated, or with a factor of their own."""
 
+from zoneinfo import ZoneInfo
+
 import pytest
 from pytest import approx
 
 from firedamp.site import SiteError
+from firedamp.site.clock import parse_instant
+from tests import cases
 from tests.protocols.common.flares import DAY_TCO2E, END, START, found, load, power, sound_tco2e, state
 
 GAS = 10 * DAY_TCO2E
@@ -111,6 +115,14 @@ def test_a_wrong_year_does_not_thin_out_a_cost():
     assert found(statement, "record-too-long")
     assert sound_tco2e(statement) == approx(GAS - 50)
     assert state(power("2024-06-01", "2026-06-01", used_mwh=100))["held_tco2e"] == 0
+
+
+def test_energy_cannot_have_been_used_in_the_future(monkeypatch):
+    monkeypatch.setattr(cases, "now", lambda: parse_instant("2025-01-21", ZoneInfo("UTC")))
+    record = power(end="2026-01-11", used_mwh=100)
+    assert sound_tco2e(state(record)) == approx(GAS - 25)
+    assert state(record, rules={"records": {"forecast": ["electricity"]}})["held_tco2e"] == 0
+    assert state(record, end="2025-01-21")["held_tco2e"] == 0
 
 
 @pytest.mark.parametrize(("first", "second", "held"), [(10, 100, 90), (100, 10, 0), (10, 10, 0)])

@@ -136,7 +136,8 @@ def duties(site: ProjectSite, period: Period, section: str) -> list[Duty]:
 
 
 def _reviewed(review: Review[ProjectSite, Any]) -> list[Instrument]:
-    return in_service(review.site, counted(review.site, review.period), review.evidence.now)
+    period = counted(review.site, review.period)
+    return review.remembered("instruments", lambda: in_service(review.site, period, review.evidence.now))
 
 
 @check(

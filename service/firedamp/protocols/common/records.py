@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Iterator
 from datetime import date
 from typing import Any, TypeVar
 
-from firedamp.protocols.common.amendments import changing, without
+from firedamp.protocols.common.amendments import Amend, changing, without
 from firedamp.protocols.common.eligibility import counted, during
 from firedamp.protocols.common.site import ProjectSite
 from firedamp.protocols.findings import Fault, Review, check
@@ -13,8 +13,8 @@ from firedamp.protocols.terms import Expr, Terms
 from firedamp.quantify.grid import Period
 from firedamp.quantify.ranges import Range, merge, subtract
 from firedamp.site import Record, Site
-from firedamp.site.clock import DAY, add_months, format_instant, local_date, to_datetime
-from firedamp.site.records import Event, IntervalRecord
+from firedamp.site.clock import DAY, add_months, floor_day, format_instant, local_date, to_datetime
+from firedamp.site.records import Event, IntervalRecord, Release
 
 LONGEST_MONTHS = 24
 """No protocol has a longer reporting period, so a record of amounts that is longer may well have the wrong year."""
@@ -22,8 +22,6 @@ FUTURE_GRACE = DAY
 """A date may have been written in another time zone."""
 
 _REMARKS = ("note", "attachments")
-_DECISIONS = ("release", "exclusion")
-"""These are not facts about the plant: repeating one adds nothing, and one may rightly reach into the future."""
 _WITHDRAW = "Withdraw the record that is wrong, or release the hold with evidence that it is right."
 
 R = TypeVar("R", bound=IntervalRecord)
@@ -166,9 +164,11 @@ def _changes(review: Review[ProjectSite, Any], earlier: Record, latest: Record) 
     for name, field in type(earlier).model_fields.items():
         key = field.alias or name
         value = getattr(earlier, name)
-        if name in _REMARKS or value is None or value == {}:
+        if name in _REMARKS or value is None:
             continue
-        if _values(review.site, earlier, [key]) != _values(review.site, latest, [key]):
+        if isinstance(value, dict):
+            value = (getattr(latest, name) or {}) | value
+        if _plain(review.site, value) != _plain(review.site, getattr(latest, name)):
             message = f"{_named(review, earlier)} is replaced by a later one with another `{key}`."
             yield Fault(earlier.kind, message, amend=changing(latest, **{name: value}))
 
@@ -177,14 +177,25 @@ def _changes(review: Review[ProjectSite, Any], earlier: Record, latest: Record) 
     "record-from-future",
     "held",
     "records",
-    rule="A record of something that was done or measured is dated more than a day ahead. It counts for nothing.",
+    rule="A record of something that was done or measured is dated more than a day ahead. It counts for nothing. "
+    "Once a period is over, a record of its energy that reaches into the future is taken to end today.",
     remedy="Withdraw the record, and enter it with its true date.",
 )
 def record_from_future(review: Review[ProjectSite, Any]) -> Iterator[Fault]:
-    for record in review.site.records:
-        dated = _dated(review.site, record)
-        if dated is not None and dated > review.evidence.now + FUTURE_GRACE:
+    site = review.site
+    now = review.evidence.now
+    for record in site.records:
+        dated = _dated(site, record)
+        if dated is not None and dated > now + FUTURE_GRACE:
             yield Fault(record.kind, f"{_named(review, record)} lies in the future.", amend=without([record]))
+    # A running total may well rest on an estimate for the whole year. A period that is over may not.
+    if review.period.end + FUTURE_GRACE < now:
+        period = counted(site, review.period)
+        for amounts in _measured_amounts(site, period):
+            start, end = amounts.span(site.zone)
+            if end > now + FUTURE_GRACE:
+                message = f"{_named(review, amounts)} spreads its amounts over time that is still to come."
+                yield Fault(amounts.kind, message, amend=_confined(site, amounts, start, floor_day(now, site.zone)))
 
 
 @check(
@@ -198,17 +209,26 @@ def record_from_future(review: Review[ProjectSite, Any]) -> Iterator[Fault]:
 def record_too_long(review: Review[ProjectSite, Any]) -> Iterator[Fault]:
     site = review.site
     period = counted(site, review.period)
-    earning = site.shared.records.earning
-    for record in in_period(site, IntervalRecord, period):
+    for record in _measured_amounts(site, period):
         start, end = record.span(site.zone)
-        longest = site.instant(add_months(local_date(start, site.zone), LONGEST_MONTHS))
-        if end > longest + DAY and record.kind not in _DECISIONS and _has_amount(record):
-            first = to_datetime(max(start, period.start), site.zone)
-            last = to_datetime(min(end, period.end), site.zone)
+        if end > site.instant(add_months(local_date(start, site.zone), LONGEST_MONTHS)) + DAY:
             share = period.share_of(start, end)
-            earned = {key: getattr(record, key) * share for key in earning.get(record.kind, ())}
             message = f"{_named(review, record)} is so long that only {share:.0%} of it falls in the period."
-            yield Fault(record.kind, message, amend=changing(record, start=first, end=last, **earned))
+            yield Fault(record.kind, message, amend=_confined(site, record, *during(period, start, end)))
+
+
+def _measured_amounts(site: ProjectSite, period: Period) -> Iterator[IntervalRecord]:
+    """The period's records that say how much of something there was in some time."""
+    for record in in_period(site, IntervalRecord, period):
+        if record.kind not in site.shared.records.forecast and _has_amount(record):
+            yield record
+
+
+def _confined(site: ProjectSite, record: IntervalRecord, start: int, end: int) -> Amend:
+    """All of a record's costs fall in `[start, end)`, and of what it earns only that time's share."""
+    share = Period(site.zone, start, end).share_of(*record.span(site.zone))
+    earned = {key: getattr(record, key) * share for key in site.shared.records.earning.get(record.kind, ())}
+    return changing(record, start=to_datetime(start, site.zone), end=to_datetime(end, site.zone), **earned)
 
 
 def _has_amount(record: Record) -> bool:
@@ -220,7 +240,8 @@ def _alike(site: ProjectSite) -> list[list[Record]]:
     rules = site.shared.records
     groups: dict[Hashable, list[Record]] = defaultdict(list)
     for record in site.records:
-        if record.kind not in _DECISIONS and record.kind not in rules.replaced:
+        # Saying twice that an instrument was tested, or that a hold is released, adds nothing.
+        if record.kind not in rules.replaced and not hasattr(record, "channel") and not isinstance(record, Release):
             groups[record.kind, _values(site, record, rules.repeated.get(record.kind))].append(record)
     return list(groups.values())
 

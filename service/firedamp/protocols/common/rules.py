@@ -28,6 +28,8 @@ class RecordRules(_Table):
     """Records of these kinds must cover the whole period."""
     expected: Keys = ()
     """These should, but a project may well have nothing to record."""
+    forecast: Keys = ()
+    """These are estimates made beforehand, so they may cover many years, and time that is still to come."""
     earning: Mapping[str, Keys] = {}
     """The amounts that raise the reductions, and so must not be counted twice."""
     replaced: Mapping[str, Keys] = {}
