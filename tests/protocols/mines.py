@@ -1,6 +1,7 @@
 """Small mines with steady readings, whose reductions can be worked out by hand."""
 
 from datetime import UTC, datetime
+from zlib import crc32
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from tests import cases
 
 K = 0.0423 * 0.000454
 START, END = "2025-01-01", "2025-01-03"
+HOT = 1500
 MINUTES = 2 * 24 * 60
 
 
@@ -52,10 +54,11 @@ def add_air(document, name, suffix, device, **device_keys):
     return stream
 
 
-def steady(document, days=2, start=START, **values):
+def steady(document, days=2, start=START, noise=0.0, **values):
     """Readings at each channel's cadence. A value is a number, or (number, (from hour, to hour, other), ...).
 
-    None leaves the readings out, and a status is on unless it is given.
+    None leaves the readings out, and a status is on unless it is given. `noise` is the readings' relative scatter,
+    without which they count as stuck. It is the same whatever the values are.
     """
     origin, readings = to_instant(datetime.fromisoformat(start).replace(tzinfo=UTC)), {}
     for tag, channel in document["channels"].items():
@@ -65,6 +68,8 @@ def steady(document, days=2, start=START, **values):
         value = np.full(len(offsets), usual, float)
         for first, last, other in stretches:
             value[(offsets >= first * HOUR) & (offsets < last * HOUR)] = other
+        if channel["measures"] != "status":
+            value *= 1 + noise * np.random.default_rng(crc32(tag.encode())).uniform(-1, 1, len(value))
         kept = ~np.isnan(value)
         readings[tag] = Series(origin + offsets[kept], value[kept], np.ones(kept.sum(), bool))
     return readings
@@ -72,6 +77,31 @@ def steady(document, days=2, start=START, **values):
 
 def state(document, start=START, end=END, days=2, records=(), **values):
     return cases.state(document, steady(document, days, **values), start, end, records)
+
+
+def live(document, start=START, end=END, days=2, records=(), noise=0.02, **values):
+    """A statement in which only a fault holds tonnes: flares have thermocouples, and readings move."""
+    for device in document["devices"].values():
+        if device["kind"].endswith("flare"):
+            document["channels"][device["operating"]] = {"measures": "temperature", "unit": "degF", "every": "15m"}
+            values.setdefault(device["operating"], HOT)
+    return state(document, start, end, days, records, noise=noise, **values)
+
+
+def found(statement, *levels):
+    """The code and subject of its findings at those levels; by default of those that cost tonnes."""
+    levels = levels or ("excluded", "held")
+    return [(finding["code"], finding["subject"]) for finding in statement["findings"] if finding["level"] in levels]
+
+
+def sound(statement):
+    """The creditable tonnes before they are rounded."""
+    return statement["reductions_tco2e"] - statement["held_tco2e"]
+
+
+def abandoned(protocol="carb-mmc-2014", **facts):
+    facts = {"closed": "2015-01-01", "ventilation_mscf_per_day": 100, "state": "venting", **facts}
+    return mine("abandoned", protocol, mines={"main": facts})
 
 
 def terms(document, *args, **kwargs):

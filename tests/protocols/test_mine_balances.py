@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from tests import cases
-from tests.protocols.mines import END, MINUTES, START, K, add_stream, mine, net, state, terms, warned
+from tests.protocols.mines import END, MINUTES, START, K, abandoned, add_stream, live, mine, net, state, terms, warned
 
 WELL = "pre-mining-surface-well"
 DAYS = [f"2025-01-0{day}" for day in range(1, 6)]
@@ -26,7 +26,7 @@ def held(day, volume_scf, ch4_scf):
 def test_held_over_gas_enters_once_whether_from_balances_or_from_stored_data(protocol, charged_days, closing):
     document, records, figures = mine(protocol=protocol, source=WELL), [mined(DAYS[2])], []
     for start, end in pairwise(DAYS):
-        statement = state(document, start, end, days=4, records=records, F=100, C=50)
+        statement = live(document, start, end, days=4, records=records, noise=1e-9, F=100, C=50)
         records += statement["balances"] * closing
         figures.append(cases.terms(statement))
     assert [f["MM_E"] for f in figures] == approx([days * 72_000 * K for days in (0, 0, 3, 1)])
@@ -57,11 +57,6 @@ def test_a_well_recorded_as_mined_through_too_late_is_pointed_out():
     statement = state(mine(source=WELL), records=[held(START, 1e6, 6e5), mined("2024-12-01")], F=100, C=50)
     assert statement["reductions_tco2e"] == approx(net(144_000))
     assert warned(statement, "restating")
-
-
-def abandoned(protocol="carb-mmc-2014", **facts):
-    facts = {"closed": "2015-01-01", "ventilation_mscf_per_day": 100, "state": "venting", **facts}
-    return mine("abandoned", protocol, mines={"main": facts})
 
 
 def curve_t(t_days, days, s=1, b=1.886581, di=0.003519):

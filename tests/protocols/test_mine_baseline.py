@@ -176,6 +176,9 @@ def test_generation_offsets_neither_fuel_nor_a_ventilation_air_project():
 
 
 def test_time_without_an_electricity_record_makes_the_figure_provisional():
-    assert state(mine(), records=[electricity(0)], F=100, C=50)["provisional"] == []
-    [reason] = state(mine(), records=[electricity(1, start="2025-01-02")], F=100, C=50)["provisional"]
+    def reasons(*records):
+        return [why for why in state(mine(), records=records, F=100, C=50)["provisional"] if "electricity" in why]
+
+    assert reasons(electricity(0)) == []
+    [reason] = reasons(electricity(1, start="2025-01-02"))
     assert "from 2025-01-01 to 2025-01-02" in reason

@@ -7,7 +7,7 @@ from firedamp.quantify.grid import Period
 from firedamp.site import SiteError
 from firedamp.site.clock import format_instant, parse_instant
 from tests import cases
-from tests.protocols.mines import START, flow, mine, warned
+from tests.protocols.mines import START, flow, found, live, mine
 
 CLOSED = {"closed": "2015-01-01", "ventilation_mscf_per_day": 100, "state": "venting"}
 SPAN = {"from": START, "to": "2025-02-01"}
@@ -36,7 +36,7 @@ def changed(document, path, value):
         ("channels.F", flow("kg/h"), "streams.gob.methane_by_mass: must be true for a mass meter"),
         ("activity", "abandoned", "mines: an abandoned mine needs"),
         ("records", [{"kind": "fuel", **SPAN, "fuel": "propain", "amount": 1, "unit": "gal"}], "mean 'propane'"),
-        ("records", [{"kind": "fuel", **SPAN, "fuel": "diesel", "amount": 1, "unit": "l"}], "is per gal"),
+        ("records", [{"kind": "fuel", **SPAN, "fuel": "diesel", "amount": 1, "unit": "l"}], "is per MMBtu or gal"),
         ("records", [{"kind": "history", "stream": "gob", "days": 9}], "only a non-qualifying device"),
         ("records", [{"kind": "mined-through", "stream": "gob", "date": START}], "does not wait for mining"),
         ("records", [{"kind": "allowance-used", "date": START, "project_ch4_t": 1}], "under ACR"),
@@ -52,11 +52,6 @@ def test_devices_that_count_differently_cannot_share_a_meter():
     document = changed(mine(), "devices.old", {"kind": "boiler", "operating": "ON", "qualifying": False})
     with pytest.raises(SiteError, match="separate meters"):
         protocols.load_site(changed(document, "streams.gob.to", ["flare", "old"]))
-
-
-def findings(document):
-    site = protocols.load_site(document)
-    return protocols.get(site.protocol).findings(site)
 
 
 def analysis(nitrogen_after, oxygen_after):
@@ -75,43 +70,60 @@ def analysis(nitrogen_after, oxygen_after):
 @pytest.mark.parametrize(
     ("activity", "path", "value", "carb", "acr"),
     [
-        ("drainage", "commenced", "2006-12-31", "3.6", None),
-        ("drainage", "mines.main.country", "Canada", "3.2", "3.2"),
+        ("drainage", "mines.main.country", "Canada", "held 3.2", "held 3.2"),
         ("drainage", "mines.main.mineral", "trona", None, None),
-        ("abandoned", "mines.main.mineral", "trona", "3.2", "3.2"),
-        ("drainage", "mines.main.status", "non-producing", "3.2", None),
-        ("drainage", "mines.main.tribal_land", True, "3.2", None),
-        ("drainage", "mines.main.stimulated", True, "2.2", "2.2"),
-        ("drainage", "mines.main.destruction_required", True, "3.4", "3.3"),
-        ("surface", "mines.main.method", "mountaintop-removal", "2.3", "2.3"),
-        ("abandoned", "mines.main.flooded", True, "2.4", None),
-        ("abandoned", "mines.main.pumped_for_methane", True, None, "2.4"),
-        ("abandoned", "mines.main.reclassified", True, None, "3.6"),
-        ("drainage", "devices.flare.from", "2024-03-31", "2.2", "2.2"),
+        ("drainage", "mines.main.mineral", "Bituminous coal", None, None),
+        ("abandoned", "mines.main.mineral", "trona", "held 3.2", "held 3.2"),
+        ("drainage", "mines.main.status", "non-producing", "held 3.2", None),
+        ("drainage", "mines.main.method", "surface", "held 3.2", "held 3.2"),
+        ("drainage", "mines.main.tribal_land", True, "held 3.2", None),
+        ("drainage", "mines.main.stimulated", True, "excluded 2.2", "excluded 2.2"),
+        ("drainage", "mines.main.destruction_required", True, "held 3.4", "held 3.3"),
+        ("surface", "mines.main.method", "mountaintop-removal", "excluded 2.3", "excluded 2.3"),
+        ("abandoned", "mines.main.flooded", True, "held 2.4", None),
+        ("abandoned", "mines.main.pumped_for_methane", True, None, "excluded 2.4"),
+        ("abandoned", "mines.main.reclassified", True, None, "held 3.6"),
+        ("abandoned", "mines.east", CLOSED, "held 2.4", None),
+        ("drainage", "devices.flare.from", "2024-03-31", "held 2.2", "held 2.2"),
         ("drainage", "devices.flare.from", "2024-04-01", None, None),
-        ("drainage", "streams.gob.above_seam_m", 151, "3.5", "3.4"),
+        ("drainage", "streams.gob.within_mine_plan", False, "excluded 3.5", "excluded 3.4"),
+        ("drainage", "streams.gob.above_seam_m", 151, "held 3.5", "held 3.4"),
         ("surface", "streams.gob.above_seam_m", 151, None, None),
-        ("surface", "streams.gob.above_seam_m", -51, "3.5", "3.4"),
-        ("drainage", "channels.F.every", "30m", "6.5", "6.5"),
-        ("drainage", "channels.ON.every", "2h", "6.1", "6.1"),
+        ("surface", "streams.gob.above_seam_m", -51, "held 3.5", "held 3.4"),
+        ("drainage", "channels.F.every", "30m", "held 6.5", "held 6.5"),
         ("drainage", "records", analysis(0.15, 0.011), None, None),
-        ("drainage", "records", analysis(0.149, 0.01), "5.2.1", "5.2.1"),
-        ("drainage", "records", analysis(0.2, 0.021), "5.2.1", "5.2.1"),
+        ("drainage", "records", analysis(0.149, 0.01), "excluded 5.2.1", "excluded 5.2.1"),
+        ("drainage", "records", analysis(0.2, 0.021), "excluded 5.2.1", "excluded 5.2.1"),
     ],
 )
-def test_a_doubt_about_eligibility_cites_its_section(activity, path, value, carb, acr):
-    more = {"mines": {"main": dict(CLOSED)}} if activity == "abandoned" else {"source": WELL}
-    for protocol, name, section in (("carb-mmc-2014", "CARB", carb), ("acr-mmc-1.0", "ACR", acr)):
-        document = mine(activity, protocol, **more)
-        document["channels"]["ON"] = {"measures": "temperature", "unit": "degF", "every": "15m"}
-        found = findings(changed(document, path, value))
-        assert [text[text.rindex("(") :] for text in found] == [f"({name} section {section})."] * bool(section)
+def test_a_fact_that_bars_credit_takes_all_of_it_and_cites_its_section(activity, path, value, carb, acr):
+    for protocol, name, wanted in (("carb-mmc-2014", "CARB", carb), ("acr-mmc-1.0", "ACR", acr)):
+        document = mine(activity, protocol, mines={"main": dict(CLOSED)})
+        if activity != "abandoned":
+            document = mine(
+                activity, protocol, WELL, records=[{"kind": "mined-through", "stream": "gob", "date": START}]
+            )
+        statement = live(changed(document, path, value), F=100, C=50)
+        costly = [f"{f['level']} {f['section']}" for f in statement["findings"] if f["level"] in ("excluded", "held")]
+        assert costly == ([wanted.replace(" ", f" {name} ")] if wanted else [])
+        assert (statement["creditable_tonnes"] == 0) == bool(wanted)
 
 
-def test_only_carb_wants_ventilation_air_every_two_minutes():
-    document = cases.document("acr-vam")
-    assert findings(document) == []
-    assert len(findings(document | {"protocol": "carb-mmc-2014"})) == 3
+def test_carb_admits_no_project_from_before_2007():
+    for protocol, barred in (("carb-mmc-2014", True), ("acr-mmc-1.0", False)):
+        statement = cases.state(mine(protocol=protocol, commenced="2006-12-31"), {}, "2007-01-01", "2008-01-01")
+        assert (("ineligible", "commenced") in found(statement)) == barred
+
+
+def test_both_protocols_want_ventilation_air_every_two_minutes_and_only_carb_leaves_no_doubt():
+    name = "acr-vam"
+    period = cases.expected(name)["from"], cases.expected(name)["to"]
+    acr = cases.state(cases.document(name), cases.readings(name), *period)
+    carb = cases.state(cases.document(name) | {"protocol": "carb-mmc-2014", "gwp": 25}, cases.readings(name), *period)
+    tags = {"FT-401", "AT-401", "AT-402"}
+    assert {tag for code, tag in found(acr, "note") if code == "air-logged-seldom"} == tags
+    assert set(found(carb)) == {("logged-too-seldom", tag) for tag in tags}
+    assert (acr["held_tco2e"], carb["creditable_tonnes"]) == (0, 0)
 
 
 def checked(time, drift=0):
@@ -130,20 +142,18 @@ def checked(time, drift=0):
 def test_a_period_needs_a_field_check_near_its_end(time, carb, acr):
     for protocol, objected in (("carb-mmc-2014", carb), ("acr-mmc-1.0", acr)):
         statement = cases.state(mine(protocol=protocol), {}, START, "2026-01-01", checked(time))
-        assert warned(statement, "No field check", "F, C", "6.2") == objected
-        assert not warned(statement, "twelve months")
+        assert (("field-check-due", "F") in found(statement, "due")) == objected
+        assert ("period-length", "period") not in found(statement, "note")
 
 
-def test_a_missed_quarter_an_unmended_failure_and_the_end_of_crediting_are_warnings():
+def test_a_missed_quarter_and_an_unmended_failure_are_due_and_the_eleventh_year_is_held():
     quarterly = [record for month in ("03", "06", "09", "12") for record in checked(f"2025-{month}-15")]
-    assert not warned(cases.state(mine(), {}, START, "2026-01-01", quarterly), "quarterly")
-    assert warned(
-        cases.state(mine(), {}, START, "2026-01-01", quarterly[1:]), "quarterly inspection is not recorded for F ("
-    )
-    late = cases.state(mine(), {}, "2034-06-01", "2035-06-01", checked("2035-05-01", "9%"))
-    assert warned(late, "runs past 2035-01-01")
-    assert warned(late, "F failed a field check")
-    assert warned(late, "Calibration is overdue for F, C")
+    assert ("inspection-due", "F") not in found(cases.state(mine(), {}, START, "2026-01-01", quarterly), "due")
+    skipped = quarterly[:2] + quarterly[3:]
+    assert ("inspection-due", "F") in found(cases.state(mine(), {}, START, "2026-01-01", skipped), "due")
+    late = cases.state(mine(commenced="2015-01-01"), {}, "2024-06-01", "2025-06-01", checked("2025-05-01", "9%"))
+    assert ("crediting-unrenewed", "commenced") in found(late)
+    assert {("corrective-action-due", "F"), ("calibration-due", "C")} <= set(found(late, "due"))
 
 
 def test_duties_follow_the_records():
@@ -159,6 +169,6 @@ def test_duties_follow_the_records():
     assert [(duty.tag, duty.what, format_instant(duty.due, site.zone)) for duty in duties] == [
         ("F", "inspection", "2025-06-21"),
         ("F", "field check", "2026-01-02"),
-        ("F", "calibration", "2026-03-11"),
         ("C", "inspection", "2026-02-16"),
+        ("F", "calibration", "2026-03-11"),
     ]

@@ -89,7 +89,7 @@ def test_losses_name_their_cause_and_give_tonnes():
     assert statement["reductions_tco2e"] == approx(net(3000 * 42))
     rules = ["none-signal", "none-uncorroborated", "none-uncorroborated", "mean-4h", "none-open"]
     assert [gap["rule"] for gap in statement["gaps"]] == rules
-    assert warned(statement, "void them whole", "C from 2025-01-01T20:00")
+    assert warned(statement, "void it whole", "C from 2025-01-01 20:00")
     assert warned(statement, "still open in C")
 
 
@@ -163,11 +163,14 @@ def test_an_analyser_s_noise_beyond_the_possible_earns_nothing():
     ("kind", "signal", "words"),
     [("open-flare", "ON", "thermocouple"), ("boiler", "F", "not that it is destroyed"), ("boiler", "ON", None)],
 )
-def test_a_signal_that_cannot_show_destruction_is_questioned(kind, signal, words):
+def test_a_signal_that_cannot_show_destruction_holds_the_credit(kind, signal, words):
     document = mine()
     document["devices"]["flare"] = {"kind": kind, "operating": signal}
-    found = [warning for warning in state(document, F=100, C=50)["warnings"] if "section 6.1" in warning]
-    assert [words in warning for warning in found] == [True] * bool(words)
+    statement = state(document, noise=0.02, F=100, C=50)
+    assert [words in finding["message"] for finding in statement["findings"] if finding["level"] == "held"] == (
+        [True] if words else []
+    )
+    assert (statement["creditable_tonnes"] == 0) == bool(words)
 
 
 def test_a_combined_project_counts_supplemental_gas_once():

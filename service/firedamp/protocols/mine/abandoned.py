@@ -2,21 +2,27 @@
 
 from itertools import pairwise
 
-from firedamp.protocols.mine.document import Mine
+import numpy as np
+
+from firedamp.protocols.common.decline import hyperbolic_decline
+from firedamp.protocols.mine.document import Mine, MineSite
+from firedamp.protocols.mine.lost_gas import LostGas
 from firedamp.protocols.mine.parameters import (
     ALLOWANCE_DAYS_PER_YEAR,
-    CREDITING_YEARS,
     CURVES,
     LB_PER_MSCF,
+    LONGEST_UNREAD_DAYS,
     T_PER_LB,
     UNCERTAINTY_DEDUCTION,
 )
 from firedamp.protocols.mine.records import AllowanceUsed
 from firedamp.protocols.mine.worksheet import Worksheet, tonnes
-from firedamp.protocols.terms import Expr, Operand, lift, maximum, total
+from firedamp.protocols.terms import Expr, Operand, maximum, total
 from firedamp.quantify.grid import calendar_days
-from firedamp.site.clock import add_months, format_instant
+from firedamp.quantify.ledger import Ledger
+from firedamp.site.clock import add_months
 
+ALLOWANCE = "allowance-used"
 UNRECORDED = "MM_unrecorded"
 """The term that takes up ACR's whole allowance while its earlier use is unknown."""
 
@@ -30,8 +36,17 @@ def uncertainty_deduction(sheet: Worksheet) -> Expr:
 
 
 def limit(sheet: Worksheet) -> Expr:
-    """The most methane that can enter the period's baseline, in t CH4."""
-    return headroom(sheet) if sheet.site.rules.ten_year_cap else decline_curve(sheet)
+    """The most methane that can enter the period's baseline, in t CH4. Forfeited time takes its share with it."""
+    whole = headroom(sheet) if sheet.site.rules.ten_year_cap else decline_curve(sheet)
+    if not sheet.evidence.forfeits:
+        return whole
+    lost = LostGas(sheet)
+    name = "Share of the methane that falls in forfeited time"
+    share = sheet.given("forfeited_share", lost.share_of_limit(), "fraction", "substitution", name, "period")
+    name = "Methane of non-qualifying devices in forfeited time"
+    older = sheet.given("MM_B_forfeited", lost.baseline_t(), "t CH4", "substitution", name, "period")
+    left = maximum(0, whole * (1 - share) - older)
+    return sheet.define("limit", left, "t CH4", "curve", "The limit for the time that is not forfeited")
 
 
 def decline_curve(sheet: Worksheet) -> Expr:
@@ -59,7 +74,9 @@ def ten_year_allowance(sheet: Worksheet) -> Expr:
     ACR Equation 36.
     """
     site = sheet.site
-    anniversaries = [add_months(site.commenced, 12 * year) for year in range(CREDITING_YEARS + 1)]
+    anniversaries = [
+        add_months(site.commenced, 12 * year) for year in range(site.shared.eligibility.crediting_years + 1)
+    ]
     years = []
     for name, mine in site.mines.items():
         curve = _Curve(sheet, name, mine)
@@ -78,27 +95,35 @@ def headroom(sheet: Worksheet) -> Expr:
     """
     site = sheet.site
     allowance = ten_year_allowance(sheet)
-    balance, since = sheet.opening(site.records_of(AllowanceUsed))
+    balance, since = sheet.opening(ALLOWANCE, site.records_of(AllowanceUsed))
     project_t = balance.project_ch4_t if balance else 0.0
     baseline_t = balance.baseline_ch4_t if balance else 0.0
-    columns = {line.eligible(line.ch4): line.unit for line in site.lines.values()}
-    since_t = sum(tonnes(since.total(column), unit).value for column, unit in columns.items())
-    rollups = [f"rollup:{column}" for column in columns] or ["period"]
+    rollups = [f"rollup:{line.eligible(line.ch4)}" for line in site.lines.values()] or ["period"]
     record = "record:allowance-used"
     used = sheet.given("MM_P_prev", project_t, "t CH4", "BE_MR", "Project methane of earlier periods, net", record)
     used += sheet.given("MM_B_prev", baseline_t, "t CH4", "BE_MR", "Baseline methane of earlier periods", record)
     name = "Methane from that balance to the period's start"
-    used += sheet.given("MM_since", since_t, "t CH4", "BE_MR", name, *rollups)
-    if sheet.lacks_readings_since(balance):
+    used += sheet.given("MM_since", methane_t(site, since), "t CH4", "BE_MR", name, *rollups)
+    if not _use_is_known(sheet, since):
         # Nothing bounds what was credited in that time, so any headroom at all might be overstated.
         used += sheet.define(UNRECORDED, allowance, "t CH4", "BE_MR", "Use that is unknown, taken as all the allowance")
-        sheet.provisional.append(
-            "Nothing is credited, because it is unknown how much of the ten-year allowance is left: the readings do "
-            "not go back to the last allowance-used record or the project's start. Post an allowance-used record dated "
-            f"{format_instant(sheet.period.start, site.zone)}, with 0 if none was used ({site.cite('BE_MR')})."
-        )
     left = maximum(0, allowance - used)
     return sheet.define("headroom", left, "t CH4", "BE_MR", "Allowance left at the period's start")
+
+
+def methane_t(site: MineSite, rows: Ledger) -> float:
+    """The eligible methane in some rows of the ledger."""
+    return sum(tonnes(rows.total(line.eligible(line.ch4)), line.unit).value for line in site.lines.values())
+
+
+def _use_is_known(sheet: Worksheet, rows: Ledger) -> bool:
+    """Whether the readings span the time since the last balance. A stray one from long ago does not."""
+    since, _ = sheet.openings[ALLOWANCE]
+    read = np.zeros(len(rows), bool)
+    for line in sheet.site.lines.values():
+        read |= rows[f"{line.stream.flow}:valid_hours"] > 0
+    unread_days = calendar_days(sheet.site.zone, since, sheet.period.start) - read.sum()
+    return sheet.can_roll_forward(since) and unread_days <= LONGEST_UNREAD_DAYS
 
 
 class _Curve:
@@ -127,4 +152,4 @@ class _Curve:
 
     def tonnes(self, t_days: Expr, days: Operand) -> Expr:
         """rate × S × (1 + b × Di × t)^(−1/b) × days × 42.3 × 0.000454."""
-        return self.rate * (1 + self.b * self.di * t_days) ** (lift(-1) / self.b) * days * LB_PER_MSCF * T_PER_LB
+        return self.rate * hyperbolic_decline(self.b, self.di, t_days) * days * LB_PER_MSCF * T_PER_LB

@@ -7,7 +7,8 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from firedamp.protocols.decline import CurveForm, Survey, survey_faults
+from firedamp.protocols.common.decline import CurveForm, Survey, survey_faults
+from firedamp.protocols.common.site import Gwp, MethaneSite
 from firedamp.protocols.mine.parameters import (
     AWAIT_MINING,
     COMBINED,
@@ -19,9 +20,10 @@ from firedamp.protocols.mine.parameters import (
     Source,
 )
 from firedamp.protocols.mine.records import MineRecord
-from firedamp.site import Device, Site, Stream
-from firedamp.site.base import Amount, Day, Model, Moment, Name, Number, Text
-from firedamp.site.clock import DAY, NEVER
+from firedamp.quantify.streams import Columns, inputs
+from firedamp.site import Device, Stream
+from firedamp.site.base import Amount, Day, Model, Moment, Name, Number, Positive, Text
+from firedamp.site.clock import DAY, HOUR, MINUTE, NEVER
 from firedamp.site.units import M3_PER_FT3, SIXTY_FAHRENHEIT_K
 
 OXIDISER = "oxidiser"
@@ -36,6 +38,12 @@ class MineDevice(Device):
     from_drainage_project: bool = Field(
         False, description="At an abandoned mine: it qualified in the mine's drainage project while that was active."
     )
+    capacity_scfm: Positive | None = Field(None, description="Behind a shared meter: the most gas that it can take.")
+    capacity_lb_per_min: Positive | None = Field(None, description="The same, where the meter measures mass.")
+
+    def capacity_per_hour(self, unit: str) -> float | None:
+        capacity = self.capacity_scfm if unit == "scf" else self.capacity_lb_per_min
+        return None if capacity is None else capacity * (HOUR // MINUTE)
 
 
 class CoolingAir(Model):
@@ -48,6 +56,10 @@ class CoolingAir(Model):
     @property
     def capacity(self) -> float:
         return self.capacity_scfm or self.capacity_lb_per_min or 0.0
+
+    @property
+    def capacity_per_hour(self) -> float:
+        return self.capacity * (HOUR // MINUTE)
 
 
 class MineStream(Stream):
@@ -127,6 +139,10 @@ class Line:
         return f"unburnt_{self.unit}"
 
     @property
+    def columns(self) -> Columns:
+        return Columns(self.name, self.gas, self.ch4, self.unburnt)
+
+    @property
     def ch4_unit(self) -> str:
         return f"{self.unit} CH4"
 
@@ -138,11 +154,11 @@ class Line:
         return self.column(quantity if self.eligible_until == NEVER else f"eligible_{quantity}")
 
 
-class MineSite(Site):
+class MineSite(MethaneSite):
     rules: ClassVar[Rules]
 
     activity: Activity
-    gwp: Annotated[float, Field(ge=1, le=200)] = Field(description="Of methane, as your registry requires.")
+    gwp: Gwp = Field(description="Of methane, as your registry requires.")
     grid: Name | None = Field(None, description="The eGRID subregion, such as RFCW.")
     central_meter: bool = Field(False, description="Several abandoned mines are metered at one central point.")
     mines: Mapping[Name, Mine] = Field({}, max_length=50)
@@ -152,6 +168,10 @@ class MineSite(Site):
 
     def cite(self, topic: str, activity: str | None = None) -> str:
         return self.rules.cite(topic, activity or self.activity)
+
+    def section(self, topic: str, activity: str | None = None) -> str:
+        """As a finding cites it: "CARB 6.2"."""
+        return f"{self.rules.name} {self.cite(topic, activity).removeprefix('section ')}"
 
     def symbol(self, source: str) -> str:
         return self.rules.sources[self.activity][source]
@@ -165,9 +185,20 @@ class MineSite(Site):
     def unit_of(self, stream: MineStream) -> str:
         return "lb" if self.channels[stream.flow].basis == "mass" else "scf"
 
-    @cached_property
-    def begins(self) -> int:
-        return self.instant(self.commenced)
+    def streams_to(self, device: str) -> tuple[str, ...]:
+        """The counted streams that feed a device."""
+        return tuple(name for name, line in self.lines.items() if device in line.stream.to)
+
+    def drawn_from(self, stream: str) -> list[Line]:
+        """The supplemental gas that a drainage stream's meter has measured too."""
+        return [line for line in self.lines.values() if line.stream.drawn_from == stream]
+
+    def grid_subregion(self) -> str | None:
+        return self.grid
+
+    def instruments(self) -> list[str]:
+        """The channels in use that measure something, which an on/off contact does not."""
+        return [tag for tag, channel in self.channels.items() if tag in self.roles and channel.measures != "status"]
 
     @cached_property
     def lines(self) -> Mapping[str, Line]:
@@ -198,6 +229,8 @@ class MineSite(Site):
         return sources
 
     def _well_ahead_of_mining(self, stream: str) -> str | None:
+        """Supplemental gas waits with the well that it is drawn from."""
+        stream = self.streams[stream].drawn_from or stream
         source = self.streams[stream].source
         waits = self.symbol(source) in AWAIT_MINING.get(self.activity_of(source), ())
         return stream if waits else None
@@ -250,11 +283,10 @@ class MineSite(Site):
 
     def inputs(self, line: Line) -> dict[str, str]:
         """The channels that a slot needs and that may be substituted, by their role."""
-        stream = line.stream
-        tags = {"flow": stream.flow, "methane": stream.methane, "exhaust": stream.exhaust}
-        if self.channels[stream.flow].basis == "actual":
-            tags |= {"temperature": stream.temperature, "pressure": stream.pressure}
-        return {role: tag for role, tag in tags.items() if tag}
+        tags = inputs(self, line.stream)
+        if line.stream.exhaust:
+            tags["exhaust"] = line.stream.exhaust
+        return tags
 
     @cached_property
     def roles(self) -> Mapping[str, str]:

@@ -1,148 +1,141 @@
-"""The eligibility rules that a site document can be checked against. They warn, and never stop a calculation."""
+"""Chapters 2 and 3: which mines, wells and devices may earn. A fact that the document leaves out meets the rule."""
 
 from collections.abc import Iterator
-from datetime import date
+from typing import Any
 
-from firedamp.protocols.mine.document import PIPELINE, Line, Mine, MineSite
-from firedamp.protocols.mine.records import MinedThrough
-from firedamp.site.clock import HOUR, MINUTE, NEVER, add_months, format_instant
+from firedamp.protocols.common.site import Bar
+from firedamp.protocols.findings import Fault, Review, check
+from firedamp.protocols.mine.document import Line, Mine, MineSite
+from firedamp.protocols.mine.parameters import HIGHEST_ABOVE_SEAM_M, LOWEST_BELOW_SEAM_M, START_UP_MONTHS
+from firedamp.site.clock import NEVER, add_months
 
-Finding = tuple[str, str]
-"""What a verifier may question, and the topic whose section says so."""
-
-_CARB_OPENED = date(2007, 1, 1)
-_START_UP_MONTHS = 9
-_HIGHEST_M, _LOWEST_M = 150, -50
-_NITROGEN_RISE = 0.05
 _UNITED_STATES = ("us", "usa", "united states", "united states of america")
+_COAL = ("coal", "anthracite", "bituminous", "lignite")
+_OPEN_PIT = ("surface", "mountaintop-removal")
 
 
-def cited(site: MineSite, text: str, topic: str) -> str:
-    return f"{text} ({site.rules.name} {site.cite(topic)})."
+def bars(site: MineSite) -> Iterator[Bar]:
+    """The stated facts that bar credit. A fact in free text, or one that can change with time, is not `settled`."""
+    earliest = site.rules.earliest_start
+    if earliest and site.commenced < earliest:
+        yield Bar("commenced", f"The project must have commenced on or after {earliest}.", site.section("start"))
+    several = site.activity == "abandoned" and len(site.mines) > 1
+    if several and site.rules.needs_central_meter and not site.central_meter:
+        message = "Several abandoned mines may form one project only with a central meter (`central_meter`)."
+        yield Bar("central_meter", message, site.section("activity"), settled=False)
+    for name, mine in site.mines.items():
+        for key, message, topic, settled in _mine(site, name, mine):
+            # No meter tells one mine's gas from another's, and the others may be sound.
+            yield Bar(f"mines.{name}.{key}", message, site.section(topic), settled and len(site.mines) == 1)
+    yield from _older_devices(site)
+    for line in site.lines.values():
+        yield from _boundaries(site, line)
 
 
-def findings(site: MineSite) -> list[str]:
-    found = [*_project(site), *_devices(site), *_left_out(site), *_cadences(site), *_gas_analyses(site)]
-    found += (finding for name, mine in site.mines.items() for finding in _mine(site, name, mine))
-    found += (finding for line in site.lines.values() for finding in _stream(site, line))
-    return [cited(site, *finding) for finding in found]
-
-
-def _project(site: MineSite) -> Iterator[Finding]:
-    if site.rules.name == "CARB":
-        if site.commenced < _CARB_OPENED:
-            yield "The project must have commenced after 31 December 2006", "start"
-        if site.activity == "abandoned" and len(site.mines) > 1 and not site.central_meter:
-            yield "Several abandoned mines may form one project only with a central meter (`central_meter`)", "activity"
-
-
-def _mine(site: MineSite, name: str, mine: Mine) -> Iterator[Finding]:
-    abandoned, carb = site.activity == "abandoned", site.rules.name == "CARB"
+def _mine(site: MineSite, name: str, mine: Mine) -> Iterator[tuple[str, str, str, bool]]:
+    """For each fact: its key, the message, the topic of its section, and whether it is settled."""
+    abandoned = site.activity == "abandoned"
     if mine.country.casefold().replace(".", "") not in _UNITED_STATES:
-        yield f"The mine {name} must be in the United States", "location"
-    if mine.mineral.casefold() not in (minerals := ("coal",) if abandoned else ("coal", "trona")):
-        yield f"The mine {name} must be a {' or '.join(minerals)} mine", "location"
-    statuses = ["abandoned"] if abandoned else ["active", "intermittent", "temporarily-idle"]
-    if mine.status and mine.status not in statuses + ["non-producing"] * (not carb and not abandoned):
-        yield f"The mine {name} is {mine.status}, which this activity does not allow", "location"
-    if mine.method and (mine.method in ("surface", "mountaintop-removal")) != (site.activity == "surface"):
-        yield f"The mining method of {name}, {mine.method}, does not belong to this activity", "location"
-    elif mine.method == "mountaintop-removal":
-        yield f"Mountaintop removal makes the mine {name} ineligible", "activity"
+        yield "country", f"The mine {name} must be in the United States.", "location", False
+    minerals = _COAL if abandoned else (*_COAL, "trona")
+    if not any(mineral in mine.mineral.casefold() for mineral in minerals):
+        kind = "coal" if abandoned else "coal or trona"
+        yield "mineral", f"The mine {name} must be a {kind} mine.", "location", False
+    if mine.status and mine.status not in (["abandoned"] if abandoned else site.rules.active_statuses):
+        yield "status", f"The mine {name} is {mine.status}, which this activity does not allow.", "location", False
+    if mine.method == "mountaintop-removal":
+        yield "method", f"Mountaintop removal makes the mine {name} ineligible.", "activity", True
+    elif mine.method and (mine.method in _OPEN_PIT) != (site.activity == "surface"):
+        message = f"The mining method of {name}, {mine.method}, does not belong to this activity."
+        yield "method", message, "location", False
     if mine.stimulated:
-        yield f"Stimulating the gas flow with CO2, steam or another fluid makes the mine {name} ineligible", "activity"
+        message = f"Stimulating the gas flow with CO2, steam or another fluid makes the mine {name} ineligible."
+        yield "stimulated", message, "activity", True
     if mine.destruction_required:
-        yield f"Only destruction beyond what the law requires at {name} is eligible; none was deducted", "additionality"
-    if carb and mine.tribal_land and not mine.immunity_waived:
-        yield f"The mine {name} is on tribal land, which needs a waiver of sovereign immunity", "location"
+        message = f"Only destruction beyond what the law requires at {name} is eligible, and that part is unknown."
+        yield "destruction_required", message, "additionality", False
+    if site.rules.needs_immunity_waiver and mine.tribal_land and not mine.immunity_waived:
+        message = f"The mine {name} is on tribal land, which needs a waiver of sovereign immunity."
+        yield "immunity_waived", message, "location", False
     if abandoned:
-        yield from _abandoned(site, name, mine)
+        yield from _abandoned_mine(site, name, mine)
 
 
-def _abandoned(site: MineSite, name: str, mine: Mine) -> Iterator[Finding]:
-    if site.rules.name == "CARB":
-        if mine.flooded:
-            yield f"Flooded mines and sections, as at {name}, are ineligible", "activity"
-    else:
-        if mine.pumped_for_methane:
-            yield f"Pumping water only to get methane makes the mine {name} ineligible", "activity"
-        if mine.reclassified and mine.closed and site.commenced > add_months(mine.closed, _START_UP_MONTHS):
-            yield f"A reclassified project must start within nine months of the abandonment of {name}", "crediting"
-    if mine.coefficients and not mine.coefficients.approval:
-        yield (
-            f"The coefficients of {name} need the Executive Officer's written approval; name it in `approval`",
-            "baseline",
-        )
+def _abandoned_mine(site: MineSite, name: str, mine: Mine) -> Iterator[tuple[str, str, str, bool]]:
+    if site.rules.water_bar == "flooded" and mine.flooded:
+        yield "flooded", f"Flooded mines and sections, as at {name}, are ineligible.", "activity", False
+    if site.rules.water_bar == "pumped" and mine.pumped_for_methane:
+        message = f"Pumping water only to get methane makes the mine {name} ineligible."
+        yield "pumped_for_methane", message, "activity", True
+    months = site.rules.reclassified_within_months
+    if months and mine.reclassified and mine.closed and site.commenced > add_months(mine.closed, months):
+        message = f"A reclassified project must start within {months} months of the abandonment of {name}."
+        yield "reclassified", message, "crediting", False
 
 
-def _devices(site: MineSite) -> Iterator[Finding]:
-    start_up = site.instant(add_months(site.commenced, -_START_UP_MONTHS))
+def _older_devices(site: MineSite) -> Iterator[Bar]:
+    start_up = site.instant(add_months(site.commenced, -START_UP_MONTHS))
     for name, device in site.devices.items():
         inherited = device.from_drainage_project and site.activity == "abandoned"
         if device.qualifying and device.start and site.instant(device.start) < start_up and not inherited:
-            yield f"The device {name} ran before the project's nine months of start-up, so cannot qualify", "activity"
-        signal = site.channels.get(device.operating or "")
-        if signal and device.kind.endswith("flare") and signal.measures != "temperature":
-            yield f"The operation of {name} must be shown by a thermocouple, not by {device.operating}", "operating"
-        elif site.roles.get(device.operating or "") == "flow" and device.kind != PIPELINE:
-            yield f"{device.operating} shows that gas flows to {name}, not that it is destroyed", "operating"
-        if any(not test.source for test in device.efficiency):
-            yield (
-                f"The tested efficiency of {name} needs {site.rules.efficiency_approver}; name it in `source`",
-                "project",
+            message = (
+                f"The device {name} ran before the project's {START_UP_MONTHS} months of start-up, so cannot qualify."
             )
+            if streams := site.streams_to(name):
+                yield Bar(f"devices.{name}.from", message, site.section("activity"), settled=False, streams=streams)
 
 
-def _left_out(site: MineSite) -> Iterator[Finding]:
+def _boundaries(site: MineSite, line: Line) -> Iterator[Bar]:
+    name = line.name
+    stream = line.stream
+    section = site.section("boundaries")
+    streams = (name, *(other.name for other in site.drawn_from(name)))
+    # With a date from which the gas is ineligible, the equations already leave it out.
+    if not stream.within_mine_plan and line.eligible_until == NEVER:
+        message = f"The gas of {name} comes from outside the mine plan."
+        yield Bar(f"streams.{name}.within_mine_plan", message, section, streams=streams)
+    gob = line.activity == "drainage" and stream.source == "post-mining-gob-well"
+    if stream.above_seam_m is None or line.activity == "ventilation-air" or gob:
+        return
+    key = f"streams.{name}.above_seam_m"
+    if stream.above_seam_m < -LOWEST_BELOW_SEAM_M:
+        message = f"The gas of {name} comes from more than {LOWEST_BELOW_SEAM_M} m below the seam."
+        yield Bar(key, message, section, settled=False, streams=streams)
+    if stream.above_seam_m > HIGHEST_ABOVE_SEAM_M and line.activity != "surface":
+        message = f"The gas of {name} comes from more than {HIGHEST_ABOVE_SEAM_M} m above the seam."
+        yield Bar(key, message, section, settled=False, streams=streams)
+
+
+@check(
+    "source-ineligible",
+    "note",
+    "eligibility",
+    rule="A stream's source is ineligible, or it goes to a pipeline that is. The equations give its gas no credit.",
+    remedy="None is needed if the document is right.",
+    of_document=True,
+)
+def source_ineligible(review: Review[MineSite, Any]) -> Iterator[Fault]:
+    site = review.site
     for name, stream in site.streams.items():
         if site.bars_injection(stream.to[0]):
-            yield f"Pipeline injection is ineligible here, so the gas of {name} counts on neither side", "additionality"
+            message = f"Pipeline injection is ineligible here, so the gas of {name} counts on neither side."
+            yield Fault(name, message, section=site.section("additionality"))
         elif stream.source == "new-surface-well" and site.pipeline_sources:
-            yield f"A mine that fed a pipeline while active must not draw on new wells, as {name} does", "quantifying"
-
-
-def _stream(site: MineSite, line: Line) -> Iterator[Finding]:
-    name, stream = line.name, line.stream
-    if line.eligible_until != NEVER:
-        since = f" from {format_instant(line.eligible_until, site.zone)}" if line.eligible_until > site.begins else ""
-        why, topic = "its source is ineligible", "activity"
-        if stream.fed_non_qualifying:
-            why = "it fed a non-qualifying device in the year before the project"
-        elif site.piped_from(stream.source) == line.eligible_until:
-            why, topic = "of pipeline injection at this mine", "quantifying"
-        yield f"The gas of {name} is charged to the project but earns nothing{since}, because {why}", topic
-    if not line.qualifying and not line.in_baseline:
-        yield f"The device of {name} does not qualify, but has no baseline as it was idle in the prior year", "baseline"
-    if not stream.within_mine_plan:
-        yield f"The gas of {name} comes from outside the mine plan; `ineligible_from` leaves it out", "boundaries"
-    gob = line.activity == "drainage" and stream.source == "post-mining-gob-well"
-    if stream.above_seam_m is not None and line.activity != "ventilation-air" and not gob:
-        if stream.above_seam_m < _LOWEST_M:
-            yield f"The gas of {name} comes from more than 50 m below the seam", "boundaries"
-        if stream.above_seam_m > _HIGHEST_M and line.activity != "surface":
-            yield f"The gas of {name} comes from more than 150 m above the seam", "boundaries"
-
-
-def _cadences(site: MineSite) -> Iterator[Finding]:
-    air = {tag for line in site.lines.values() if line.source == "VA" for tag in site.inputs(line).values()}
-    for tag, role in site.roles.items():
-        longest, topic = HOUR, "operating" if role == "signal" else "monitoring"
-        if role in ("flow", "methane", "exhaust", "cooling"):
-            longest = (site.rules.longest_air_minutes if tag in air or role == "cooling" else 15) * MINUTE
-        if (site.channels[tag].cadence or 0) > longest:
-            yield f"{tag} must be logged at least every {longest // MINUTE} minutes", topic
-
-
-def _gas_analyses(site: MineSite) -> Iterator[Finding]:
-    for record in site.records_of(MinedThrough):
-        if record.shown_by != "gas-analysis":
+            message = f"A mine that fed a pipeline while active must not draw on new wells, as {name} does."
+            yield Fault(name, message, section=site.section("quantifying"))
+    for name, line in site.lines.items():
+        if line.eligible_until == NEVER:
             continue
-        n2_before, n2_after = record.nitrogen_before, record.nitrogen_after
-        o2_before, o2_after = record.oxygen_before, record.oxygen_after
-        subject = f"The gas analysis of {record.stream}"
-        if n2_before is None or n2_after is None or o2_before is None or o2_after is None:
-            yield f"{subject} could not be checked, as its record lacks nitrogen or oxygen figures", "baseline"
-        elif round(n2_after - n2_before, 9) < _NITROGEN_RISE:
-            yield f"{subject} does not show nitrogen up by five percentage points", "baseline"
-        elif o2_after > o2_before and o2_after * n2_before >= n2_after * o2_before:
-            yield f"{subject} shows oxygen rising in step with nitrogen, as from a leak", "baseline"
+        since = f" from {review.when(line.eligible_until)}" if line.eligible_until > site.begins else ""
+        why = "its source is ineligible"
+        topic = "activity"
+        if line.stream.fed_non_qualifying:
+            why = "it fed a non-qualifying device in the year before the project"
+        elif site.piped_from(line.stream.source) == line.eligible_until:
+            why = "of pipeline injection at this mine"
+            topic = "quantifying"
+        message = f"The gas of {name} is charged to the project but earns nothing{since}, because {why}."
+        yield Fault(name, message, section=site.section(topic))
+
+
+CHECKS = (source_ineligible,)

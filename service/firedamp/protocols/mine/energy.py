@@ -1,47 +1,40 @@
-"""The project's emissions from the energy that it uses."""
+"""The parts of PE_EC. A record's terms carry its number among those of its kind that touch the period."""
 
-from firedamp.protocols.intervals import shared_by_days, uncovered
-from firedamp.protocols.mine.parameters import COMBINED, FUELS
-from firedamp.protocols.mine.records import Electricity, FuelUse, Heat
+from firedamp.protocols.common.energy import Fuel, FuelRecord, factor_term
+from firedamp.protocols.common.records import in_period, shared_by_days
+from firedamp.protocols.mine.document import MineSite
+from firedamp.protocols.mine.parameters import COMBINED
+from firedamp.protocols.mine.records import Electricity, Heat
 from firedamp.protocols.mine.worksheet import Worksheet
 from firedamp.protocols.terms import Expr, above, choose, total
 from firedamp.site.records import IntervalRecord
 
-
-def energy(sheet: Worksheet) -> Expr:
-    """PE_EC. A record's terms carry its number among those of its kind that touch the period."""
-    emissions = _electricity(sheet)
-    if fuels := [record for record in sheet.site.records_of(FuelUse) if in_period(sheet, record)]:
-        emissions += total(_fuel_kg(sheet, record, number) for number, record in enumerate(fuels, start=1)) / 1000
-    return sheet.define("PE_EC", emissions, "tCO2e", "PE_EC", "Emissions from energy use")
+_CO2_WEIGHT = 44
+_CARBON_WEIGHT = 12
 
 
-def in_period(sheet: Worksheet, record: IntervalRecord) -> bool:
-    return sheet.period.share_of(*record.span(sheet.site.zone)) > 0
+def generation_offsets(site: MineSite, record: Electricity) -> bool:
+    """The sections on ventilation air have no clause on own generation."""
+    if site.activity == COMBINED:
+        return record.activity == "drainage"
+    return site.activity != "ventilation-air"
 
 
-def _amount(sheet: Worksheet, record: IntervalRecord, symbol: str, value: float, unit: str, name: str) -> Expr:
-    return shared_by_days(sheet.terms, sheet.period, record, symbol, value, unit, sheet.site.cite("PE_EC"), name)
-
-
-def _electricity(sheet: Worksheet) -> Expr:
+def electricity_t(sheet: Worksheet) -> Expr:
+    """MWh × CEF_elec, in t CO2. A project that generates more than it uses is charged nothing: CARB 5.2.2(e)."""
     site = sheet.site
-    records = [record for record in site.records_of(Electricity) if in_period(sheet, record)]
-    if stretch := uncovered(sheet.period, records):
-        sheet.provisional.append(
-            f"No electricity record covers {stretch}, so its energy use is not yet deducted; "
-            f"record 0 MWh if there was none ({site.cite('project')})."
-        )
-    used, generated, offset, charged = [], [], [], []
-    for number, record in enumerate(records, start=1):
+    charged = []
+    offset = []
+    used = []
+    generated = []
+    for number, record in enumerate(in_period(site, Electricity, sheet.period), start=1):
         mwh = _amount(sheet, record, f"MWh:{number}", record.used_mwh, "MWh", "Electricity used")
-        tonnes = mwh * _grid_factor(sheet, record, number)
-        # The sections on ventilation air have no clause on own generation.
-        if (record.activity or "ventilation-air" if site.activity == COMBINED else site.activity) == "ventilation-air":
-            charged.append(tonnes)
+        factor = factor_term(sheet.terms, site, record, f"CEF_elec:{number}", site.cite("PE_EC"), site.cite("grid"))
+        if not generation_offsets(site, record):
+            charged.append(mwh * factor)
             continue
+        offset.append(mwh * factor)
         used.append(mwh)
-        offset.append(tonnes)
         if record.generated_mwh:
             symbol = f"generated_MWh:{number}"
             generated.append(_amount(sheet, record, symbol, record.generated_mwh, "MWh", "Electricity generated"))
@@ -51,28 +44,36 @@ def _electricity(sheet: Worksheet) -> Expr:
     return sheet.define("PE_elec", total(charged + offset), "tCO2e", "PE_EC", name, "record:electricity")
 
 
-def _grid_factor(sheet: Worksheet, record: Electricity, number: int) -> Expr:
-    grid, symbol = record.grid or sheet.site.grid, f"CEF_elec:{number}"
-    if record.t_per_mwh is None and grid:
-        factor = sheet.site.rules.grid[grid]
-        return sheet.given(symbol, factor, "t CO2/MWh", "grid", f"Emission factor of the {grid} grid", "table:egrid")
-    name = "Emission factor of electricity"
-    return sheet.given(symbol, record.t_per_mwh or 0.0, "t CO2/MWh", "PE_EC", name, "record:electricity")
+def fuel_records(sheet: Worksheet) -> list[Fuel | Heat]:
+    return [record for record in in_period(sheet.site, FuelRecord, sheet.period) if isinstance(record, Fuel | Heat)]
 
 
-def _fuel_kg(sheet: Worksheet, record: FuelUse, number: int) -> Expr:
-    name = f"Heat used, as {record.fuel}" if isinstance(record, Heat) else f"Fuel burnt, {record.fuel}"
-    amount = _amount(sheet, record, f"fuel:{number}", record.amount, record.unit, name)
-    symbol, unit, name = f"CEF_fuel:{number}", f"kg CO2/{record.unit}", f"Emission factor of {record.fuel}"
-    if record.kg_per_unit is None:
-        factor = sheet.given(symbol, FUELS[record.fuel].kg_per_unit, unit, "fuels", name, "table:fuels")
-    else:
-        factor = sheet.given(symbol, record.kg_per_unit, unit, "PE_EC", name, f"record:{record.kind}")
-    if isinstance(record, Heat):
-        boiler = record.boiler_efficiency
-        efficiency = sheet.given(f"Eff_heat:{number}", boiler, "fraction", "heat", "Boiler efficiency", "record:heat")
-        # The fuel's factor is CO2 already, but 44/12 is printed, and it lowers the reductions.
-        factor = sheet.define(
-            f"CEF_heat:{number}", factor / efficiency * 44 / 12, unit, "heat", "Emission factor of heat"
-        )
-    return amount * factor
+def fuel_and_heat_kg(sheet: Worksheet) -> list[Expr]:
+    """Each record's amount × its factor, in kg CO2."""
+    site = sheet.site
+    kilograms = []
+    for number, record in enumerate(fuel_records(sheet), start=1):
+        name = f"Heat used, as {record.fuel}" if isinstance(record, Heat) else f"Fuel burnt, {record.fuel}"
+        amount = _amount(sheet, record, f"fuel:{number}", record.amount, record.unit, name)
+        factor = factor_term(sheet.terms, site, record, f"CEF_fuel:{number}", site.cite("PE_EC"), site.cite("fuels"))
+        if isinstance(record, Heat):
+            factor = heat_factor(sheet, record, number, factor)
+        kilograms.append(amount * factor)
+    return kilograms
+
+
+def heat_factor(sheet: Worksheet, record: Heat, number: int, cef_fuel: Expr) -> Expr:
+    """CEF_heat = CEF_fuel / Eff_heat × 44/12, in kg CO2 per unit of fuel.
+
+    The fuel's factor is CO2 already, but 44/12 is printed, and it lowers the reductions.
+
+    CARB Equation A.1. ACR Equation 44.
+    """
+    boiler = record.boiler_efficiency
+    efficiency = sheet.given(f"Eff_heat:{number}", boiler, "fraction", "heat", "Boiler efficiency", "record:heat")
+    cef_heat = cef_fuel / efficiency * _CO2_WEIGHT / _CARBON_WEIGHT
+    return sheet.define(f"CEF_heat:{number}", cef_heat, f"kg CO2/{record.unit}", "heat", "Emission factor of heat")
+
+
+def _amount(sheet: Worksheet, record: IntervalRecord, symbol: str, value: float, unit: str, name: str) -> Expr:
+    return shared_by_days(sheet.terms, sheet.period, record, symbol, value, unit, sheet.site.cite("PE_EC"), name)

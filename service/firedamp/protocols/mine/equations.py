@@ -6,12 +6,14 @@ an equation. Its docstring gives their numbers in the order ventilation air, dra
 The texts multiply a period's volume by its weighted concentration. Here that product is the sum, slot by slot, of
 volume × concentration, so that each device is given the methane that it really handled.
 
-Three subjects have files of their own: which past use of an older device is its baseline (non_qualifying.py), the gas
-of wells that wait for mining (wells.py), and an abandoned mine's decline curve (abandoned.py).
+Large subjects have files of their own: which past use of an older device is its baseline (non_qualifying.py), the gas
+of wells that wait for mining (wells.py), an abandoned mine's limit (abandoned.py), and energy records (energy.py).
 """
 
+from firedamp.protocols.common.energy import KG_PER_T
 from firedamp.protocols.mine import abandoned, energy, non_qualifying, wells
 from firedamp.protocols.mine.document import Line
+from firedamp.protocols.mine.lost_gas import LostGas
 from firedamp.protocols.mine.parameters import AWAIT_MINING, CEF_CH4
 from firedamp.protocols.mine.worksheet import Gas, Worksheet, tonnes
 from firedamp.protocols.terms import Expr, above, choose, lift, minimum, ratio, total
@@ -133,16 +135,22 @@ def project_emissions(sheet: Worksheet) -> Expr:
     """
     no = unburnt_methane(sheet)
     pe = energy_emissions(sheet) + destruction_emissions(sheet, no) + unburnt_emissions(sheet, no)
+    if sheet.evidence.forfeits and (lost := LostGas(sheet).emissions_tco2e()):
+        name = "Emissions of forfeited gas that is charged without earning"
+        pe += sheet.given("PE_forfeited", lost, "tCO2e", "substitution", name, "period")
     return sheet.define("PE", pe, "tCO2e", "PE", "Project emissions")
 
 
 def energy_emissions(sheet: Worksheet) -> Expr:
     """PE_EC = MWh × CEF_elec + (heat × CEF_heat + fuel × CEF_fuel) / 1000, in tCO2e.
 
-    CARB Equation 5.7, Equation 5.19, Equation 5.34, Equation 5.46, with CEF_heat from Equation A.1.
-    ACR Equation 5, Equation 14, Equation 26, Equation 40, with CEF_heat from Equation 44.
+    CARB Equation 5.7, Equation 5.19, Equation 5.34, Equation 5.46.
+    ACR Equation 5, Equation 14, Equation 26, Equation 40.
     """
-    return energy.energy(sheet)
+    pe_ec = energy.electricity_t(sheet)
+    if kilograms := energy.fuel_and_heat_kg(sheet):
+        pe_ec += total(kilograms) / KG_PER_T
+    return sheet.define("PE_EC", pe_ec, "tCO2e", "PE_EC", "Emissions from energy use")
 
 
 def destruction_emissions(sheet: Worksheet, no: Expr) -> Expr:
@@ -203,11 +211,11 @@ def gas_sent(sheet: Worksheet, line: Line) -> Gas:
     meters = [f"channel:{tag}" for role, tag in inputs.items() if role not in ("methane", "exhaust")]
     analyser = f"channel:{line.stream.methane}"
     signals = [f"channel:{site.devices[name].operating}" for name in line.stream.to]
-    gas = sheet.summed(line, line.gas, line.unit, "volume", "Credited gas", *meters)
-    ch4 = sheet.summed(line, line.ch4, line.ch4_unit, "MM_P", "Credited methane", *meters, analyser)
-    sheet.summed(line, "credited_hours", "h", "operating", "Credited time", *signals)
-    if any(other.stream.drawn_from == line.name for other in site.lines.values()):
-        sheet.summed(line, f"supplied_{line.ch4}", line.ch4_unit, "BE_MR", "Methane taken off as supplemental gas")
+    gas = sheet.sum_of(line, line.gas, line.unit, "volume", "Credited gas", *meters)
+    ch4 = sheet.sum_of(line, line.ch4, line.ch4_unit, "MM_P", "Credited methane", *meters, analyser)
+    sheet.sum_of(line, "credited_hours", "h", "operating", "Credited time", *signals)
+    if site.drawn_from(line.name):
+        sheet.sum_of(line, f"supplied_{line.ch4}", line.ch4_unit, "BE_MR", "Methane taken off as supplemental gas")
     return Gas(gas, ch4, _unburnt_part(sheet, line, ch4))
 
 
@@ -217,12 +225,12 @@ def _unburnt_part(sheet: Worksheet, line: Line, ch4: Expr) -> Expr:
     if line.source == "SUPP":
         return lift(0)
     if line.source == "VA":
-        sheet.summed(line, f"cooling_air_{line.unit}", line.unit, "PE_UM", "Cooling air", f"site:streams.{line.name}")
+        sheet.sum_of(line, f"cooling_air_{line.unit}", line.unit, "PE_UM", "Cooling air", f"site:streams.{line.name}")
         analyser = f"channel:{line.stream.exhaust}"
-        return sheet.summed(line, line.unburnt, line.ch4_unit, "PE_UM", "Exhaust methane", analyser)
+        return sheet.sum_of(line, line.unburnt, line.ch4_unit, "PE_UM", "Exhaust methane", analyser)
     if sheet.efficiency_varies(line):
         sources = [f"site:devices.{name}" for name in devices]
-        return sheet.summed(line, line.unburnt, line.ch4_unit, "PE_UM", "Unburnt methane", *sources)
+        return sheet.sum_of(line, line.unburnt, line.ch4_unit, "PE_UM", "Unburnt methane", *sources)
     unburnt = ch4 * (1 - sheet.efficiency(devices))
     return sheet.define(f"{line.unburnt}:{line.name}", unburnt, line.ch4_unit, "PE_UM", f"Unburnt methane, {line.name}")
 
@@ -230,7 +238,7 @@ def _unburnt_part(sheet: Worksheet, line: Line, ch4: Expr) -> Expr:
 def _eligible_part(sheet: Worksheet, line: Line) -> Gas:
     """What a stream carried before its source became ineligible. The rest is charged and earns nothing."""
     return Gas(
-        sheet.summed(line, f"eligible_{line.gas}", line.unit, "BE_MR", "Eligible gas"),
-        sheet.summed(line, f"eligible_{line.ch4}", line.ch4_unit, "BE_MR", "Eligible methane"),
-        sheet.summed(line, f"eligible_{line.unburnt}", line.ch4_unit, "BE_MR", "Eligible unburnt methane"),
+        sheet.sum_of(line, f"eligible_{line.gas}", line.unit, "BE_MR", "Eligible gas"),
+        sheet.sum_of(line, f"eligible_{line.ch4}", line.ch4_unit, "BE_MR", "Eligible methane"),
+        sheet.sum_of(line, f"eligible_{line.unburnt}", line.ch4_unit, "BE_MR", "Eligible unburnt methane"),
     )

@@ -1,109 +1,99 @@
 """What a mine's statement says beside its figures: gaps, losses and closing balances."""
 
-from bisect import bisect_left, bisect_right
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterator
 from typing import Any
 
+from firedamp.protocols.common.explain import name_gaps
 from firedamp.protocols.losses import list_losses, period_loss
-from firedamp.protocols.mine import equations
-from firedamp.protocols.mine.abandoned import UNRECORDED
-from firedamp.protocols.mine.document import Line, MineSite
+from firedamp.protocols.mine import equations, report
+from firedamp.protocols.mine.abandoned import ALLOWANCE, UNRECORDED
+from firedamp.protocols.mine.document import MineSite
 from firedamp.protocols.mine.parameters import CEF_CH4
-from firedamp.protocols.mine.records import AllowanceUsed
 from firedamp.protocols.mine.result import MineResult
-from firedamp.protocols.mine.rollup import UPPER_LIMIT, unit_size
+from firedamp.protocols.mine.rollup import UPPER_LIMIT
 from firedamp.protocols.mine.worksheet import Worksheet, tonnes
-from firedamp.protocols.statement import Gap, Loss
-from firedamp.protocols.terms import lift
+from firedamp.protocols.statement import Explanation, Gap, Loss, split_by_year
 from firedamp.quantify.gaps import TIERS
 from firedamp.quantify.grid import Period
-from firedamp.quantify.ledger import Span
+from firedamp.quantify.streams import SCF, standard_size
 from firedamp.quantify.tracing import TracedGap, trace_gaps
 from firedamp.site.clock import HOUR, NEVER, format_instant
 
-_UNFILLED = {"no-window": "none-window", "unfilled": "none-too-long", "open": "none-open", "leading": "none-open"}
-_NEGLIGIBLE_TCO2E = 1e-6
+_ROUNDING_TCO2E = 1e-6
 
 
-def trace(result: MineResult) -> list[TracedGap]:
+def explain(result: MineResult) -> Explanation:
     sheet = result.sheet
-    gaps = trace_gaps(sheet.evidence, result.terms.daily, result.period, sheet.site.roles, TIERS)
-    return [gap for gap in gaps if gap.end > sheet.period.start and sheet.period.days]
+    traced = trace_gaps(sheet.evidence, result.terms.daily, result.period, sheet.site.roles, TIERS)
+    traced = [gap for gap in traced if gap.end > sheet.period.start and sheet.period.days]
+    earning = (line.eligible(line.ch4) for line in sheet.site.lines.values() if line.qualifying)
+    return Explanation(
+        gaps=_gaps(result, traced),
+        losses=[*_stream_losses(result, traced), *_period_losses(result)],
+        vintages=split_by_year(result, earning),
+        tables=report.tables(result),
+        balances=[*_held_over(result), *_allowance_used(result)],
+    )
 
 
-class Touched:
-    """Tells quickly whether any of a channel's spans overlaps one of its gaps."""
-
-    def __init__(self, spans: Iterable[tuple[str, Span]]) -> None:
-        self._starts: dict[str, list[int]] = defaultdict(list)
-        self._ends: dict[str, list[int]] = defaultdict(list)
-        for tag, span in spans:
-            self._starts[tag].append(span.start)
-            self._ends[tag].append(span.end)
-        for edges in (*self._starts.values(), *self._ends.values()):
-            edges.sort()
-
-    def __contains__(self, gap: TracedGap) -> bool:
-        # More spans have begun by the gap's end than were over at its start.
-        return bisect_left(self._starts[gap.tag], gap.end) > bisect_right(self._ends[gap.tag], gap.start)
-
-
-def list_gaps(result: MineResult, traced: list[TracedGap]) -> list[Gap]:
-    used = Touched((span.owner, span) for span in result.terms.daily.spans("substituted"))
-    gaps = []
-    for gap in traced:
-        rule, value = _rule(result.sheet.site, gap, gap in used)
-        gaps.append(Gap(tag=gap.tag, start=result.period.stamp(gap.start), hours=gap.hours, rule=rule, value=value))
+def _gaps(result: MineResult, traced: list[TracedGap]) -> list[Gap]:
+    site = result.sheet.site
+    signals = [tag for tag, role in site.roles.items() if role == "signal"]
+    upper = [tag for tag, role in site.roles.items() if role in UPPER_LIMIT]
+    gaps = name_gaps(result.terms.daily, result.period, traced, signals, upper)
+    for gap in gaps:
+        if site.roles[gap.tag] == "cooling":
+            gap.rule = "capacity"
+            gap.value = _capacity(site, gap.tag)
     return gaps
-
-
-def _rule(site: MineSite, gap: TracedGap, in_use: bool) -> tuple[str, float | None]:
-    role = site.roles[gap.tag]
-    if role == "signal":
-        return "none-signal", None
-    if role == "cooling":
-        return "capacity", _capacity(site, gap.tag)
-    if gap.state != "filled" or gap.tier is None:
-        return _UNFILLED[gap.state], None
-    if not in_use:
-        return "none-uncorroborated", None
-    window = f"{gap.tier.window // HOUR}h"
-    if gap.tier.confidence is None:
-        return f"mean-{window}", gap.low
-    side, value = ("upper", gap.high) if role in UPPER_LIMIT else ("lower", gap.low)
-    return f"{side}{gap.tier.confidence * 100:.0f}-{window}", value
 
 
 def _capacity(site: MineSite, tag: str) -> float:
     """The cooling air intake's capacity in its meter's unit."""
     intakes = (line.stream.cooling_air for line in site.lines.values())
-    per_hour = next(intake.capacity for intake in intakes if intake and intake.flow == tag) * 60
+    per_hour = next(intake.capacity_per_hour for intake in intakes if intake and intake.flow == tag)
     channel = site.channels[tag]
     hours = (channel.cadence or HOUR) / HOUR if channel.scale.amount else 1
-    return float(f"{per_hour * hours / unit_size(site, tag) / channel.scale.scale:.14g}")
+    return float(f"{per_hour * hours / standard_size(site, tag, SCF) / channel.scale.scale:.14g}")
 
 
-def losses(result: MineResult, traced: list[TracedGap]) -> list[Loss]:
-    sheet, terms, period = result.sheet, result.terms, result.sheet.period
-    site, eligible = sheet.site, terms["MM_E"].value
-    deduction = terms["UD"].value if "UD" in terms else 1.0
-    room_t = max(0.0, result.cap.value - eligible) if result.cap else float("inf")
+def _baseline_per_tonne(result: MineResult) -> float:
+    """The reductions that a tonne of methane in the baseline gives, before project emissions."""
+    deduction = result.terms["UD"].value if "UD" in result.terms else 1.0
+    return result.sheet.site.gwp * deduction
 
-    def released(ch4: float, unit: str) -> float:
-        return tonnes(lift(ch4), unit).value * site.gwp * deduction
+
+def _stream_losses(result: MineResult, traced: list[TracedGap]) -> list[Loss]:
+    sheet = result.sheet
+    site = sheet.site
+    limit_binds = result.cap is not None and result.cap.value <= result.terms["MM_E"].value
 
     def worth(name: str) -> float:
+        if limit_binds:
+            return 0.0
         line = site.lines[name]
-        return released(1, line.unit) * _destroyed_share(sheet, line) * (1 - CEF_CH4 / site.gwp) if room_t else 0.0
+        destroyed_t = tonnes(sheet.destroyed_share(line), line.unit).value
+        return destroyed_t * _baseline_per_tonne(result) * (1 - CEF_CH4 / site.gwp)
 
     rates = {}
     for name, line in site.lines.items():
-        if line.qualifying and line.eligible_until > period.start:
+        if line.qualifying and line.eligible_until > sheet.period.start:
             hours = sheet.of(line, "credited_hours").value
             rates[name] = sheet.of(line, line.ch4).value / hours if hours else None
-    found = list_losses(sheet.evidence, terms.daily, period, traced, worth, rates)
-    whole = []
+    return list_losses(sheet.evidence, result.terms.daily, sheet.period, traced, worth, rates)
+
+
+def _period_losses(result: MineResult) -> list[Loss]:
+    losses = [period_loss(result.sheet.period, *loss) for loss in _whole_period(result)]
+    return [loss for loss in losses if (loss.tco2e or 0.0) > _ROUNDING_TCO2E]
+
+
+def _whole_period(result: MineResult) -> Iterator[tuple[str, float, str]]:
+    """The cause, tonnes and detail of each loss that has no time of its own."""
+    sheet = result.sheet
+    site = sheet.site
+    terms = result.terms
+    per_tonne = _baseline_per_tonne(result)
     if result.cap:
         limit = "what is left of the ten-year allowance" if site.rules.ten_year_cap else "the decline curve allows"
         detail = (
@@ -111,59 +101,53 @@ def losses(result: MineResult, traced: list[TracedGap]) -> list[Loss]:
         )
         if UNRECORDED in terms:
             detail = "No allowance-used record says how much of the ten-year allowance is left."
-        whole.append(("cap", (eligible - result.cap.value) * site.gwp * deduction, detail))
-    for source, unit in {line.source: line.unit for line in site.lines.values()}.items():
+        yield "cap", (terms["MM_E"].value - result.cap.value) * per_tonne, detail
+    for source, lines in site.lines_by_source.items():
         if (symbol := f"measured_ch4:{source}") in terms:
-            lowered = released(terms[symbol].value, unit) - terms[f"MM_E:{source}"].value * site.gwp
-            whole.append(
-                ("cap", lowered, f"{source} gas counts at the period's concentration, which is below its own.")
-            )
+            lowered_t = tonnes(terms[symbol], lines[0].unit).value - terms[f"MM_E:{source}"].value
+            detail = f"{source} gas counts at the period's concentration, which is below its own."
+            yield "cap", lowered_t * per_tonne, detail
     for name, line in site.lines.items():
         if line.eligible_until != NEVER:
-            barred = sheet.of(line, line.ch4).value - sheet.of(line, f"eligible_{line.ch4}").value
-            whole.append(("ineligible", released(barred, line.unit), f"Gas of {name} came from an ineligible source."))
+            barred = sheet.of(line, line.ch4) - sheet.of(line, f"eligible_{line.ch4}")
+            detail = f"Gas of {name} came from an ineligible source."
+            yield "ineligible", tonnes(barred, line.unit).value * per_tonne, detail
     if result.scenario:
         tags = ", ".join(sorted({correction.tag for correction in result.scenario}))
-        whole.append(("drift", terms["ER_unscaled"].value - result.reductions.value, f"A field check failed ({tags})."))
-    return found + [period_loss(period, *loss) for loss in whole if loss[1] > _NEGLIGIBLE_TCO2E]
+        yield "drift", terms["ER_unscaled"].value - result.reductions.value, f"A field check failed ({tags})."
 
 
-def _destroyed_share(sheet: Worksheet, line: Line) -> float:
-    """The share of a stream's methane that was destroyed, or that would have been if none was credited."""
-    ledger = sheet.terms.daily
-    if ch4 := ledger.total(line.column(line.ch4)):
-        return max(0.0, 1 - ledger.total(line.column(line.unburnt)) / ch4)
-    if line.activity == "ventilation-air":
-        return 1.0
-    return sheet.site.lowest_efficiency(line.stream.to, sheet.period.start, sheet.period.end)
-
-
-def balances(result: MineResult) -> list[dict[str, Any]]:
-    """The records that open the next period."""
+def _held_over(result: MineResult) -> Iterator[dict[str, Any]]:
+    """Gas that is in doubt is left out, or the next period would credit it without the doubt."""
     sheet = result.sheet
-    site, date = sheet.site, format_instant(result.period.end, sheet.site.zone)
-    records: list[dict[str, Any]] = []
-    for name, (gas, ch4, unburnt) in result.sheet.held_over.items():
-        line = site.lines[name]
+    cautious = result.cautious.sheet if isinstance(result.cautious, MineResult) else sheet
+    date = format_instant(result.period.end, sheet.site.zone)
+    for name, reported in sheet.held_over.items():
+        gas, ch4, unburnt = min(reported, cautious.held_over.get(name, reported), key=lambda held: held.ch4.value)
+        line = sheet.site.lines[name]
         record = {"kind": "held-over", "stream": name, "date": date, line.gas: gas.value}
         record[line.ch4] = min(ch4.value, gas.value)
         if ch4.value:
             record["efficiency"] = max(0.0, 1 - unburnt.value / ch4.value)
-        records.append(record)
-    if result.cap and site.rules.ten_year_cap and UNRECORDED not in result.terms:  # a balance would hide the doubt
-        records.append({"kind": "allowance-used", "date": date, **_allowance_used(result, result.cap.value)})
-    return records
+        yield record
 
 
-def _allowance_used(result: MineResult, headroom_t: float) -> dict[str, float]:
-    sheet, terms = result.sheet, result.terms
+def _allowance_used(result: MineResult) -> Iterator[dict[str, Any]]:
+    """While the earlier use is unknown there is no balance, which would hide that. Where it is in doubt, it is high."""
+    sheet = result.sheet
     site = sheet.site
-    balance, _ = sheet.opening(site.records_of(AllowanceUsed))
-    since = min(site.instant(balance.date) if balance else site.begins, sheet.period.start)
+    terms = result.terms
+    if ALLOWANCE not in sheet.openings or result.cap is None or UNRECORDED in terms:
+        return
+    since = min(sheet.openings[ALLOWANCE][0], sheet.period.start)
     between = Worksheet(site, sheet.evidence, Period(site.zone, since, sheet.period.start), sheet.scenario)
     equations.measure_streams(between)
     between_t, _ = equations.baseline_methane(between)
     baseline_t = terms["MM_B_prev"].value + between_t.value + terms["MM_B"].value
-    used_t = sum(terms[symbol].value for symbol in ("MM_P_prev", "MM_B_prev", "MM_since"))
-    used_t += min(headroom_t, terms["MM_E"].value)
-    return {"project_ch4_t": used_t - baseline_t, "baseline_ch4_t": baseline_t}
+    earlier_t = max(
+        sum(each.terms[symbol].value for symbol in ("MM_P_prev", "MM_B_prev", "MM_since"))
+        for each in (result, result.cautious or result)
+    )
+    used_t = earlier_t + min(result.cap.value, terms["MM_E"].value)
+    date = format_instant(result.period.end, site.zone)
+    yield {"kind": ALLOWANCE, "date": date, "project_ch4_t": used_t - baseline_t, "baseline_ch4_t": baseline_t}

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firedamp.protocols.mine.document import Line, MineSite
+from firedamp.protocols.mine.lost_gas import LostGas
 from firedamp.protocols.mine.records import History
 from firedamp.protocols.mine.worksheet import Worksheet, tonnes
 from firedamp.protocols.terms import Expr, Operand, at_least, choose, lift, total
@@ -108,9 +109,23 @@ def largest_uses(sheet: Worksheet) -> Iterator[tuple[Outlet, Use]]:
         for when, row in uses.items():
             name = f"{source} to non-qualifying devices {WHEN[when]}, for the period's days"
             volume = total(use.gas for use in row)
+            if when == "period":
+                volume = _with_forfeited_gas(sheet, volume, members)
             volumes.append(sheet.define(f"gas_{when}:{source}", volume, members[0].unit, "MM_B", name))
         for number, outlet in enumerate(members):
             yield outlet, _largest(volumes, [row[number] for row in uses.values()])
+
+
+def _with_forfeited_gas(sheet: Worksheet, volume: Expr, members: list[Outlet]) -> Expr:
+    """Losing some of the period's gas must not hand the comparison to a leaner history."""
+    for outlet in members:
+        line = outlet.line
+        lost_ch4 = LostGas(sheet).costly[line.name] if line and sheet.evidence.forfeits else 0.0
+        if line and lost_ch4 and (ch4 := sheet.of(line, line.ch4).value):
+            gas = lost_ch4 / ch4 * sheet.of(line, line.gas).value
+            name = f"Gas of forfeited time, {line.name}"
+            volume += sheet.given(f"forfeited_{line.gas}:{line.name}", gas, line.unit, "substitution", name, "period")
+    return volume
 
 
 def _largest(volumes: list[Expr], uses: list[Use]) -> Use:
@@ -182,10 +197,7 @@ def _past_use(sheet: Worksheet, outlet: Outlet, during: str) -> Use:
     past = _Past(sheet, outlet, during)
     use = _past_air(sheet, past) if outlet.source == "VA" else _past_gas(sheet, past)
     if past.lost:
-        sheet.notes.append(
-            f"No history record gives {', '.join(past.lost)} for {outlet.name} {WHEN[during]}, so the period's "
-            f"highest figures stand in ({sheet.site.cite('baseline')})."
-        )
+        sheet.lost_history[outlet.name, during] = past.lost
     return use
 
 

@@ -1,60 +1,36 @@
 """The records of a mine methane project."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Hashable
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from firedamp.protocols.mine.parameters import FUELS, Source
-from firedamp.site.base import Amount, Fraction, Moment, Name, Number
-from firedamp.site.errors import suggest
-from firedamp.site.records import Calibration, FieldCheck, Inspection, IntervalRecord, Record
+from firedamp.protocols.common import drift, energy
+from firedamp.protocols.common.balances import Balance
+from firedamp.protocols.mine.parameters import Source
+from firedamp.site.base import Amount, Fraction, Model, Moment, Name, Number
+from firedamp.site.records import Inspection, Record, Release
+
+_ROUNDING = 1e-9
 
 
-class Electricity(IntervalRecord):
+class Electricity(energy.Electricity):
     """Electricity that the project used and generated."""
 
-    kind: Literal["electricity"]
-    used_mwh: Amount
-    generated_mwh: Amount = 0
-    grid: Name | None = Field(None, description="The eGRID subregion, if it is not the site's.")
-    t_per_mwh: Amount | None = Field(None, description="A factor of your own, in place of the subregion's.")
     activity: Literal["ventilation-air", "drainage"] | None = Field(
         None, description="In a combined project: which part used it. Own generation offsets only drainage's use."
     )
 
 
-class FuelUse(IntervalRecord):
-    fuel: Name
-    amount: Amount
-    unit: Name = Field(description='The table\'s unit for the fuel: "gal", "scf" or "short-ton".')
-    kg_per_unit: Amount | None = Field(None, description="A CO2 factor of your own, for any fuel and unit.")
-
-    @model_validator(mode="after")
-    def _has_factor(self) -> Self:
-        if self.kg_per_unit is None:
-            if self.fuel not in FUELS:
-                raise ValueError(
-                    f"fuel {self.fuel!r} needs `kg_per_unit` or a listed name; {suggest(self.fuel, FUELS)}"
-                )
-            if self.unit != (unit := FUELS[self.fuel].unit):
-                raise ValueError(f'the factor of {self.fuel} is per {unit}: set unit = "{unit}", or give `kg_per_unit`')
-        return self
-
-
-class Fuel(FuelUse):
-    """Fuel that the project burnt, drilling included."""
-
-    kind: Literal["fuel"]
-
-
-class Heat(FuelUse):
+class Heat(energy.FuelRecord):
     """Heat that the project used, as an amount of the fuel that raised it."""
 
     kind: Literal["heat"]
+    amount: Amount
     boiler_efficiency: Annotated[Fraction, Field(ge=0.01)] = 1
 
 
-class GasRecord(Record):
+class GasAmount(Model):
     volume_scf: Amount | None = None
     mass_lb: Amount | None = Field(None, description="In place of `volume_scf`, where the meters measure mass.")
 
@@ -63,7 +39,7 @@ class GasRecord(Record):
         return self.volume_scf if self.mass_lb is None else self.mass_lb
 
 
-class History(GasRecord):
+class History(GasAmount, Record):
     """Gas sent to a non-qualifying device before the project. A figure that is left out counts as lost."""
 
     kind: Literal["history"]
@@ -100,12 +76,11 @@ class MinedThrough(Record):
     oxygen_after: Fraction | None = None
 
 
-class HeldOver(GasRecord):
+class HeldOver(GasAmount, Balance):
     """A well's gas that was destroyed before `date` and has not been in any baseline."""
 
     kind: Literal["held-over"]
     stream: Name
-    date: Moment
     ch4_scf: Amount | None = None
     ch4_lb: Amount | None = None
     efficiency: Fraction | None = Field(None, description="At which it was destroyed, if not at the device's own.")
@@ -114,55 +89,58 @@ class HeldOver(GasRecord):
     def ch4(self) -> float:
         return self.ch4_scf or self.ch4_lb or 0.0
 
+    def account(self, site: Any) -> Hashable:
+        return self.stream
+
+    def is_empty(self) -> bool:
+        return not self.gas
+
     @model_validator(mode="after")
     def _paired(self) -> Self:
         given = [value is not None for value in (self.volume_scf, self.ch4_scf, self.mass_lb, self.ch4_lb)]
         if given not in ([True, True, False, False], [False, False, True, True]):
             raise ValueError("needs `volume_scf` and `ch4_scf`, or with a mass meter `mass_lb` and `ch4_lb`")
-        if self.ch4 > (self.gas or 0.0) * (1 + 1e-9):
+        if self.ch4 > (self.gas or 0.0) * (1 + _ROUNDING):
             raise ValueError("the methane cannot be more than the gas that held it")
         return self
 
 
-class AllowanceUsed(Record):
+class AllowanceUsed(Balance):
     """How much of ACR's ten-year allowance was used before `date`."""
 
     kind: Literal["allowance-used"]
-    date: Moment
     project_ch4_t: Number = Field(description="MM_P,prev as verified, which is net of the baseline's methane.")
     baseline_ch4_t: Amount = Field(0, description="MM_B,prev.")
 
+    may_open_project = True  # use that is entered for the first day can only lower the credit
+
+    def running_total(self) -> float:
+        return self.project_ch4_t + self.baseline_ch4_t
+
     @model_validator(mode="after")
     def _not_negative(self) -> Self:
-        if self.project_ch4_t + self.baseline_ch4_t < -1e-9:
+        if self.project_ch4_t + self.baseline_ch4_t < -_ROUNDING:
             raise ValueError("`project_ch4_t` and `baseline_ch4_t` cannot add up to less than zero")
         return self
 
 
-class MineFieldCheck(FieldCheck):
+class MineFieldCheck(drift.FieldCheck):
     """An instrument compared with a reference."""
 
     reference_methane: Fraction | None = Field(None, description="For an analyser: the methane in the test gas.")
 
 
-class MineCalibration(Calibration):
-    """An instrument calibrated by its maker or a certified service."""
-
-    interval_months: Annotated[int, Field(ge=1, le=1200)] | Literal["never"] = Field(
-        60, description="The maker's interval. The protocols allow five years at most, unless the maker says never."
-    )
-
-
 MineRecord = Annotated[
     Electricity
-    | Fuel
+    | energy.Fuel
     | Heat
     | History
     | MinedThrough
     | HeldOver
     | AllowanceUsed
     | MineFieldCheck
-    | MineCalibration
-    | Inspection,
+    | drift.Calibration
+    | Inspection
+    | Release,
     Field(discriminator="kind"),
 ]

@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 
+from firedamp.protocols.common.records import in_period
 from firedamp.protocols.mine.document import Line
-from firedamp.protocols.mine.energy import in_period
+from firedamp.protocols.mine.energy import fuel_records
 from firedamp.protocols.mine.non_qualifying import largest_uses
 from firedamp.protocols.mine.parameters import AWAIT_MINING
-from firedamp.protocols.mine.records import Electricity, FuelUse
+from firedamp.protocols.mine.records import Electricity
 from firedamp.protocols.mine.result import MineResult
 from firedamp.protocols.mine.wells import mined_through
 from firedamp.protocols.statement import Cell, Table
@@ -110,7 +111,7 @@ def _wells(result: MineResult) -> Rows:
     rows: Rows = []
     for name, line in site.lines.items():
         if line.well:
-            mined = mined_through(site, name)
+            mined = mined_through(site, line.well)
             now = "yes" if period.start <= mined < period.end else "no"
             rows.append(
                 [name, line.source, _moment(result, mined), now, held[name].gas.value if name in held else 0, line.unit]
@@ -126,7 +127,7 @@ def _eligible(result: MineResult) -> Rows:
             row = sums[line.source, line.unit]
             row[3] += sheet.of(line, line.gas).value
             if gas := result.sheet.baselined.get(name):
-                earlier = mined_through(sheet.site, name) < sheet.period.start
+                earlier = mined_through(sheet.site, line.well or name) < sheet.period.start
                 row[1 + earlier if line.qualifying else 0] += gas.gas.value
     return [[source, *row, unit] for (source, unit), row in sums.items()]
 
@@ -149,11 +150,11 @@ def _energy(result: MineResult) -> Rows:
         rate = terms.get(factor)
         sums[kind, terms[amount].unit, rate.value if rate else None, rate.unit if rate else ""] += terms[amount].value
 
-    for number, record in enumerate((r for r in sheet.site.records_of(Electricity) if in_period(sheet, r)), start=1):
+    for number, record in enumerate(in_period(sheet.site, Electricity, sheet.period), start=1):
         add("Electricity used", f"MWh:{number}", f"CEF_elec:{number}")
         if record.generated_mwh and (symbol := f"generated_MWh:{number}") in terms:
             add("Electricity generated", symbol, "")
-    for number, use in enumerate((r for r in sheet.site.records_of(FuelUse) if in_period(sheet, r)), start=1):
+    for number, use in enumerate(fuel_records(sheet), start=1):
         add(f"{use.kind.capitalize()}, {use.fuel}", f"fuel:{number}", f"CEF_{use.kind}:{number}")
     return [[kind, amount, unit, factor, per] for (kind, unit, factor, per), amount in sums.items()]
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
+from firedamp.protocols.common import energy
 from firedamp.protocols.mine.document import OXIDISER, MineSite, MineStream
 from firedamp.protocols.mine.parameters import EFFICIENCIES
 from firedamp.protocols.mine.records import (
     AllowanceUsed,
-    Electricity,
-    GasRecord,
+    GasAmount,
     HeldOver,
     History,
     MinedThrough,
@@ -16,16 +16,9 @@ from firedamp.site import Problem
 from firedamp.site.errors import suggest
 
 
-class CheckedSite(MineSite):
-    def problems(self) -> Iterator[Problem]:
-        basic = list(super().problems())
-        yield from basic
-        yield from _problems(self, sound=not basic)
-
-
-def _problems(site: MineSite, sound: bool) -> Iterator[Problem]:
+def problems(site: MineSite, sound: bool) -> Iterator[Problem]:
     """`sound` says that every name in the streams exists, without which the later checks cannot run."""
-    yield from _grid(site, "grid", site.grid)
+    yield from energy.problems(site)
     yield from _mines(site)
     faults = list(_names(site))
     if sound and not faults:
@@ -35,11 +28,6 @@ def _problems(site: MineSite, sound: bool) -> Iterator[Problem]:
         yield from _units(site)
         for number, record in enumerate(site.records, start=1):
             yield from _record(site, f"records[{number}]", record)
-
-
-def _grid(site: MineSite, path: str, grid: str | None) -> Iterator[Problem]:
-    if grid:
-        yield from site.check_name(path, grid, site.rules.grid, "eGRID subregion")
 
 
 def _source(site: MineSite, path: str, source: str) -> Iterator[Problem]:
@@ -144,23 +132,25 @@ def _units(site: MineSite) -> Iterator[Problem]:
 
 def _record(site: MineSite, path: str, record: object) -> Iterator[Problem]:
     match record:
-        case Electricity():
-            yield from _grid(site, f"{path}.grid", record.grid)
-            if record.used_mwh and record.t_per_mwh is None and not (record.grid or site.grid):
-                yield Problem(
-                    path, 'needs an eGRID subregion, as in grid = "RFCW" here or for the site, or `t_per_mwh`'
-                )
         case AllowanceUsed() if not (site.rules.ten_year_cap and site.activity == "abandoned"):
             yield Problem(f"{path}.kind", "only an abandoned mine under ACR has a ten-year allowance")
         case MinedThrough() | HeldOver():
-            yield from site.check_name(f"{path}.stream", record.stream, site.streams, "stream")
-            if (line := site.lines.get(record.stream)) and line.well:
-                if isinstance(record, HeldOver):
-                    yield from _unit(path, record, line.unit)
-            elif record.stream in site.streams:
-                yield Problem(f"{path}.stream", f"the gas of {record.stream} does not wait for mining")
+            yield from _well(site, path, record)
         case History():
             yield from _history(site, path, record)
+
+
+def _well(site: MineSite, path: str, record: MinedThrough | HeldOver) -> Iterator[Problem]:
+    name = record.stream
+    line = site.lines.get(name)
+    if name not in site.streams:
+        yield from site.check_name(f"{path}.stream", name, site.streams, "stream")
+    elif isinstance(record, HeldOver) and line and line.well:
+        yield from _unit(path, record, line.unit)
+    elif line and line.well and line.well != name:
+        yield Problem(f"{path}.stream", f"{name} is drawn from {line.well}, so name that stream")
+    elif isinstance(record, HeldOver) or all(other.well != name for other in site.lines.values()):
+        yield Problem(f"{path}.stream", f"the gas of {name} does not wait for mining")
 
 
 def _history(site: MineSite, path: str, record: History) -> Iterator[Problem]:
@@ -189,7 +179,7 @@ def _history(site: MineSite, path: str, record: History) -> Iterator[Problem]:
         yield Problem(f"{path}.{key}", "is not in the unit of the supplemental gas meters")
 
 
-def _unit(path: str, record: GasRecord, unit: str) -> Iterator[Problem]:
+def _unit(path: str, record: GasAmount, unit: str) -> Iterator[Problem]:
     right, wrong = ("volume_scf", "mass_lb") if unit == "scf" else ("mass_lb", "volume_scf")
     if getattr(record, wrong) is not None:
         yield Problem(f"{path}.{wrong}", f"this source is metered in {unit}, so give `{right}`")

@@ -13,10 +13,39 @@ def mined_through(site: MineSite, well: str) -> int:
     return site.instant(dates[-1]) if dates else NEVER
 
 
+def balances_of(site: MineSite, line: Line) -> list[HeldOver]:
+    """A source that was never eligible has nothing to hold over, whatever a record says."""
+    if line.eligible_until <= site.begins:
+        return []
+    return [record for record in site.records_of(HeldOver) if record.stream == line.name]
+
+
+def enters(sheet: Worksheet, line: Line) -> int:
+    """From when a stream's gas enters the baseline.
+
+    A balance has no slots that a finding could forfeit. It stays held over if the well is mined through in time that
+    is forfeited for the whole period or without end, as when the crediting period is over.
+    """
+    if line.well is None:
+        return -NEVER
+    period = sheet.period
+    mined = mined_through(sheet.site, line.well)
+    for forfeit in sheet.evidence.forfeits:
+        if (
+            forfeit.stream == line.name
+            and forfeit.part in ("all", "operation")
+            and max(forfeit.start, period.start) <= mined
+        ):
+            whole_period = forfeit.start <= period.start and forfeit.end >= period.end
+            if forfeit.end == NEVER or whole_period:
+                return NEVER
+    return mined
+
+
 def allot(sheet: Worksheet, line: Line, sent: Gas, eligible: Gas) -> None:
     """Decide how much of a stream's gas is charged now, enters the baseline now, or is held over."""
     name = line.name
-    mined = mined_through(sheet.site, line.well) if line.well else -NEVER
+    mined = enters(sheet, line)
     deferred = line.source in sheet.site.rules.deferred_sources
     if mined < sheet.period.start:
         sheet.baselined[name] = eligible
@@ -34,12 +63,7 @@ def allot(sheet: Worksheet, line: Line, sent: Gas, eligible: Gas) -> None:
 def _opening_balance(sheet: Worksheet, line: Line) -> Gas:
     """The gas held over at the period's start: the latest balance, and all that has been credited since."""
     site = sheet.site
-    balance, since = sheet.opening(record for record in site.records_of(HeldOver) if record.stream == line.name)
-    if sheet.lacks_readings_since(balance):
-        sheet.notes.append(
-            f"The readings do not go back to the last balance of {line.name} or the project's start, so gas held over "
-            f"from that time earns nothing; a held-over record gives an opening value ({site.cite('baseline')})."
-        )
+    balance, since = sheet.opening(line.name, balances_of(site, line))
 
     def term(quantity: str, recorded: float, unit: str, what: str) -> Expr:
         column = line.eligible(quantity)

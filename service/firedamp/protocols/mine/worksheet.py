@@ -1,25 +1,20 @@
 """What the equations of one period are written on."""
 
 from collections.abc import Iterable
-from datetime import date, datetime
 from functools import cached_property
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, TypeVar
 
+from firedamp.protocols.common import worksheet
+from firedamp.protocols.common.balances import Balance, can_roll_forward, opening
 from firedamp.protocols.mine.document import Line, MineSite
 from firedamp.protocols.mine.parameters import LB_PER_SCF, T_PER_LB
-from firedamp.protocols.terms import Expr, Operand, Terms, lift, minimum
+from firedamp.protocols.terms import Expr, Operand, lift, minimum
 from firedamp.quantify.drift import Scenario
 from firedamp.quantify.evidence import Evidence
-from firedamp.quantify.grid import Period, Step
+from firedamp.quantify.grid import Period
 from firedamp.quantify.ledger import Ledger
 
-
-class _Dated(Protocol):
-    @property
-    def date(self) -> date | datetime: ...
-
-
-D = TypeVar("D", bound=_Dated)
+B = TypeVar("B", bound=Balance)
 
 
 def tonnes(ch4: Operand, unit: str) -> Expr:
@@ -42,17 +37,15 @@ class Gas(NamedTuple):
         return Gas(self.gas - other.gas, self.ch4 - other.ch4, self.unburnt - other.unburnt)
 
 
-class Worksheet:
-    """One period under one set of drift corrections. `period` leaves out any time before the project began."""
+class Worksheet(worksheet.Worksheet[MineSite]):
+    """`define` and `given` take a topic of the citations in parameters.toml, and find its number."""
 
     def __init__(self, site: MineSite, evidence: Evidence, period: Period, scenario: Scenario) -> None:
-        self.site, self.evidence, self.scenario = site, evidence, scenario
-        self.period = Period(site.zone, min(max(period.start, site.begins), period.end), period.end)
-        self.terms = Terms(self.ledger(period.start, period.end), site.zone)
-        self.provisional: list[str] = []
-        self.notes: list[str] = []
-        self.rolled_from = period.start
-        """How far back the readings that the figures rest on go."""
+        super().__init__(site, evidence, period, scenario)
+        self.openings: dict[str, tuple[int, Balance | None]] = {}
+        """By stream, or for ACR's allowance: the balance that is rolled forward, and from when."""
+        self.lost_history: dict[tuple[str, str], list[str]] = {}
+        """By non-qualifying stream or device, and time: the figures that no record gives."""
         self.charged: dict[str, Gas] = {}
         """By stream: the gas whose project emissions are due now."""
         self.baselined: dict[str, Gas] = {}
@@ -60,31 +53,16 @@ class Worksheet:
         self.held_over: dict[str, Gas] = {}
         """By stream: the gas that still waits for mining at the period's end."""
 
-    def ledger(self, start: int, end: int, step: Step = "day") -> Ledger:
-        return self.evidence.ledger(start, end, step, self.scenario)
-
-    @cached_property
-    def hourly(self) -> Ledger:
-        return self.ledger(self.period.start, self.period.end, "hour")
-
-    def define(self, symbol: str, expr: Operand, unit: str, topic: str, name: str, *sources: str) -> Expr:
-        """A computed term; `topic` finds its equation's number."""
-        return self.terms.define(symbol, expr, unit, self.site.cite(topic), name, *sources)
-
-    def given(self, symbol: str, value: float, unit: str, topic: str, name: str, *sources: str) -> Expr:
-        return self.terms.given(symbol, value, unit, self.site.cite(topic), name, *sources)
-
-    @cached_property
-    def days(self) -> Expr:
-        return self.given("days", self.period.days, "d", "period", "Calendar days in the period", "period")
+    def cite(self, where: str) -> str:
+        return self.site.cite(where)
 
     @cached_property
     def gwp(self) -> Expr:
         name = "Global warming potential of methane"
         return self.given("GWP", self.site.gwp, "tCO2e/t CH4", "BE_MR", name, "site:gwp")
 
-    def summed(self, line: Line, quantity: str, unit: str, topic: str, name: str, *sources: str) -> Expr:
-        """Define a stream's term as the sum of its column in the ledger."""
+    def sum_of(self, line: Line, quantity: str, unit: str, topic: str, name: str, *sources: str) -> Expr:
+        """Define a stream's term as the sum of its column in the ledger, under its own activity's equation."""
         column = self.terms.column(line.column(quantity))
         equation = self.site.cite(topic, line.activity)
         return self.terms.define(f"{quantity}:{line.name}", column, unit, equation, f"{name}, {line.name}", *sources)
@@ -98,6 +76,8 @@ class Worksheet:
         terms = []
         for name in devices:
             value = self.site.lowest_efficiency((name,), self.period.start, self.period.end)
+            if ("efficiency-unapproved", name) in self.evidence.cautions:
+                value = min(value, self.site.default_efficiency(name))
             source = f"site:devices.{name}.efficiency" if self.site.devices[name].efficiency else "table:efficiencies"
             label = f"Destruction efficiency, {name}"
             terms.append(self.given(f"DE:{name}", value, "fraction", "efficiency", label, source))
@@ -106,17 +86,24 @@ class Worksheet:
     def efficiency_varies(self, line: Line) -> bool:
         """Whether no one DE holds for all of a stream's slots."""
         devices = line.stream.to
-        return len(devices) > 1 or any(test.start or test.until for test in self.site.devices[devices[0]].efficiency)
+        dated = any(test.start or test.until for test in self.site.devices[devices[0]].efficiency)
+        doubted = any(f.stream == line.name and f.part == "efficiency" for f in self.evidence.forfeits)
+        return len(devices) > 1 or dated or doubted
 
-    def opening(self, balances: Iterable[D]) -> tuple[D | None, Ledger]:
+    def destroyed_share(self, line: Line) -> float:
+        """The share of a stream's methane that was destroyed, or that would have been if none was credited."""
+        ledger = self.terms.daily
+        if ch4 := ledger.total(line.column(line.ch4)):
+            return max(0.0, 1 - ledger.total(line.column(line.unburnt)) / ch4)
+        if line.activity == "ventilation-air":
+            return 1.0
+        return self.site.lowest_efficiency(line.stream.to, self.period.start, self.period.end)
+
+    def opening(self, account: str, balances: Iterable[B]) -> tuple[B | None, Ledger]:
         """The latest balance up to the period's start, and the ledger since then, or since commencement."""
-        site, start = self.site, self.period.start
-        dated = [(site.instant(balance.date), number, balance) for number, balance in enumerate(balances)]
-        since, _, balance = max((entry for entry in dated if entry[0] <= start), default=(site.begins, 0, None))
-        self.rolled_from = min(self.rolled_from, since)
-        return balance, self.ledger(since, start)
+        since, balance = opening(self.site, balances, self.period.start)
+        self.openings[account] = since, balance
+        return balance, self.ledger(since, self.period.start)
 
-    def lacks_readings_since(self, balance: _Dated | None) -> bool:
-        """Whether the readings begin too late to roll a balance forward to the period's start."""
-        since = self.site.instant(balance.date) if balance else self.site.begins
-        return since < self.period.start and (self.evidence.extent is None or self.evidence.covered[0] > since)
+    def can_roll_forward(self, since: int) -> bool:
+        return can_roll_forward(self.evidence, since, self.period.start)
