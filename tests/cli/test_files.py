@@ -58,7 +58,8 @@ def test_calc_without_dates_takes_the_span_of_the_files(firedamp, tmp_path, stam
 
 def test_unreadable_rows_reach_the_statement(firedamp, logs):
     fill(logs, {"a.csv": FLARE, "b.csv": FLARE + "00-???-00,400,50,60,14.7,1450\n"})
-    findings = json.loads(firedamp("calc", "site.toml", "logs", "--json").out)["findings"]
+    firedamp("site", "init", "--protocol", "vcs-vmr0002-1.0", "--out", "mine.toml")
+    findings = json.loads(firedamp("calc", "mine.toml", "logs", "--json").out)["findings"]
     assert [finding["subject"] for finding in findings if "could not be read" in finding["message"]] == ["logs/b.csv"]
 
 
