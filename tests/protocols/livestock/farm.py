@@ -111,5 +111,9 @@ def lost(statement, cause):
     return [loss for loss in statement["losses"] if loss["cause"] == cause]
 
 
+def due(statement, code):
+    return [finding["message"] for finding in statement["findings"] if finding["code"] == code]
+
+
 def warns(statement, text):
     return any(text in warning for warning in statement["warnings"])

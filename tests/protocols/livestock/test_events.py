@@ -17,6 +17,7 @@ from tests.protocols.livestock.farm import (
     Readings,
     at,
     document,
+    due,
     event,
     limits,
     lost,
@@ -63,15 +64,23 @@ def test_venting_counts_on_days_that_do_not_report_and_until_its_end_is_recorded
     going, excluded = event("venting", "2023-04-29"), event("ineligible", "2023-04-20", "2023-05-01")
     result = state(document(CAR), Readings(*APRIL), *APRIL, going, excluded)
     assert result["vent_tch4[2023-04]"] == approx((50_000 + 2 * SCF_A_DAY) * 0.6 * T_PER_SCF)
-    assert "no recorded end" in result["provisional"][0]
+    assert any("no recorded end" in reason for reason in result["provisional"])
     ended = state(document(CAR), Readings(*APRIL), *APRIL, going, event("venting", "2023-04-29", "2023-04-30"))
-    assert [vent["days"] for vent in ended["vents"]] == [1] and ended["provisional"] == []
+    assert [vent["days"] for vent in ended["vents"]] == [1] and not due(ended, "venting-not-ended")
 
 
 def test_venting_without_a_prior_week_takes_the_worst_day():
     readings = Readings(*APRIL).put("FT", "2023-04-20", "2023-04-21", 150)
     result = state(document(CAR), readings, *APRIL, event("venting", "2023-04-01", "2023-04-02"))
     assert result["vents"][0]["prior_week_scf_per_day"] == approx(150 * 1440) and warns(result, "no usable readings")
+
+
+@pytest.mark.parametrize("second_from", ["2023-04-20", "2023-04-18"])
+def test_venting_records_that_touch_or_overlap_are_one_event(second_from):
+    readings = Readings(*APRIL).put("FT", "2023-04-10", "2023-04-28", 0)
+    records = event("venting", "2023-04-10", "2023-04-20"), event("venting", second_from, "2023-04-28")
+    [vent] = state(document(CAR), readings, *APRIL, *records)["vents"]
+    assert vent["tch4"] == approx((50_000 + 18 * SCF_A_DAY) * 0.6 * T_PER_SCF)
 
 
 def test_a_shutdown_costs_the_stored_gas_once_and_its_days():
@@ -158,11 +167,11 @@ def duties(protocol, *records):
 
 def test_duties():
     assert duties(CAR, calibration("2022-12-20"), {"kind": "inspection", "channel": "FT", "time": "2023-05-02"}) == {
-        "cleaning and inspection": at("2023-10-01"),
+        "cleaning and inspection": at("2023-08-03"),
         "field check": at("2024-03-01"),
-        "calibration": at("2027-12-20"),
+        "calibration": at("2027-12-21"),
     }
-    assert duties(CARB, check("2023-10-31", 0))["field check"] == at("2024-01-01")
+    assert duties(CARB, check("2023-10-30", 0))["field check"] == at("2024-01-01")
     after_failure = duties(CARB, check("2023-11-01", 0.07))
     assert "field check" not in after_failure and after_failure["calibration"] == at("2023-12-01")
 

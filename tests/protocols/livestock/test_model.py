@@ -13,6 +13,7 @@ from tests.protocols.livestock.farm import (
     VS_A_DAY,
     Readings,
     document,
+    due,
     event,
     f,
     limits,
@@ -143,7 +144,7 @@ def test_a_month_without_a_temperature_earns_as_the_coldest_and_leaves_as_the_wa
     result = state(document(CAR), Readings(*JANUARY), *JANUARY, record)
     assert result["baseline_tco2e"] == approx(LOADED * 31 * 0.104 * TCO2E)
     assert result["closing_vs_kg"]["lagoon"]["dairy cows"] == approx(LOADED * 31 * 0.05)
-    assert "gives the mean temperature for 2023-01" in result["provisional"][0]
+    assert "gives the mean temperature for 2023-01" in due(result, "monthly-record-missing")[0]
 
 
 def test_time_before_commencement_earns_nothing():
@@ -169,7 +170,18 @@ def test_herd_and_yearly_records_apply_to_their_own_periods():
     )
     result = state(document(CARB), {}, "2023-02-01", "2023-03-01", *records)
     assert result["effluent_anaerobic_tch4"] == approx(POTENTIAL * 600 / 500 * 0.27 * 28)
-    assert state(document(CARB), {}, "2023-01-01", "2023-03-01", *records)["mass_kg[dairy cows]"] == 500
+    both = state(document(CARB), {}, "2023-01-01", "2023-03-01", *records)
+    assert (both["mass_kg[dairy cows]"], both["mass_kg[dairy cows from 2023-02-01]"]) == (500, 600)
+
+
+@pytest.mark.parametrize("protocol", [CAR, CARB])
+def test_a_herd_record_applies_from_its_date(protocol):
+    change = {"kind": "herd", "from": "2023-01-11", "group": "dairy cows", "mass_kg": 400}
+    change["project"] = {"digester": 0.7, "lagoon": 0.3}
+    result = state(document(protocol), Readings(*JANUARY), *JANUARY, change)
+    assert result["baseline_tco2e"] == approx(LOADED * (10 + 21 * 0.8) * f(20) * TCO2E)
+    assert result["other_systems_tch4"] == approx(VS_A_DAY * 0.8 * 21 * 0.3 * 0.78 * T_PER_KG_VS)
+    assert result["effluent_potential"] == approx(POTENTIAL * (10 + 21 * 0.8 * 0.7) / 31)
 
 
 @pytest.mark.parametrize(
@@ -256,8 +268,8 @@ def test_assayed_b0_is_the_lower_limit_less_the_flush_water():
     [
         ({"control_error": -0.16}, "control"),
         ({"date": "2023-11-01"}, "August to October"),
-        ({"runs": RUNS[:5]}, "six runs"),
-        ({"samples": 5}, "six samples"),
+        ({"runs": RUNS[:5]}, "6 runs"),
+        ({"samples": 5}, "6 samples"),
         ({"flush_water": [0.01]}, "flush water"),
     ],
 )

@@ -1,13 +1,18 @@
-"""The two livestock protocols, as the rest of Firedamp sees them."""
+"""The two livestock protocols, as the rest of Firedamp sees them. Start reading at `equations`."""
 
-from collections.abc import Sequence
-from importlib.resources import files
-from string import Template
+from collections.abc import Mapping, Sequence
 
-from firedamp.protocols.base import Duty, Figure, Protocol, Role
-from firedamp.protocols.figures import condition_figures, time_figures
-from firedamp.protocols.livestock import calculation, columns, eligibility, instruments, report, rollup
+from firedamp.protocols.base import Protocol
+from firedamp.protocols.common import destruction, drift, energy, instruments, starter
+from firedamp.protocols.common.checks import SENSORS, SUBSTITUTES
+from firedamp.protocols.common.paperwork import PAPERWORK
+from firedamp.protocols.duties import Duty
+from firedamp.protocols.figures import Figure, Role, condition_figures, time_figures
+from firedamp.protocols.findings import Use
+from firedamp.protocols.livestock import calculation, columns, report, rollup, venting
 from firedamp.protocols.livestock.calculation import Reductions
+from firedamp.protocols.livestock.checks import CHECKS
+from firedamp.protocols.livestock.checks.devices import methane_metered_t
 from firedamp.protocols.livestock.document import CarbSite, CarSite, LivestockSite
 from firedamp.protocols.statement import Explanation
 from firedamp.quantify.drift import DriftCorrection
@@ -17,13 +22,23 @@ from firedamp.quantify.frame import Frame
 from firedamp.quantify.gaps import TIERS, Tier
 from firedamp.quantify.grid import Period
 from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.ranges import Range
+
+_DUTY_NAMES = {"inspection": "cleaning and inspection"}
 
 
 class Livestock(Protocol[LivestockSite, Reductions]):
     tiers = TIERS
 
     def __init__(self, name: str, title: str, site_model: type[LivestockSite]) -> None:
-        self.id, self.title, self.site_model = name, title, site_model
+        rules = site_model.rules
+        self.id = name
+        self.title = title
+        self.site_model = site_model
+        self.sections = {topic: rules.section(topic) for topic in rules.sections}
+        self.checks = [*SENSORS, *SUBSTITUTES, *PAPERWORK, *CHECKS]
+        if rules.nets_generation:
+            self.checks.append(energy.generation_check(methane_metered_t))
 
     def roll_up(self, site: LivestockSite, frame: Frame) -> None:
         rollup.roll_up(site, frame)
@@ -34,17 +49,25 @@ class Livestock(Protocol[LivestockSite, Reductions]):
     def explain(self, site: LivestockSite, evidence: Evidence, result: Reductions) -> Explanation:
         return report.explain(site, evidence, result)
 
-    def findings(self, site: LivestockSite) -> list[str]:
-        return eligibility.findings(site)
+    def uses(self, site: LivestockSite) -> Mapping[str, Use]:
+        uses = destruction.uses(site, site.streams, {"flow": "biogas-flow", "methane": "biogas-methane"})
+        for tag in filter(site.may_be_upgraded, site.methane_tags):
+            uses[tag] = uses[tag]._replace(role="upgraded-methane")
+        return uses
+
+    def relies_on(self, site: LivestockSite, result: Reductions) -> list[Range]:
+        weeks = [(vent.event.start - venting.WEEK, vent.event.start) for vent in result.vents]
+        return [(start, min(end, result.period.start)) for start, end in weeks if start < result.period.start]
 
     def forfeit(self, site: LivestockSite, rows: Ledger, forfeit: Forfeit) -> None:
         columns.forfeit(rows, forfeit)
 
     def corrections(self, site: LivestockSite) -> list[DriftCorrection]:
-        return [correction for correction in instruments.corrections(site) if not site.is_sampled(correction.tag)]
+        return drift.corrections_to_store(site)
 
     def duties(self, site: LivestockSite, period: Period) -> list[Duty]:
-        return instruments.duties(site, period)
+        duties = instruments.duties(site, period, site.rules.cite("instruments"))
+        return [duty._replace(what=_DUTY_NAMES.get(duty.what, duty.what)) for duty in duties]
 
     def watched(self, site: LivestockSite) -> dict[str, Sequence[Tier]]:
         waived = {device.operating for device in site.devices.values()} - {*site.signal_tags, *site.flow_tags}
@@ -57,18 +80,13 @@ class Livestock(Protocol[LivestockSite, Reductions]):
                 figures += _gas_figures(name, "volume", "Biogas", "volume")
                 if not site.is_sampled(stream.methane):  # samples give a month its fraction, so hours have none
                     figures += _gas_figures(name, "ch4", "Methane", "gas")
-                    columns = f"{name}:ch4_scf", f"{name}:volume_scf"
-                    figures.append(Figure(name, "methane_fraction", "Methane", "fraction", "concentration", *columns))
+                    quotient = f"{name}:ch4_scf", f"{name}:volume_scf"
+                    figures.append(Figure(name, "methane_fraction", "Methane", "fraction", "concentration", *quotient))
             figures += [*condition_figures(site, name, stream.temperature, stream.pressure), *time_figures(name)]
         return figures
 
     def starter(self, activity: str | None, site_id: str) -> str:
-        rules = self.site_model.rules
-        text = (files("firedamp.protocols.livestock") / "starter.toml").read_text("utf-8")
-        # A line that starts with a protocol's name is for that protocol only.
-        lines = [line.removeprefix(f"{rules.name}| ") for line in text.splitlines(keepends=True)]
-        text = "".join(line for line in lines if not line.startswith(("CAR| ", "CARB| ")))
-        return Template(text).substitute(id=site_id, protocol=self.id, title=self.title)
+        return starter.render(__package__, [self.site_model.rules.name], id=site_id, protocol=self.id, title=self.title)
 
 
 def _gas_figures(name: str, quantity: str, noun: str, role: Role) -> list[Figure]:

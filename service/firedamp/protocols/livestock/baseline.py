@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from firedamp.protocols.common import balances
 from firedamp.protocols.livestock import equations
 from firedamp.protocols.livestock.days import Calendar, Days, days_in, declared_days, label, month_of
 from firedamp.protocols.livestock.document import LivestockSite
@@ -69,7 +70,7 @@ def anaerobic(
             kg = opening.get(system, {}).get(name, 0.0)
             if not kg and not any(system in animals.baseline for animals in group):
                 continue
-            if _opens_empty(site, system, period):
+            if opens_empty(site, system, period.start):
                 kg = 0.0
             pool = _run_pool(terms, site, herd, system, group, kg, cautions)
             for month, vs_deg in pool.credited.items():
@@ -140,9 +141,7 @@ def non_anaerobic(terms: Terms, site: LivestockSite, herd: Herd, gwp: Expr) -> E
 def opening(site: LivestockSite, start: int) -> Opening:
     """The pools at `start`: the latest balance, or empty ones at commencement, rolled forward a year at a time."""
     zone = site.zone
-    balances = [record for record in site.records_of(CarryOver) if site.instant(record.date) <= start]
-    latest = max(reversed(balances), key=lambda record: site.instant(record.date), default=None)
-    since = site.instant(latest.date) if latest else midnight(site.commenced, zone)
+    since, latest = balances.opening(site, site.records_of(CarryOver), start)
     pools = {system: dict(groups) for system, groups in latest.vs_kg.items()} if latest else {}
     unrecorded: set[date] = set()
     cursor = since
@@ -176,7 +175,8 @@ def _eligible_days(site: LivestockSite, period: Period) -> Calendar:
     return Calendar(months, total(months.values()), days, eligible)
 
 
-def _opens_empty(site: LivestockSite, system: str, period: Period) -> bool:
-    if site.rules.prorates_result or starts_month(site, period.start):
-        return is_emptied(site, system, add_months(month_of(site, period.start), -1))
+def opens_empty(site: LivestockSite, system: str, start: int) -> bool:
+    """Whether nothing is carried into a period, whatever a balance says."""
+    if site.rules.prorates_result or starts_month(site, start):
+        return is_emptied(site, system, add_months(month_of(site, start), -1))
     return not site.all_systems[system].carries_over  # the balance has been through part of this month

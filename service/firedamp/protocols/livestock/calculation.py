@@ -1,19 +1,17 @@
 """A period's reductions: Equation 5.1 with all that enters it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
-from itertools import combinations
 
 import numpy as np
 
-from firedamp.protocols.livestock import baseline, doubt, energy, equations, instruments, project, venting
-from firedamp.protocols.livestock.days import Calendar, label, quarter_name
+from firedamp.protocols.common import drift
+from firedamp.protocols.livestock import baseline, co2, doubt, equations, project, venting
+from firedamp.protocols.livestock.days import Calendar, label
 from firedamp.protocols.livestock.document import LivestockSite
-from firedamp.protocols.livestock.herd import Herd, lacking
+from firedamp.protocols.livestock.herd import Herd
 from firedamp.protocols.livestock.metering import Metered, counted_part, meter
-from firedamp.protocols.livestock.records import Venting
 from firedamp.protocols.memory import remembered
 from firedamp.protocols.statement import Result
 from firedamp.protocols.terms import Expr, Terms, total
@@ -21,9 +19,9 @@ from firedamp.quantify.drift import AS_METERED, DriftCorrection, Scenario
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.grid import Period
 from firedamp.quantify.readings import Floats, Mask
-from firedamp.site.clock import DAY, add_months, midnight
+from firedamp.site.clock import DAY
 
-_EVERY_COMBINATION = 6
+_SAMPLE_REACH = 366 * DAY  # a sample holds long before and after it is taken
 
 
 @dataclass(kw_only=True)
@@ -54,24 +52,28 @@ class Reductions(Result):
 def calculate(site: LivestockSite, evidence: Evidence, period: Period) -> Reductions:
     """The period's reductions, as metered or corrected for drift, whichever is lowest."""
     counted = counted_part(site, evidence, period)
-    drifts = tuple(fix for fix in instruments.corrections(site) if _bears_on(site, evidence, fix, counted))
+    drifts = tuple(_drifts(site, evidence, counted))
 
     @cache
     def under(scenario: Scenario) -> Reductions:
-        return from_gas(site, evidence, period, meter(site, evidence, counted, scenario), scenario)
+        return _reductions(site, evidence, period, meter(site, evidence, counted, scenario), scenario)
 
-    result = under(_lowest(drifts, lambda scenario: under(scenario).reductions.value))
+    result = under(drift.lowest(drifts, lambda scenario: under(scenario).reductions.value))
     if drifts:
-        result.drifts, section = drifts, site.rules.cite("instruments")
+        result.drifts = drifts
+        section = site.rules.cite("instruments")
+        greatest = {(fix.tag, fix.start): fix for fix in sorted(drifts, key=lambda fix: abs(fix.drift))}
         for symbol, scenario, title in (
             ("reductions_as_metered_tco2e", AS_METERED, "Reductions without any correction for drift"),
-            ("reductions_corrected_tco2e", frozenset(drifts), "Reductions with every correction for drift"),
+            ("reductions_corrected_tco2e", frozenset(greatest.values()), "Reductions with every correction for drift"),
         ):
             result.terms.given(symbol, under(scenario).reductions.value, "tCO2e", section, title, "record:field-check")
     return result
 
 
-def from_gas(site: LivestockSite, evidence: Evidence, period: Period, gas: Metered, scenario: Scenario) -> Reductions:
+def _reductions(
+    site: LivestockSite, evidence: Evidence, period: Period, gas: Metered, scenario: Scenario
+) -> Reductions:
     """The reductions, given the period's metered gas."""
     cite = site.rules.cite
     counted = gas.period
@@ -85,10 +87,7 @@ def from_gas(site: LivestockSite, evidence: Evidence, period: Period, gas: Meter
         project_days = _calendar(terms, site, gas, months, "project_days", "Days, eligible or not")
     herd = Herd(terms, site, counted, days, project_days)
 
-    if site is evidence.site:
-        opening = remembered(evidence, ("opening", counted.start), lambda: baseline.opening(site, counted.start))
-    else:  # a check is trying another value of some input
-        opening = baseline.opening(site, counted.start)
+    opening = remembered(evidence, ("opening", counted.start), lambda: baseline.opening(site, counted.start))
     lagoons = baseline.anaerobic(terms, site, counted, herd, gwp, opening.pools, evidence.cautions)
     be = equations.baseline_emissions(lagoons.emissions, baseline.non_anaerobic(terms, site, herd, gwp))
 
@@ -113,7 +112,7 @@ def from_gas(site: LivestockSite, evidence: Evidence, period: Period, gas: Meter
     modelled = equations.modelled_reductions(be, pe)
     modelled = terms.define("modelled_tco2e", modelled, "tCO2e", cite("result"), "Modelled reductions")
     metered = project.destroyed(terms, site, months, gwp)
-    co2_net = energy.net_co2(terms, site, Period(site.zone, counted.start, max(counted.start, period.end)))
+    co2_net = co2.net_co2(terms, site, Period(site.zone, counted.start, max(counted.start, period.end)))
     reductions = equations.emission_reductions(modelled, metered, co2_net)
     reductions = terms.define("reductions_tco2e", reductions, "tCO2e", cite("result"), "Emission reductions")
     result = Reductions(
@@ -123,7 +122,6 @@ def from_gas(site: LivestockSite, evidence: Evidence, period: Period, gas: Meter
         pe,
         reductions,
         scenario,
-        _provisional(site, evidence, gas, months),
         gas=gas,
         months=months,
         herd=herd,
@@ -182,44 +180,10 @@ def _given_up(terms: Terms, site: LivestockSite, symbol: str, days: Floats, titl
     return terms.given(symbol, float(days.sum()), "tCO2e", site.rules.cite("days"), title, "period")
 
 
-def _bears_on(site: LivestockSite, evidence: Evidence, correction: DriftCorrection, period: Period) -> bool:
-    start, end = evidence.engine.reach_of(frozenset([correction]))
-    vents = [event.span(site.zone) for event in site.events(Venting)]
-    first = min([period.start, *(begun for begun, ended in vents if ended > period.start)]) - venting.WEEK
-    slack = 366 * DAY if site.is_sampled(correction.tag) else 0  # a sample holds long before and after it is taken
-    return start < period.end + slack and end > first - slack
-
-
-def _lowest(corrections: tuple[DriftCorrection, ...], reductions: Callable[[Scenario], float]) -> Scenario:
-    """The combination that gives least. Of very many, each is switched in turn while that lowers the result."""
-    if len(corrections) <= _EVERY_COMBINATION:
-        sizes = range(len(corrections) + 1)
-        return min((frozenset(chosen) for size in sizes for chosen in combinations(corrections, size)), key=reductions)
-    best, previous = AS_METERED, None
-    while best != previous:
-        previous = best
-        for correction in corrections:
-            best = min(best, best ^ {correction}, key=reductions)
-    return best
-
-
-def _provisional(site: LivestockSite, evidence: Evidence, gas: Metered, months: list[date]) -> list[str]:
-    reasons = []
-    wanting: dict[str, list[str]] = {}
-    for month in months:
-        if values := lacking(site, month):
-            wanting.setdefault(" and ".join(values), []).append(label(month))
-    for what, labels in wanting.items():
-        reasons.append(
-            f"No monthly record gives {what} for {', '.join(labels)}. Until one does, the baseline counts only what "
-            "is certain, so the figure errs low."
-        )
-    for tag, samples in gas.substitutes.samples.items():
-        quarter = samples.quarters[-1] if months else None
-        if quarter and quarter not in samples.sampled and midnight(add_months(quarter, 3), site.zone) > evidence.now:
-            name = quarter_name(quarter)
-            reasons.append(f"{tag} has no methane sample yet for {name}, so that quarter errs low until it has one.")
-    for event in site.events(Venting):
-        if event.end is None and site.instant(event.start) < gas.period.end:
-            reasons.append(f"The venting that began at {event.start.isoformat()} has no recorded end, so it goes on.")
-    return reasons
+def _drifts(site: LivestockSite, evidence: Evidence, period: Period) -> list[DriftCorrection]:
+    """The corrections that can change a period, through the week before a venting event or a sample too."""
+    starts = [event.start for event in venting.escapes(site) if event.end > period.start]
+    first = min([period.start, *starts]) - venting.WEEK
+    near = drift.bearing_on(site, evidence, first, period.end)
+    far = drift.bearing_on(site, evidence, first - _SAMPLE_REACH, period.end + _SAMPLE_REACH)
+    return [correction for correction in far if correction in near or site.is_sampled(correction.tag)]

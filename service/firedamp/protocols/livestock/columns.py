@@ -81,6 +81,8 @@ def forfeit(ledger: Ledger, given_up: Forfeit) -> None:
     rows = StreamRows(ledger, given_up.stream)
     if given_up.part == "efficiency":
         _lower_efficiency(rows, given_up.factor)
+    elif given_up.part == "operation":
+        _lower_efficiency(rows, 0.0)
     elif given_up.part == "substitutes":
         _give_up(rows, rows["substituted_hours"], share(rows["volume_substituted_scf"], rows[BIOGAS.format("low")]))
     else:

@@ -3,11 +3,15 @@
 from collections.abc import Iterator, Mapping
 from datetime import date
 from functools import cached_property
-from typing import Annotated, ClassVar, TypeVar
+from typing import ClassVar, TypeVar
 
 from pydantic import Field
 
+from firedamp.protocols.common import energy
+from firedamp.protocols.common.drift import CalibrationAttempt
+from firedamp.protocols.common.site import Bar, Crediting, Gwp, MethaneSite
 from firedamp.protocols.livestock import records as kinds
+from firedamp.protocols.livestock.eligibility import bars
 from firedamp.protocols.livestock.farm import (
     COVERED_STORE,
     DIGESTER,
@@ -26,13 +30,12 @@ from firedamp.protocols.livestock.farm import (
     System,
 )
 from firedamp.protocols.livestock.parameters import CAR, CARB, Rules
-from firedamp.protocols.livestock.tables import whole_degrees
-from firedamp.site import Problem, Record, Site
+from firedamp.protocols.livestock.tables import DESTRUCTION_EFFICIENCY, whole_degrees
+from firedamp.site import Problem, Record
 from firedamp.site.base import Name
 from firedamp.site.records import Event
 
 E = TypeVar("E", bound=Event)
-Gwp = Annotated[float, Field(ge=1, le=200)]
 
 GREENFIELD_LAGOON, GREENFIELD_SOLIDS = "greenfield lagoon", "greenfield solid storage"
 _GREENFIELD_SYSTEMS = {
@@ -46,10 +49,9 @@ _WITHOUT_RULE = {
 }
 
 
-class LivestockSite(Site):
+class LivestockSite(MethaneSite):
     rules: ClassVar[Rules]
 
-    gwp: Gwp = Field(description="The global warming potential of methane.")
     state: State | None = Field(None, description="The state or territory, by name or postal code.")
     grid: Name | None = Field(None, description="The eGRID subregion, such as CAMX.")
     annual_temperature_c: Celsius = Field(description="The mean air temperature of a year without a `yearly` record.")
@@ -125,6 +127,11 @@ class LivestockSite(Site):
         """Whether a device counts as operating while it has no signal."""
         return device.safety_shutoff and self.rules.waives_signal
 
+    def may_be_upgraded(self, tag: str) -> bool:
+        """Whether an analyser may stand after a plant that takes out the carbon dioxide."""
+        devices = (device for stream in self.streams.values() if stream.methane == tag for device in stream.to)
+        return any(self.devices[device].kind in ("pipeline-injection", "vehicle-fuel") for device in devices)
+
     def in_service(self, name: str) -> tuple[int, int]:
         """When a stream and its meter both are."""
         stream = self.streams[name]
@@ -148,12 +155,21 @@ class LivestockSite(Site):
     def allows_samples(self) -> bool:
         return True
 
+    def default_efficiency(self, device: str) -> float:
+        return DESTRUCTION_EFFICIENCY.get(self.devices[device].kind, 0.0)
+
+    def grid_subregion(self) -> str | None:
+        return self.grid
+
+    def crediting(self) -> Crediting:
+        return Crediting(self.commenced, self.eligibility.renewal_requested)
+
+    def bars(self) -> Iterator[Bar]:
+        return bars(self.rules, self.eligibility, self.commenced, self.state, self.greenfield)
+
     def problems(self) -> Iterator[Problem]:
         yield from super().problems()
-        if self.grid and not self.rules.tables.grid:
-            yield Problem("grid", f"{self.rules.name} has no table of grids; give each record its t_per_mwh")
-        elif self.grid:
-            yield from self.check_name("grid", self.grid.upper(), self.rules.tables.grid, "eGRID subregion")
+        yield from energy.problems(self)
         for name, group in self.herd.items():
             yield from self._group_problems(name, group)
         yield from self._system_problems()
@@ -268,12 +284,7 @@ class LivestockSite(Site):
                 yield from self.check_name(f"{path}.system", record.system, pools, "anaerobic system")
             case kinds.GasEscape():
                 yield from self._escape_problems(path, record)
-            case kinds.Electricity() if record.t_per_mwh is None and not self.grid:
-                hint = "unless the site names its `grid`" if self.rules.tables.grid else "(the year's eGRID rate)"
-                yield Problem(f"{path}.t_per_mwh", f"is required {hint}")
-            case kinds.Fuel() if record.kg_per_unit is None:
-                yield from self._fuel_problems(path, record)
-            case kinds.CalibrationAttempt():
+            case CalibrationAttempt():
                 yield from self.check_name(f"{path}.channel", record.channel, self.channels, "channel")
             case kinds.ProposedMethane():
                 yield from self.check_channel(f"{path}.channel", record.channel, "methane", samples=True)
@@ -288,21 +299,14 @@ class LivestockSite(Site):
         for name in record.streams:
             yield from self.check_name(f"{path}.streams", name, dict.fromkeys(self.meters), "stream")
 
-    def _fuel_problems(self, path: str, record: kinds.Fuel) -> Iterator[Problem]:
-        fuels = self.rules.tables.fuels
-        if record.fuel in fuels:
-            faults = self.check_name(f"{path}.unit", record.unit, fuels[record.fuel], f"factor for {record.fuel} per")
-        else:
-            faults = self.check_name(f"{path}.fuel", record.fuel, fuels, "listed fuel")
-        for fault in faults:
-            yield Problem(fault.path, f"{fault.message} (or give kg_per_unit)")
-
 
 class CarSite(LivestockSite):
     rules = CAR
+    shared = CAR.shared
 
     gwp: Gwp = Field(21.0, description="The global warming potential of methane; the protocol prints 21.")
 
 
 class CarbSite(LivestockSite):
     rules = CARB
+    shared = CARB.shared

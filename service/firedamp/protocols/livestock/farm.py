@@ -147,6 +147,7 @@ class BiogasDevice(Device):
 
     kind: Annotated[Name, _choice([*DESTRUCTION_EFFICIENCY, "other"], "destruction device")]
     safety_shutoff: bool = Field(False, description="A verified safety device stops its gas whenever it is off.")
+    capacity_scfm: Positive | None = Field(None, description="The most biogas that it can destroy.")
 
 
 class BiogasStream(Stream):

@@ -7,10 +7,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from firedamp.protocols.common.balances import Balance
+from firedamp.protocols.common.drift import Calibration, CalibrationAttempt, FieldCheck
+from firedamp.protocols.common.energy import ElectricityRecord, FuelRecord
 from firedamp.protocols.livestock.farm import Celsius, Names, Shares
 from firedamp.site import Record
-from firedamp.site import records as common
-from firedamp.site.base import Amount, Day, Drift, Fraction, Moment, Name, Positive, Text
+from firedamp.site.base import Amount, Day, Drift, Fraction, Name, Positive, Text
 from firedamp.site.clock import parse_moment
 from firedamp.site.records import Event, Inspection, IntervalRecord, Release
 
@@ -71,11 +73,12 @@ class HerdChange(Record):
         return self.model_dump(include={"mass_kg", "vs", "baseline", "project"}, exclude_none=True)
 
 
-class CarryOver(Record):
+class CarryOver(Balance):
     """The volatile solids in each baseline system, by group, that open a period starting at `date`."""
 
+    may_open_project = True
+
     kind: Literal["carry-over"]
-    date: Moment
     vs_kg: Mapping[Name, Mapping[Name, Amount]]
 
 
@@ -112,41 +115,16 @@ class Ineligible(Event):
     kind: Literal["ineligible"]
 
 
-class Electricity(IntervalRecord):
-    kind: Literal["electricity"]
+class Electricity(ElectricityRecord):
     baseline_mwh: Amount = 0.0
     project_mwh: Amount = Field(0.0, description="Taken from the grid.")
-    generated_mwh: Amount = 0.0
     t_per_mwh: Annotated[float, Field(ge=0, le=2)] | None = Field(None, description="Else that of the site's grid.")
 
 
-class Fuel(IntervalRecord):
+class Fuel(FuelRecord):
     kind: Literal["fuel"]
-    fuel: Name
-    unit: Name = Field(description="gal, scf, short-ton or MMBtu; any unit with `kg_per_unit`.")
     baseline: Amount = 0.0
     project: Amount = 0.0
-    kg_per_unit: Amount | None = None
-
-
-class FieldCheck(common.FieldCheck):
-    as_left: Drift | None = Field(None, description="The drift after cleaning, if it was checked again.")
-
-
-class Calibration(common.Calibration):
-    affects_rollups = True
-
-    drift: Drift | None = Field(None, description="The greatest drift found before it was adjusted.")
-
-
-class CalibrationAttempt(Record):
-    """A documented effort to have an instrument calibrated."""
-
-    affects_rollups = True
-
-    kind: Literal["calibration-attempt"]
-    channel: Name
-    time: Moment
 
 
 class ProposedMethane(IntervalRecord):

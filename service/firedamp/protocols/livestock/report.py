@@ -1,18 +1,17 @@
-"""What a verifier is shown beside the figures: monthly tables, events, warnings and the closing balance."""
+"""What a verifier is shown beside the figures: monthly tables, events and the closing balance."""
 
 from collections.abc import Iterator
 from typing import Any
 
-from firedamp.protocols.livestock import assays, eligibility, energy, gaps, instruments
+from firedamp.protocols.common.drift import Calibration, FieldCheck
+from firedamp.protocols.livestock import gaps
 from firedamp.protocols.livestock.calculation import Reductions
-from firedamp.protocols.livestock.days import label, quarter_name
+from firedamp.protocols.livestock.days import label
 from firedamp.protocols.livestock.document import LivestockSite
 from firedamp.protocols.livestock.losses import losses
-from firedamp.protocols.livestock.records import Calibration, FieldCheck
 from firedamp.protocols.statement import Cell, Explanation, Table
 from firedamp.quantify.evidence import Evidence
-from firedamp.quantify.tracing import TracedGap
-from firedamp.site.clock import DAY, NEVER, format_instant, local_date, midnight
+from firedamp.site.clock import DAY, NEVER, format_instant, local_date
 
 _MONTHLY = {
     "reporting_days": "Reporting days",
@@ -43,18 +42,29 @@ _SUMMARY = (
 
 
 def explain(site: LivestockSite, evidence: Evidence, result: Reductions) -> Explanation:
-    traced, details = gaps.trace(site, evidence, result), _details(site, result)
-    end = result.period.end
-    balance = {"kind": "carry-over", "date": format_instant(end, site.zone), "vs_kg": result.lagoons.handed_on}
+    traced = gaps.trace(site, evidence, result)
+    details = _details(site, result)
     return Explanation(
         gaps=gaps.list_gaps(site, result, traced),
         losses=losses(site, evidence, result, traced),
-        warnings=list(_warnings(site, result, traced)),
         vintages=_vintages(site, result),
         tables=[table for table in _tables(site, result, details) if table.rows],
-        balances=[balance] if result.lagoons.handed_on and result.months and result.gas.period.end == end else [],
+        balances=_balances(site, result),
         details=details,
     )
+
+
+def _balances(site: LivestockSite, result: Reductions) -> list[dict[str, Any]]:
+    """The record that opens the next period. Volatile solids that are in doubt do not pass into it."""
+    end = result.period.end
+    if not result.lagoons.handed_on or not result.months or result.gas.period.end != end:
+        return []
+    cautious = (result.cautious or result).lagoons.handed_on
+    pools = {
+        system: {name: min(kg, cautious.get(system, {}).get(name, 0.0)) for name, kg in groups.items()}
+        for system, groups in result.lagoons.handed_on.items()
+    }
+    return [{"kind": "carry-over", "date": format_instant(end, site.zone), "vs_kg": pools}]
 
 
 def _vintages(site: LivestockSite, result: Reductions) -> dict[int, float]:
@@ -190,60 +200,3 @@ def _source(site: LivestockSite, source: str) -> str:
     table, _, rest = where.partition(".")
     owner = {"herd": site.herd, "systems": site.systems, "effluent": site.effluent}.get(table, {})
     return getattr(owner.get(rest.rpartition(".")[0]), "source", "") or "site document"
-
-
-def _warnings(site: LivestockSite, result: Reductions, traced: list[TracedGap]) -> Iterator[str]:
-    cite, period, counted = site.rules.cite, result.period, result.gas.period
-    yield from eligibility.period_findings(site, period)
-    if not result.months:
-        return
-    for gap in traced:
-        if gap.state == "open":
-            yield f"{gap.tag} has had no valid reading since {period.stamp(gap.start)} ({cite('missing data')})."
-    if site.rules.drops_days and not result.gas.reporting.all():
-        yield (
-            "The developer must be able to show that on the days that do not report, the project emitted no more than "
-            "the baseline (section 6.3.1)."
-        )
-    for tag, samples in result.gas.substitutes.samples.items():
-        if missed := [quarter_name(q) for q in samples.quarters if q not in samples.sampled]:
-            yield f"{tag} has no methane sample for {', '.join(missed)} ({cite('monitoring')})."
-    if any(result.gas.sheet.total(f"{name}:proposed_hours") for name in site.streams):
-        yield "The verifier must confirm that the proposed methane values are reasonable and conservative (erratum 7)."
-    for vent in result.vents:
-        if not vent.from_prior_week:
-            yield (
-                f"The week before {period.stamp(vent.event.start)} has no usable readings, so the period's "
-                f"greatest daily flow and methane fraction stand in ({cite('vent')})."
-            )
-    yield from _carry_over_warnings(site, result)
-    yield from assays.objections(site, counted)
-    yield from energy.objections(site, counted)
-    yield from instruments.objections(site, period)
-
-
-def _carry_over_warnings(site: LivestockSite, result: Reductions) -> Iterator[str]:
-    equation, counted = site.rules.cite("anaerobic"), result.gas.period
-    if not any((system.retention_days or 0) > 30 for system in site.all_systems.values()):
-        return
-    if months := result.opening.unrecorded_months:
-        span = label(months[0]) + (f" to {label(months[-1])}" if len(months) > 1 else "")
-        yield (
-            f"The opening carry-over errs low: {len(months)} earlier months lack a full record ({span}). "
-            f"Add them, or a carry-over record ({equation})."
-        )
-    if site.rules.prorates_result:
-        return
-    if any(
-        edge != midnight(local_date(edge, site.zone).replace(day=1), site.zone) for edge in (counted.start, counted.end)
-    ):
-        yield (
-            "A month that is split between two periods degrades its carry-over twice, which overstates its baseline, "
-            f"most in cold months ({equation})."
-        )
-    for month in map(label, result.months):
-        if (
-            not result.terms[f"reporting_days[{month}]"].value
-            and result.terms[f"baseline_anaerobic_tco2e[{month}]"].value
-        ):
-            yield f"{month} has no reporting day, yet its carry-over degrades and counts as baseline ({equation})."

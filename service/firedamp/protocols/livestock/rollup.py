@@ -6,19 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firedamp.protocols.figures import add_time
+from firedamp.protocols.common.drift import uncalibrated
 from firedamp.protocols.livestock import columns
 from firedamp.protocols.livestock.document import LivestockSite
-from firedamp.protocols.livestock.instruments import uncalibrated
 from firedamp.protocols.livestock.records import ProposedMethane
-from firedamp.protocols.livestock.tables import DESTRUCTION_EFFICIENCY
-from firedamp.protocols.losses import mark_loss
 from firedamp.quantify.frame import Frame
 from firedamp.quantify.gaps import TIERS, Filled, fill_gaps
-from firedamp.quantify.gas import device_state, efficiencies, in_base_unit, shown_off, to_standard
+from firedamp.quantify.gas import device_state, efficiencies, in_base_unit, shown_off
 from firedamp.quantify.readings import Floats, Mask
 from firedamp.quantify.slots import Slots
-from firedamp.site.units import M3_PER_FT3, RANKINE_PER_KELVIN, SIXTY_FAHRENHEIT_K
+from firedamp.quantify.streams import SCF, Standard, add_time, mark_loss, standard_size
+from firedamp.site.clock import HOUR, MINUTE
+from firedamp.site.units import RANKINE_PER_KELVIN
 
 
 class _Device(NamedTuple):
@@ -39,6 +38,9 @@ class _Destruction(NamedTuple):
     known: Mask
     uncalibrated: Mask
     """The BDE is 0 only because an instrument awaits calibration."""
+    one_stopped: Mask
+    capacity_scfm: Floats
+    """Of the devices that operate; infinite if one of them gives none."""
 
 
 class _Concentration(NamedTuple):
@@ -87,7 +89,8 @@ def standard_flow(site: LivestockSite, tag: str, slots_of: Callable[[str], Slots
         if site.channels[tag].basis == "actual" and stream.temperature and stream.pressure:
             kelvin = in_base_unit(site, stream.temperature, slots_of(stream.temperature).mean_on(raw))
             atm = in_base_unit(site, stream.pressure, slots_of(stream.pressure).mean_on(raw))
-            own = to_standard(own, kelvin, atm, site.rules.standard_rankine / RANKINE_PER_KELVIN)
+            own_unit = Standard(site.rules.standard_rankine / RANKINE_PER_KELVIN, m3=1.0, kg=1.0)
+            own = own * standard_size(site, tag, own_unit, (kelvin, atm))
         served = raw.active & raw.within(stream.service(site.zone))
         values[served] = own[served]
         active |= served
@@ -97,8 +100,7 @@ def standard_flow(site: LivestockSite, tag: str, slots_of: Callable[[str], Slots
 def _scf_per_unit(site: LivestockSite, tag: str, slots: Slots) -> Floats:
     """The scf that pass in each slot if a meter's standard flow is 1."""
     channel = site.channels[tag]
-    kelvin, atm = channel.standard or (SIXTY_FAHRENHEIT_K, 1.0)
-    scf = channel.scale.scale / M3_PER_FT3 * (SIXTY_FAHRENHEIT_K / kelvin) * atm
+    scf = channel.scale.scale * standard_size(site, tag, SCF)
     return np.full(len(slots.values), scf) if channel.scale.amount else scf * slots.hours
 
 
@@ -120,12 +122,13 @@ def _destruction(site: LivestockSite, frame: Frame, name: str, on: Slots) -> _De
     lowest_operating = np.full(count, np.inf)
     known = np.ones(count, bool)
     one_stopped = np.zeros(count, bool)
+    capacity_scfm = np.zeros(count)
     for device_name in stream.to:
         device = _device(site, frame, device_name, on)
-        default = DESTRUCTION_EFFICIENCY.get(site.devices[device_name].kind, 0.0)
-        bde = efficiencies(site, device_name, on, default)
+        bde = efficiencies(site, device_name, on, site.default_efficiency(device_name))
         np.minimum(lowest_of_all, bde, out=lowest_of_all, where=device.in_service)
         np.minimum(lowest_operating, bde, out=lowest_operating, where=device.operating)
+        capacity_scfm[device.operating] += site.devices[device_name].capacity_scfm or np.inf
         known &= device.known
         one_stopped |= device.in_service & ~device.operating
     awaits_calibration = np.zeros(count, bool)
@@ -136,13 +139,15 @@ def _destruction(site: LivestockSite, frame: Frame, name: str, on: Slots) -> _De
     destroys = operating & known
     if not stream.automatic_shutoff:
         destroys &= ~one_stopped
-    lowest = lowest_of_all if site.rules.counts_stopped_devices else lowest_operating
+    lowest = lowest_of_all if site.shared.overrides.lowest_of_stopped_devices else lowest_operating
     return _Destruction(
         bde=np.where(destroys & ~awaits_calibration, lowest, 0.0),
         nominal_bde=np.where(np.isfinite(lowest_of_all), lowest_of_all, 0.0),
         operating=operating,
         known=known,
         uncalibrated=destroys & awaits_calibration,
+        one_stopped=one_stopped,
+        capacity_scfm=capacity_scfm,
     )
 
 
@@ -248,9 +253,10 @@ class _StreamSlots:
         frame.mark("missing", self.name, "", self.flow, self.missing)
         frame.mark("substituted", self.stream.flow, "", self.flow, self.credited & self.no_flow)
         frame.mark("substituted", self.stream.methane, self.name, self.flow, self.credited & self.no_concentration)
+        frame.mark("proposed", self.name, "", self.flow, self.due & self.concentration.proposed)
         if self.stream.to:
-            frame.mark("destroying", self.name, "", self.flow, self.credited & (low[columns.BIOGAS.format("low")] > 0))
             self._mark_losses(frame)
+            self._mark_capacity(frame)
 
     @property
     def _share_awaiting_concentration(self) -> Floats:
@@ -303,6 +309,13 @@ class _StreamSlots:
             sums[f"{quantity}_substituted_scf"] = np.where(self.credited & substituted, filled, 0.0)
             sums[f"{quantity}_excluded_scf"] = np.where(self.credited, 0.0, metered)
         return sums
+
+    def _mark_capacity(self, frame: Frame) -> None:
+        """CAR section 6.2(c): with one device stopped, the others must be able to take the gas."""
+        one_stopped = self.credited & self.destruction.one_stopped
+        most_scf = self.destruction.capacity_scfm * self.flow.hours * (HOUR / MINUTE)
+        frame.mark("one-stopped", self.name, "", self.flow, one_stopped)
+        frame.mark("over-capacity", self.name, "", self.flow, one_stopped & (self.metered_scf > most_scf))
 
     def _mark_losses(self, frame: Frame) -> None:
         flow = self.flow

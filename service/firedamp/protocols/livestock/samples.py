@@ -45,22 +45,29 @@ class Samples:
         self.in_period = [sample.fraction for sample in self.all if period.start <= sample.time < period.end]
 
     def in_force(self, month: date) -> InForce:
-        """The mean of the month's own samples, else the latest earlier one, so long as its quarter has a sample."""
+        """A month's fraction: CARB section 5.2(d), and for a quarter without a sample its Table B.1."""
+        fractions = [sample.fraction for sample in self.behind(month)]
+        if not fractions:
+            return InForce("none")
+        if quarter_of(month) in self.sampled:
+            return InForce("sample", fmean(fractions), fmean(fractions))
+        return InForce("other-quarters", min(fractions), max(fractions))
+
+    def behind(self, month: date) -> list[Sample]:
+        """The month's own samples, else the latest earlier one, so long as its quarter has a sample."""
         quarter = quarter_of(month)
         if quarter not in self.sampled:
-            return self._from_other_quarters(quarter)
-        own = [sample.fraction for sample in self.all if sample.month == month]
-        values = own or [sample.fraction for sample in self.all if sample.month < month][-1:]
-        return InForce("sample", fmean(values), fmean(values)) if values else InForce("none")
+            return self._of_other_quarters(quarter)
+        own = [sample for sample in self.all if sample.month == month]
+        return own or [sample for sample in self.all if sample.month < month][-1:]
 
-    def _from_other_quarters(self, quarter: date) -> InForce:
+    def _of_other_quarters(self, quarter: date) -> list[Sample]:
         first_without = next((other for other in self.quarters if other not in self.sampled), None)
         if not self._fills_a_quarter or quarter != first_without:
-            return InForce("none")
-        others = [sample.fraction for sample in self.all if quarter_of(sample.month) in self.quarters]
-        # A period that has only just begun has no other quarters yet.
-        others = others or [s.fraction for s in self.all if add_months(quarter, -9) <= s.month < quarter]
-        return InForce("other-quarters", min(others), max(others)) if others else InForce("none")
+            return []
+        others = [sample for sample in self.all if quarter_of(sample.month) in self.quarters]
+        # A period that has only just begun has no other quarters yet, so the three before it serve.
+        return others or [sample for sample in self.all if add_months(quarter, -9) <= sample.month < quarter]
 
 
 def _read(site: LivestockSite, evidence: Evidence, tag: str) -> list[Sample]:

@@ -1,0 +1,14 @@
+"""The checks of the livestock protocols alone. Their thresholds are in `parameters.toml`."""
+
+from firedamp.protocols.livestock.checks import carry_over, devices, events, factors, flow, methane, months, shares
+
+CHECKS = (
+    *shares.CHECKS,
+    *factors.CHECKS,
+    *months.CHECKS,
+    *carry_over.CHECKS,
+    *flow.CHECKS,
+    *methane.CHECKS,
+    *devices.CHECKS,
+    *events.CHECKS,
+)
