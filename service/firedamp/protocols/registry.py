@@ -13,7 +13,7 @@ _PROTOCOLS: dict[str, str] = {
     "carb-mmc-2014": "mine:CARB",
     "acr-mmc-1.0": "mine:ACR",
     "vcs-vmr0002-1.0": "vmr0002:VMR0002",
-    "car-nitric-acid-2.1": "nitric.protocol:PROTOCOL",
+    "car-nitric-acid-2.1": "nitric:PROTOCOL",
     "car-livestock-4.0": "livestock:CAR",
     "carb-livestock-2014": "livestock:CARB",
 }

@@ -14,6 +14,9 @@ from tests import cases
 
 START = datetime(2024, 1, 1, tzinfo=UTC)
 MISSING = np.nan
+TEN_WEEKS = 70 * 24
+HOURLY = 0.21 * 310
+"""What an hour earns, in tCO2e."""
 _CHANNELS = {
     "status": ("status", "", 1),
     "nscr": ("status", "", 1),
@@ -43,8 +46,35 @@ def warns(statement, words):
     return any(words in warning for warning in statement["warnings"])
 
 
+def found(statement, code):
+    return [finding for finding in statement["findings"] if finding["code"] == code]
+
+
+def codes(statement):
+    """Those of the findings that are more than notes."""
+    return {finding["code"] for finding in statement["findings"] if finding["level"] != "note"}
+
+
+def healthy(activity, hours, earlier=None, seed=0):
+    """A plant with a whole baseline sample, a little noise on every analogue channel, and all its paperwork."""
+    plant = Plant(activity, hours, TEN_WEEKS if earlier is None and activity == "secondary" else earlier)
+    random = np.random.default_rng(seed)
+    for tag, values in plant.values.items():
+        if _CHANNELS[tag][0] != "status":
+            values *= random.normal(1, 0.002, len(values))
+    for name in ("title", "voluntary-implementation", "regulatory-compliance"):
+        plant.record("attestation", of=name, **between(0, hours))
+    for tag in ("stack", "inlet") if activity == "tertiary" else ("stack",):
+        first = at(-plant.earlier + 6)
+        plant.record("cems-test", test="daily-calibration", channel=tag, time=first, last_day=at(hours)[:10])
+    return plant
+
+
 class Plant:
-    """One whole campaign of `hours`, after `earlier` hours of readings (by default 48 of sampling, if secondary)."""
+    """One whole campaign of `hours`, after `earlier` hours of readings (by default 48 of sampling, if secondary).
+
+    Such steady values, and so thin a sample, are held. Tests of creditable tonnes start from `healthy`.
+    """
 
     def __init__(self, activity, hours, earlier=None):
         self.hours = hours
@@ -74,7 +104,7 @@ class Plant:
             "records": [{"kind": "campaign", **between(0, hours)}],
         }
         if activity == "secondary":
-            self.document["baseline"] = {**between(-earlier, 0), "campaign_outputs_t": [60_000] * 5}
+            self.document["baseline"] = {**between(-max(earlier, TEN_WEEKS), 0), "campaign_outputs_t": [60_000] * 5}
             self.set(-earlier, 0, stack=2400)
         else:
             self.document["cems"]["inlet_n2o"] = {"channel": "inlet", "potential": [1000, 4000]}
@@ -84,6 +114,11 @@ class Plant:
         """Change channels from one hour up to another; a slot is 0.25."""
         for tag, value in values.items():
             self.values[tag][round(4 * (first + self.earlier)) : round(4 * (last + self.earlier))] = value
+        return self
+
+    def scale(self, first, last, **factors):
+        for tag, factor in factors.items():
+            self.values[tag][round(4 * (first + self.earlier)) : round(4 * (last + self.earlier))] *= factor
         return self
 
     def record(self, kind, **fields):

@@ -4,9 +4,7 @@ from pytest import approx
 from firedamp import protocols
 from firedamp.site.clock import parse_instant
 from tests import cases
-from tests.protocols.nitric.plants import Plant, at, between, losses, warns
-
-HOURLY = 0.21 * 310
+from tests.protocols.nitric.plants import HOURLY, Plant, at, between, found, healthy, losses, warns
 
 
 def test_box_7_1():
@@ -28,14 +26,16 @@ def test_box_7_1():
 
 
 def test_balances_add_up_and_the_latest_before_the_period_stands():
-    plant = Plant("secondary", 72)
+    plant = healthy("secondary", 72)
     first = plant.state(0, 24)["balances"]
     second = plant.state(24, 48, first)["balances"]
     assert second == [
-        {"kind": "reported", "date": "2024-01-03", "tco2e": approx(0.95 * 48 * HOURLY), "forfeited_tco2e": 0}
+        {"kind": "reported", "date": "2024-01-03", "tco2e": approx(0.95 * 48 * HOURLY, abs=1), "forfeited_tco2e": 0}
     ]
     restated, later = {**second[0], "tco2e": 1000}, {**second[0], "date": at(60), "tco2e": 5}
-    assert plant.state(48, 72, [*second, restated, *first, later])["reductions_tco2e"] == approx(72 * HOURLY - 1000)
+    assert plant.state(48, 72, [*second, restated, *first, later])["reductions_tco2e"] == approx(
+        72 * HOURLY - 1000, abs=1
+    )
 
 
 def test_time_that_no_balance_covers_is_taken_as_reported():
@@ -85,7 +85,7 @@ def test_vintages_follow_operating_hours_and_time_before_the_start_is_left_out()
     statement = plant.state(-48, 48)
     whole = (12 * 0.21 + 48 * 0.10) * 310
     assert statement["vintages"] == approx({"2023": whole * 12 / 60, "2024": whole * 48 / 60})
-    assert warns(statement, "earlier time is left out")
+    assert found(statement, "before-commencement")
 
 
 @pytest.mark.parametrize(

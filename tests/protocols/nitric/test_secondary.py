@@ -1,9 +1,9 @@
 import numpy as np
 from pytest import approx
 
-from firedamp.protocols.nitric.secondary import find_outliers
+from firedamp.protocols.nitric.baseline import find_outliers
 from tests import cases
-from tests.protocols.nitric.plants import MISSING, Plant, at, between, losses, warns
+from tests.protocols.nitric.plants import MISSING, Plant, at, between, found, losses, warns
 
 
 def test_a_steady_campaign_above_the_cap():
@@ -80,7 +80,7 @@ def test_silence_after_the_last_reading_emits_as_it_would_once_readings_resume()
     statement = silent.state(0, 47)
     assert cases.terms(statement)["oh_h"] == 47
     assert statement["reductions_tco2e"] == approx(resumed.state(0, 47)["reductions_tco2e"], rel=1e-12)
-    assert [note.split()[0] for note in statement["provisional"]] == ["flow", "stack", "acid"]
+    assert {finding["subject"] for finding in found(statement, "substitute-not-final")} == {"flow", "stack", "acid"}
     assert silent.state(48, 96)["project_tco2e"] == 0  # the campaign is over
 
 

@@ -1,7 +1,7 @@
 from pytest import approx
 
 from tests import cases
-from tests.protocols.nitric.plants import MISSING, Plant, at, between, losses, warns
+from tests.protocols.nitric.plants import MISSING, Plant, at, between, found, losses, warns
 
 
 def capped(hours, t_per_day):
@@ -113,10 +113,11 @@ def test_records_are_shared_among_periods_by_their_days():
     assert terms["pe_nh3_tco2e"] == approx(4 * 2.14)
     assert terms["pe_hc_tco2e"] == approx(500 * 0.0007 * 21 + 500 * 0.002 * 2.995)
     assert terms["pe_ee_tco2e"] == approx(1 * 48 / 0.8 * 0.2 + 45 / 0.9 * 0.2)
-    assert statement["provisional"] == []
-    assert plant.state()["provisional"] == [
+    assert not found(statement, "input-record-missing")
+    assert (
         "No hydrocarbon record covers 2024-01-04, so its emissions are lacking (Eq. 5.11)."
-    ]
+        in plant.state()["provisional"]
+    )
     plant.document["unit"] |= {"scr": "earlier", "steam_export": export | {"project_mw": 14}}
     terms = plant.terms(24, 72)
     assert (terms["pe_nh3_tco2e"], terms["se_tco2e"], terms["pe_ee_tco2e"]) == approx((0, -48, 0))
@@ -128,8 +129,8 @@ def test_the_greatest_drift_holds_from_the_last_pass_until_calibration():
     plant.record("field-check", channel="flow", time=at(50), drift="4%")
     statement = plant.state()
     assert statement["reductions_tco2e"] == approx((24 + 72 / 1.08) * 0.21 * 310)
-    assert warns(statement, "calibrate it")
+    assert found(statement, "corrective-action-due")
     statement = plant.record("calibration", channel="flow", time=at(60)).state()
     assert statement["reductions_tco2e"] == approx((60 + 36 / 1.08) * 0.21 * 310)
     assert losses(statement, "drift") == approx([(36 - 36 / 1.08) * 0.21 * 310])
-    assert not warns(statement, "calibrate it")
+    assert not found(statement, "corrective-action-due")

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from firedamp.protocols.nitric.document import NitricSite
 from firedamp.protocols.nitric.records import Reported
-from firedamp.protocols.nitric.site import NitricSite
 from firedamp.quantify.grid import Period
 from firedamp.site.clock import NEVER, add_months, local_date, midnight
 
@@ -29,9 +29,10 @@ def split(site: NitricSite, period: Period) -> list[Part]:
 
     The stop between two campaigns goes with the earlier, unless the period starts in it.
     """
-    start = max(period.start, site.start)
+    start = max(period.start, site.begins)
     end = max(period.end, start)
-    runs, parts = [run for run in site.campaigns if run.end > start], []
+    runs = [run for run in site.campaigns if run.end > start]
+    parts = []
     for run, following in zip(runs, [*(run.start for run in runs[1:]), NEVER], strict=True):
         cut = min(end, following)
         parts.append(Part(start, cut, min(start, run.start), cut >= run.end))
@@ -49,14 +50,15 @@ def last_reported(site: NitricSite, part: Part) -> Reported | None:
 
 def reporting_period(site: NitricSite, now: int, closed_until: int | None) -> Period:
     """What is not yet closed of the campaign that holds `now`. One with no end on record is given whole years."""
-    moment = max(now, site.start, closed_until or site.start)
-    runs = [run for run in site.campaigns if run.end > (closed_until or site.start)]
+    moment = max(now, site.begins, closed_until or site.begins)
+    runs = [run for run in site.campaigns if run.end > (closed_until or site.begins)]
     number = max((n for n, run in enumerate(runs) if run.start <= moment), default=0)
     run = runs[number]
-    start = closed_until if closed_until and closed_until > site.start and number == 0 else run.start
+    start = closed_until if closed_until and closed_until > site.begins and number == 0 else run.start
     if run.end != NEVER:
         return Period(site.zone, start, runs[number + 1].start)
-    day, years = local_date(start, site.zone), 1
+    day = local_date(start, site.zone)
+    years = 1
     while (end := midnight(add_months(day, 12 * years), site.zone)) <= moment:
         years += 1
     return Period(site.zone, start, end)

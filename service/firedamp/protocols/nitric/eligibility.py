@@ -1,85 +1,149 @@
-"""The eligibility rules that can be checked. They give warnings and never change a figure."""
+"""Who and what time can earn (sections 2.2, 3 and 7.1), and how a period must meet its campaign (section 7.4)."""
 
 from collections.abc import Iterator
-from datetime import date
 from typing import get_args
 
-from firedamp.protocols.nitric.history import History
+from firedamp.protocols.common import eligibility
+from firedamp.protocols.findings import Fault, Review, check
+from firedamp.protocols.nitric.calculation import REPORTED_TOO_LOW, NitricResult, measured_spans, sub_campaign
+from firedamp.protocols.nitric.campaigns import last_reported
+from firedamp.protocols.nitric.document import NitricSite
+from firedamp.protocols.nitric.parameters import DOUBT
 from firedamp.protocols.nitric.records import Attestation, Campaign, NonCompliance
-from firedamp.protocols.nitric.settings import Baseline
-from firedamp.protocols.nitric.site import NitricSite
-from firedamp.quantify.grid import Period, calendar_days
-from firedamp.site.clock import add_months, local_date
+from firedamp.site.clock import add_months
 
-_UNITED_STATES = ("US", "AS", "GU", "MP", "PR", "UM", "VI")
-_CUT_OFF = date(2007, 12, 2)
-_NEW_PLANTS = date(2009, 12, 2)
-_SAMPLING_DAYS = 70
+NitricReview = Review[NitricSite, NitricResult]
 
 
-def findings(site: NitricSite) -> Iterator[str]:
-    """What the document alone shows."""
-    facts = site.eligibility
-    if facts.country and facts.country not in _UNITED_STATES:
-        yield "The plant is not in the United States or its territories (section 3.1)."
-    if facts.submitted and facts.submitted > add_months(site.commenced, 6):
-        yield "The project was submitted more than six months after its start (section 3.2)."
-    for idle in facts.idle:
-        stopped, restarted = (local_date(site.instant(moment), site.zone) for moment in (idle.start, idle.end))
-        if restarted > _CUT_OFF and restarted >= add_months(stopped, 24):
-            yield f"The plant was restarted on {restarted} after 24 months or more out of operation (section 2.2)."
-    if facts.built and facts.built > _NEW_PLANTS and not (facts.permit_applied and facts.permit_applied < _NEW_PLANTS):
-        yield f"The plant was built after {_NEW_PLANTS}, with no permit applied for before that day (section 2.2)."
-    had_nscr = facts.nscr_last_run is not None and facts.nscr_last_run >= _CUT_OFF
-    if site.activity == "secondary" and (had_nscr or site.nscr):
-        yield f"A plant that has run NSCR since {_CUT_OFF} cannot have a secondary project (section 2.2)."
-    if site.activity == "tertiary" and had_nscr and not site.nscr:
-        yield f'NSCR has run since {_CUT_OFF}, so it must stay in service as an "existing-nscr" device (section 2.2).'
-    if facts.other_technology_in_place:
-        yield "A project may have only one abatement technology; the other must be removed (section 2.2)."
-    upgraded = facts.upgraded if facts.upgraded and add_months(facts.upgraded, 24) >= site.commenced else None
-    if upgraded and any(site.instant(past.start) < site.instant(upgraded) for past in site.allowable.history):
-        yield "The AOC rest on data from before the plant was upgraded or moved (section 5.1.2)."
-    if site.baseline:
-        yield from _baseline_findings(site, site.baseline)
-    if site.instant(site.cems.certified) > site.instant(site.baseline.start if site.baseline else site.commenced):
-        yield "Monitoring began before the CEMS was certified; until then potential values stand in (section 6.1.1)."
-    if not site.records_of(Campaign):
-        yield "No campaign is on record, so every period takes the 5 % sub-campaign discount (section 7.4.1)."
+@check(
+    "non-compliance",
+    "excluded",
+    "compliance",
+    rule="A `non-compliance` record covers some of the period, or of the campaign that the period ends.",
+    remedy="If the verifier has withdrawn the finding, withdraw the record.",
+)
+def non_compliance(review: NitricReview) -> Iterator[Fault]:
+    first, last = measured_spans(review.site, review.period)[-1]
+    for record in review.site.records_of(NonCompliance):
+        start, end = record.span(review.site.zone)
+        if start < last and end > first:
+            message = f"No credit is issued for the non-compliance from {review.when(start)} to {review.when(end)}."
+            span = max(start, first), min(end, last)
+            yield Fault(record.kind, message, *span, forfeits=review.forfeit(*span))
 
 
-def _baseline_findings(site: NitricSite, baseline: Baseline) -> Iterator[str]:
-    start, end = site.instant(baseline.start), site.instant(baseline.end)
-    if (days := calendar_days(site.zone, start, min(end, site.start))) < _SAMPLING_DAYS:
-        yield f"Baseline sampling lasted {max(days, 0):g} days, under the ten weeks required (section 5.1.3.1)."
-    if end > site.start:
-        yield "Baseline sampling must end by the project's start; what is later is left out (section 5.1.3.1)."
-    if baseline.volume_cap_t and site.allowable.source != "manual":
-        yield "CPV_cap must be the mean output of the campaigns that set the AOC (section 5.1.3.1)."
-    if site.allowable.source == "five-campaigns" and 0 < len(baseline.campaign_outputs_t) < 5:
-        yield "Five campaigns set the AOC, but CPV_cap rests on fewer (section 5.1.3.1)."
-
-
-def period_findings(history: History, period: Period) -> Iterator[str]:
-    site, facts = history.site, history.site.eligibility
-    if period.start < site.start:
-        yield f"The project started on {site.commenced}; earlier time is left out (section 3.2)."
-    first_end, second_end = (add_months(facts.crediting_from or site.commenced, months) for months in (120, 240))
-    renewed = facts.renewal_requested and add_months(first_end, -6) <= facts.renewal_requested <= first_end
-    if period.last_day >= second_end:
-        yield f"The second and last crediting period ended on {second_end} (section 3.3)."
-    elif period.last_day >= first_end and not renewed:
-        yield f"The crediting period ended on {first_end}, with no renewal sought in its last six months (section 3.3)."
-    if facts.regulated_from and period.last_day >= facts.regulated_from:
-        yield f"No credit can be issued from {facts.regulated_from}, when the N2O became regulated (section 3.4.1)."
-    for record, start, end in history.spans(NonCompliance):
-        if start < period.end and end > period.start:
-            yield f"No credit can be issued for the non-compliance from {record.start} to {record.end} (section 3.5)."
-    lacking = [name for name in get_args(Attestation.model_fields["of"].annotation) if _lacks(history, period, name)]
+@check(
+    "attestation-missing",
+    "due",
+    "attestation",
+    rule="Operating time lacks an attestation of title, of voluntary implementation or of regulatory compliance.",
+    remedy="Enter an `attestation` record for each of the three.",
+)
+def attestation_missing(review: NitricReview) -> Iterator[Fault]:
+    records = review.site.records_of(Attestation)
+    period = eligibility.counted(review.site, review.period)
+    lacking = [
+        name
+        for name in get_args(Attestation.model_fields["of"].annotation)
+        if review.result.history.uncovered([each for each in records if each.of == name], period.start, period.end)
+    ]
     if lacking:
-        yield f"These attestations do not cover the whole period: {', '.join(lacking)} (section 7.1)."
+        message = f"These attestations do not cover the whole period: {', '.join(lacking)}."
+        yield Fault("attestation", message, record="attestation")
 
 
-def _lacks(history: History, period: Period, name: str) -> bool:
-    start = max(period.start, history.site.start)
-    return history.uncovered(Attestation, start, period.end, lambda record: record.of == name) is not None
+@check(
+    "campaign-not-recorded",
+    "note",
+    "sub-campaign",
+    rule="No campaign is on record.",
+    remedy="Enter a `campaign` record for each charge of gauze.",
+    of_document=True,
+)
+def campaign_not_recorded(review: NitricReview) -> Iterator[Fault]:
+    if not review.site.records_of(Campaign):
+        message = "No campaign is on record, so every period takes the 5 % sub-campaign discount."
+        yield Fault("campaign", message, record="campaign")
+
+
+@check(
+    "campaign-not-ended",
+    "due",
+    "sub-campaign",
+    rule="The period ends a campaign whose end has not yet come.",
+    remedy="Wait for the campaign's end, or end the period at the present.",
+)
+def campaign_not_ended(review: NitricReview) -> Iterator[Fault]:
+    for part, _, _ in review.result.parts:
+        if part.is_final and part.end > review.evidence.present:
+            yield Fault("campaign", f"The campaign is taken as whole, but runs until {review.when(part.end)}.")
+
+
+@check(
+    "period-and-campaign",
+    "note",
+    "period",
+    rule="The period ends before its campaign, touches several, or is over 12 months without being one whole campaign.",
+    remedy="Report one whole campaign at a time.",
+)
+def period_and_campaign(review: NitricReview) -> Iterator[Fault]:
+    parts = [item.part for item in review.result.parts]
+    period = eligibility.counted(review.site, review.period)
+    if not parts[-1].is_final and review.result.parts[-1].stretch["oh_h"].value:
+        message = "The period ends before its campaign does, so 5 % of the reductions is held back."
+        yield Fault("period", message, section="section 7.4.1")
+    if len(parts) > 1:
+        yield Fault("period", f"The period touches {len(parts)} campaigns, each calculated alone; it should hold one.")
+    is_campaign = len(parts) == 1 and parts[0].is_final and parts[0].start == parts[0].campaign_start
+    if period.last_day >= add_months(period.first_day, 12) and not is_campaign:
+        yield Fault("period", "A period may be longer than 12 months only if it is one whole campaign.")
+
+
+@check(
+    "reported-assumed",
+    "note",
+    "sub-campaign",
+    rule="The period ends a campaign, and no `reported` record covers some of the campaign's earlier time.",
+    remedy="Close the earlier period, or enter what was reported for it.",
+)
+def reported_assumed(review: NitricReview) -> Iterator[Fault]:
+    for part, _, opening in review.result.parts:
+        if opening and opening.assumed_from is not None:
+            message = (
+                f"No `reported` record covers {review.when(opening.assumed_from)} to {review.when(part.start)}, "
+                "so that time is taken to have been reported as one sub-campaign period."
+            )
+            yield Fault("reported", message, record="reported")
+
+
+@check(
+    REPORTED_TOO_LOW,
+    "held",
+    "sub-campaign",
+    rule=f"A `reported` record gives under {DOUBT.least_reported_share:.0%} of what the readings give for its time. "
+    "The difference, which the campaign's last period would earn again, is held.",
+    remedy="Correct the record, or release the hold with the registry's account of what was issued.",
+)
+def reported_too_low(review: NitricReview) -> Iterator[Fault]:
+    for part, stretch, opening in review.result.parts:
+        record = last_reported(review.site, part)
+        if opening and record:
+            dated = review.site.instant(record.date)
+            recalculated = sub_campaign(stretch.history, part, part.campaign_start, dated)["reported_tco2e"].value
+            if record.tco2e + record.forfeited_tco2e < DOUBT.least_reported_share * recalculated:
+                message = (
+                    f"{record.tco2e:,.0f} tCO2e is on record as reported up to {review.when(dated)}, "
+                    f"and the readings give {recalculated:,.0f}."
+                )
+                yield Fault(record.kind, message, record=record.kind)
+
+
+CHECKS = (
+    non_compliance,
+    attestation_missing,
+    campaign_not_recorded,
+    campaign_not_ended,
+    period_and_campaign,
+    reported_assumed,
+    reported_too_low,
+)

@@ -1,16 +1,18 @@
 """What the plant did in each slot of its flow meter."""
 
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
+from firedamp.protocols.nitric.document import Allowable, NitricSite, Quantity
 from firedamp.protocols.nitric.records import Maintenance, Upgrade
-from firedamp.protocols.nitric.settings import Allowable
-from firedamp.protocols.nitric.site import NitricSite, Quantity
 from firedamp.quantify.frame import Frame
 from firedamp.quantify.gas import amounts, device_state, in_base_unit, shown_off, to_standard
-from firedamp.quantify.readings import Floats, Mask
+from firedamp.quantify.ranges import Range
+from firedamp.quantify.readings import Floats, Instants, Mask
+from firedamp.quantify.screening import Flaw
 from firedamp.quantify.slots import Slots
 from firedamp.site.units import ZERO_CELSIUS_K
 
@@ -24,6 +26,23 @@ def within(limits: Allowable | Upgrade, condition: Condition, values: Floats) ->
     low, high = (0.0, limits.highest_ratio_pct) if condition == "ratio" else getattr(limits, condition)
     inside: Mask = (values >= low - abs(low) * _ROUNDING) & (values <= high + abs(high) * _ROUNDING)
     return inside
+
+
+def within_limits(site: NitricSite, starts: Instants, values: Mapping[Condition, Floats]) -> Mask:
+    """Which slots or days have all three conditions, each within the limit that holds at their start."""
+    inside = np.zeros(len(starts), np.bool_)
+    for start, end, limits in site.limits:
+        kept = [within(limits, condition, values[condition]) for condition in CONDITIONS]
+        inside |= starting_in(starts, [(start, end)]) & np.logical_and.reduce(kept)
+    return inside
+
+
+def starting_in(starts: Instants, spans: Iterable[Range]) -> Mask:
+    """Which of the ordered `starts` lie in any of the spans."""
+    mask = np.zeros(len(starts), np.bool_)
+    for span in spans:
+        mask[slice(*starts.searchsorted(span))] = True
+    return mask
 
 
 def burner_values(site: NitricSite, frame: Frame, condition: Condition, on: Slots) -> Floats:
@@ -41,7 +60,8 @@ class Plant:
     """Each property has one value per flow slot of the frame, and reads only the channels that it needs."""
 
     def __init__(self, site: NitricSite, frame: Frame) -> None:
-        self.site, self.frame = site, frame
+        self.site = site
+        self.frame = frame
         self.slots = frame.slots(site.cems.flow.channel)
 
     @cached_property
@@ -56,9 +76,25 @@ class Plant:
 
     @cached_property
     def operating(self) -> Mask:
-        """A secondary project counts unknown time as operating, since its acid is credited and its N2O must be too."""
-        on, unknown = self.status
-        return on | (unknown & (self.slots.starts >= self.site.start)) if self.site.activity == "secondary" else on
+        on, _ = self.status
+        return on | self.presumed
+
+    @cached_property
+    def presumed(self) -> Mask:
+        """A secondary project counts time without a status as operating, or its N2O would not count with its acid.
+
+        A flow meter at rest shows a stop all the same, and the data of a stop are left out (section 7.4).
+        """
+        _, unknown = self.status
+        if self.site.activity == "tertiary":
+            return np.zeros_like(unknown)
+        presumed = unknown & (self.slots.starts >= self.site.begins)
+        return presumed & ~self.at_rest if presumed.any() else presumed
+
+    @cached_property
+    def at_rest(self) -> Mask:
+        """Where the flow meter shows that no gas flows."""
+        return np.fmin(self.measured["flow"], self.at_most("flow")) <= self.site.resting_flow
 
     @cached_property
     def nscr(self) -> tuple[Mask, Mask]:
@@ -70,16 +106,45 @@ class Plant:
     @cached_property
     def measured(self) -> dict[Quantity, Floats]:
         """Flow in m³/h and N2O in mg/m³, at normal conditions. NaN if missing or from before certification."""
-        site, cems = self.site, self.site.cems
-        certified = self.slots.starts >= site.instant(cems.certified)
-        values = {
-            quantity: np.where(certified, self._on_slots(monitor.channel) * site.size(monitor.channel), np.nan)
-            for quantity, monitor in site.monitors.items()
+        return {
+            quantity: self._converted(quantity, self.frame.slots(monitor.channel).values)
+            for quantity, monitor in self.site.monitors.items()
         }
-        if site.channels[cems.flow.channel].basis == "actual" and cems.temperature and cems.pressure:
-            kelvin, atm = (in_base_unit(site, tag, self._on_slots(tag)) for tag in (cems.temperature, cems.pressure))
-            values["flow"] = to_standard(values["flow"], kelvin, atm, ZERO_CELSIUS_K)
-        return values
+
+    def _converted(self, quantity: Quantity, own_values: Floats) -> Floats:
+        """From a monitor's own slots and unit to the flow meter's slots, at normal conditions."""
+        site = self.site
+        cems = site.cems
+        tag = site.monitors[quantity].channel
+        values = self.frame.slots(tag).having(own_values).valid_mean_on(self.slots) * site.size(tag)
+        if quantity == "flow" and site.channels[tag].basis == "actual" and cems.temperature and cems.pressure:
+            kelvin = in_base_unit(site, cems.temperature, self._on_slots(cems.temperature))
+            atm = in_base_unit(site, cems.pressure, self._on_slots(cems.pressure))
+            values = to_standard(values, kelvin, atm, ZERO_CELSIUS_K)
+        return np.where(self.slots.starts >= site.instant(cems.certified), values, np.nan)
+
+    def at_most(self, quantity: Quantity) -> Floats:
+        """In the missing slots, the most there can have been: a reading below the range, or a totalizer's count."""
+        own = self.frame.slots(self.site.monitors[quantity].channel)
+        shown = np.where(own.flaws == Flaw.BELOW_RANGE, np.maximum(own.flawed_values, 0.0), np.nan)
+        bound = self._converted(quantity, shown if own.counted is None else own.counted)
+        return np.where(np.isnan(self.measured[quantity]), bound, np.nan)
+
+    def at_least(self, quantity: Quantity) -> Floats:
+        """Each slot's value with its readings above the range, or by a totalizer's count. NaN if it has neither."""
+        own = self.frame.slots(self.site.monitors[quantity].channel)
+        if own.counted is not None:
+            return np.where(np.isnan(self.measured[quantity]), self._converted(quantity, own.counted), np.nan)
+        over = ~np.isnan(own.above_range)
+        if not over.any():
+            return np.full(len(self.operating), np.nan)
+        # A logger may write any large number for "over range", so it counts up to full scale or the potential value.
+        monitor = self.site.monitors[quantity]
+        bounds = self.site.channels[monitor.channel].range
+        above = np.minimum(own.above_range, max(monitor.potential[1], bounds[1] if bounds else 0.0))
+        with_valid = np.where(own.measured, (own.values + above) / 2, above)  # their shares of a slot are not known
+        values = self._converted(quantity, np.where(over, with_valid, own.values))
+        return np.where(own.any_on(self.slots, over), values, np.nan)
 
     @cached_property
     def conditions(self) -> dict[Condition, Floats]:
@@ -88,11 +153,7 @@ class Plant:
     @cached_property
     def outside(self) -> Mask:
         """The operating slots in which a condition breaks its limit or is missing."""
-        inside = np.zeros_like(self.operating)
-        for start, end, limits in self.site.limits:
-            kept = [within(limits, condition, values) for condition, values in self.conditions.items()]
-            inside |= self.slots.within((start, end)) & np.logical_and.reduce(kept)
-        return self.operating & ~inside
+        return self.operating & ~within_limits(self.site, self.slots.starts, self.conditions)
 
     @cached_property
     def has_acid(self) -> Mask:
@@ -102,7 +163,8 @@ class Plant:
     @cached_property
     def acid_t(self) -> Floats:
         """Each production reading's tonnes, shared equally among the operating slots that it covers."""
-        tag, slots = self.site.production.acid, self.slots
+        tag = self.site.production.acid
+        slots = self.slots
         acid = self.frame.slots(tag)
         tonnes = np.nan_to_num(amounts(self.site, tag, acid))
         if acid.cadence < slots.cadence:

@@ -1,13 +1,20 @@
 """The records of a nitric acid project."""
 
-from typing import Annotated, Literal, Self
+from datetime import timedelta
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, model_validator
 
-from firedamp.protocols.nitric.factors import TCO2_PER_T
+from firedamp.protocols.common.balances import Balance
+from firedamp.protocols.common.drift import Calibration, FieldCheck
+from firedamp.protocols.nitric.parameters import TCO2_PER_T
 from firedamp.site.base import Amount, Day, Fraction, Moment, Name, Positive
 from firedamp.site.channels import Bounds
-from firedamp.site.records import Calibration, Event, FieldCheck, IntervalRecord, Record
+from firedamp.site.clock import locate
+from firedamp.site.records import Event, IntervalRecord, Record, Release
+
+_LONGEST_LOG_DAYS = 366
 
 
 def _divisor(efficiency: float) -> float:
@@ -26,13 +33,20 @@ class Campaign(Event):
     kind: Literal["campaign"]
 
 
-class Reported(Record):
+class Reported(Balance):
     """What a campaign's periods have reported up to a date. Closing a period posts it."""
 
     kind: Literal["reported"]
-    date: Moment
     tco2e: Amount
     forfeited_tco2e: Amount = Field(0, description="The reductions of tertiary periods that failed the half-time test.")
+    held_tco2e: Amount = Field(0, description="The part of `tco2e` that was held, and so not credited.")
+
+    def account(self, site: Any) -> int:
+        """The number of its campaign."""
+        return sum(run.start < site.instant(self.date) for run in site.campaigns)
+
+    def running_total(self) -> float:
+        return self.tco2e
 
 
 class Maintenance(IntervalRecord):
@@ -94,12 +108,6 @@ class Heating(IntervalRecord):
     tco2e_per_mwh: Amount
 
 
-class Recalibration(Calibration):
-    """An instrument calibrated by its maker or a certified service. It ends a flow meter's drift."""
-
-    affects_rollups = True
-
-
 class CemsTest(Record):
     """A quality-assurance test of a monitor. The flow meter's calibration error test is a `field-check`."""
 
@@ -108,6 +116,23 @@ class CemsTest(Record):
     channel: Name
     time: Moment
     passed: bool = True
+    last_day: Day | None = Field(None, description="For a daily calibration that passed each day from `time` on.")
+
+    @model_validator(mode="after")
+    def _is_a_log(self) -> Self:
+        if self.last_day and not (self.test == "daily-calibration" and self.passed):
+            raise ValueError("`last_day` belongs to a daily calibration that passed")
+        if self.last_day and not 0 <= self._further_days <= _LONGEST_LOG_DAYS:
+            raise ValueError("`last_day` must be on or after `time`, and at most a year after it")
+        return self
+
+    @property
+    def _further_days(self) -> int:
+        return self.last_day.toordinal() - self.time.toordinal() if self.last_day else 0
+
+    def times(self, zone: ZoneInfo) -> list[int]:
+        """The moment of each test that the record stands for."""
+        return [locate(self.time + timedelta(days=n), zone) for n in range(self._further_days + 1)]
 
 
 class Attestation(IntervalRecord):
@@ -132,9 +157,10 @@ NitricRecord = Annotated[
     | Hydrocarbon
     | Heating
     | FieldCheck
-    | Recalibration
+    | Calibration
     | CemsTest
     | Attestation
-    | NonCompliance,
+    | NonCompliance
+    | Release,
     Field(discriminator="kind"),
 ]

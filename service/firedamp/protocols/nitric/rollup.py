@@ -8,12 +8,16 @@ import numpy as np
 from firedamp.protocols.base import Figure, Role
 from firedamp.protocols.figures import add_time, condition_figures, time_figures
 from firedamp.protocols.losses import mark_loss
-from firedamp.protocols.nitric.factors import T_PER_MG
+from firedamp.protocols.nitric.document import STREAM, NitricSite, Quantity
+from firedamp.protocols.nitric.missing_data import short_hours
+from firedamp.protocols.nitric.parameters import T_PER_MG
 from firedamp.protocols.nitric.plant import Plant
-from firedamp.protocols.nitric.site import STREAM, NitricSite, Quantity
+from firedamp.quantify import grid
 from firedamp.quantify.frame import Frame
 from firedamp.quantify.gaps import fill_gaps
+from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.readings import Floats, Mask
+from firedamp.site.clock import HOUR
 
 
 def column(name: str) -> str:
@@ -22,7 +26,8 @@ def column(name: str) -> str:
 
 def roll_up(site: NitricSite, frame: Frame) -> None:
     plant = Plant(site, frame)
-    slots, operating = plant.slots, plant.operating
+    slots = plant.slots
+    operating = plant.operating
     for tag in dict.fromkeys([*(monitor.channel for monitor in site.monitors.values()), *site.signals]):
         fill_gaps(frame, tag, frame.slots(tag))
     counted = plant.has_acid & plant.nscr[0] if site.activity == "tertiary" else operating
@@ -37,13 +42,16 @@ def roll_up(site: NitricSite, frame: Frame) -> None:
         _add(plant, f"{name}_slots", valid)
         _add(plant, f"{name}_sum", np.where(valid, values, 0.0))
     for quantity, monitor in site.monitors.items():
-        frame.mark("substituted", monitor.channel, "", slots, operating & np.isnan(plant.measured[quantity]))
+        frame.mark("substituted", monitor.channel, STREAM, slots, operating & np.isnan(plant.measured[quantity]))
+    _add_valid_hours(plant)
+    _add_bounds(plant)
     volume = plant.measured["flow"] * slots.hours
     n2o = volume * plant.measured["inlet" if site.activity == "tertiary" else "outlet"] * T_PER_MG
     for key, amount in (("volume_m3", volume), ("n2o_t", n2o)):
         _add(plant, key, np.where(counted, np.nan_to_num(amount), 0.0))
         _add(plant, f"excluded_{key}", np.where(counted, 0.0, np.nan_to_num(amount)))
     _add(plant, "analysed_m3", np.where(counted & ~np.isnan(n2o), volume, 0.0))
+    _add_status(plant, n2o)
     if site.activity == "tertiary":
         _add_tertiary(plant, n2o)
     else:
@@ -51,8 +59,55 @@ def roll_up(site: NitricSite, frame: Frame) -> None:
         mark_loss(frame, STREAM, "gap", slots, operating & ~plant.has_acid, unknown, site.production.acid)
 
 
+def _add_valid_hours(plant: Plant) -> None:
+    frame = plant.frame
+    slots = plant.slots
+    hours = grid.edges(plant.site.zone, HOUR, int(slots.edges[0]), int(slots.edges[-1]))
+    # A row may hold part of an hour, and its points are still judged with all the others.
+    frame.needed.include(frame.start - HOUR - frame.margin, frame.end + HOUR + frame.margin)
+    operating = plant.operating & (slots.starts < frame.covered[1])
+    for quantity, values in plant.measured.items():
+        short, single = short_hours(slots, hours, operating, operating & ~np.isnan(values))
+        _add(plant, f"{quantity}_short_hour_slots", short)
+        _add(plant, f"{quantity}_single_point_slots", single)
+
+
+def _add_bounds(plant: Plant) -> None:
+    """What readings that do not count still show of the gas."""
+    for quantity, measured in plant.measured.items():
+        at_least = plant.at_least(quantity)
+        for side, values in (("under", plant.at_most(quantity)), ("over", at_least)):
+            bounded = plant.operating & np.isnan(measured) & ~np.isnan(values)
+            _add(plant, f"{quantity}_{side}_slots", bounded)
+            _add(plant, f"{quantity}_{side}_sum", np.where(bounded, values, 0.0))
+        _add(plant, f"{quantity}_understated_sum", np.fmax(at_least - measured, 0.0) * plant.operating)
+
+
+def _add_status(plant: Plant, n2o_t: Floats) -> None:
+    """What the plant's status says, beside what its flow meter and analyser show."""
+    on, unknown = plant.status
+    hours = plant.slots.hours
+    _add(plant, "stopped_hours", (~on & (~unknown | plant.at_rest)) * hours)
+    _add(plant, "presumed_slots", plant.presumed)
+    _add(plant, "unrecorded_stop_hours", (unknown & plant.at_rest) * hours)
+    _add(plant, "on_at_rest_slots", on & plant.at_rest)
+    _add(plant, "not_operating_n2o_t", np.where(plant.operating, 0.0, np.nan_to_num(n2o_t)))
+
+
+def forfeit(rows: Ledger) -> None:
+    """Show the rows' gas and time as excluded. The sums that `Stretch` calculates with stay as they are."""
+    for name in ("volume_m3", "n2o_t"):
+        rows[column(f"excluded_{name}")][:] += rows[column(name)]
+    rows[column("excluded_hours")][:] = rows[column("hours")]
+    for name in ("volume_m3", "n2o_t", "analysed_m3", "measured_hours", "substituted_hours"):
+        rows[column(name)][:] = 0
+
+
 def _add_tertiary(plant: Plant, inlet_t: Floats) -> None:
-    site, frame, slots, operating = plant.site, plant.frame, plant.slots, plant.operating
+    site = plant.site
+    frame = plant.frame
+    slots = plant.slots
+    operating = plant.operating
     running, known = plant.nscr
     no_acid = operating & running & ~plant.has_acid
     _add(plant, "earning_acid_t", np.where(running, plant.acid_t, 0.0))
@@ -60,7 +115,7 @@ def _add_tertiary(plant: Plant, inlet_t: Floats) -> None:
     _add_products(plant, "no_acid", "inlet", no_acid)
     _add_products(plant, "emitted", "outlet", operating)
     destroyed_t = inlet_t - plant.measured["flow"] * plant.measured["outlet"] * slots.hours * T_PER_MG
-    mark_loss(frame, STREAM, "signal-missing", slots, plant.status[1], destroyed_t, site.devices[site.plant].operating)
+    mark_loss(frame, STREAM, "signal-missing", slots, plant.status[1], destroyed_t, site.status)
     mark_loss(frame, STREAM, "gap", slots, no_acid, inlet_t, site.production.acid)
     if site.nscr:
         signal = site.devices[site.nscr].operating
@@ -70,13 +125,16 @@ def _add_tertiary(plant: Plant, inlet_t: Floats) -> None:
 
 def _add_products(plant: Plant, name: str, quantity: Quantity, mask: Mask) -> None:
     """Flow × concentration × hours over `mask`, in four sums by which of the two is missing and so left out."""
-    flow, n2o = plant.measured["flow"], plant.measured[quantity]
-    no_flow, no_n2o = np.isnan(flow), np.isnan(n2o)
+    flow = plant.measured["flow"]
+    n2o = plant.measured[quantity]
+    no_flow = np.isnan(flow)
+    no_n2o = np.isnan(n2o)
     product = np.where(no_flow, 1.0, flow) * np.where(no_n2o, 1.0, n2o) * plant.slots.hours * mask
     _add(plant, f"{name}_measured_mg", product * (~no_flow & ~no_n2o))
     _add(plant, f"{name}_lacking_n2o_m3", product * (~no_flow & no_n2o))
     _add(plant, f"{name}_lacking_flow_mg_h_per_m3", product * (no_flow & ~no_n2o))
     _add(plant, f"{name}_lacking_both_h", product * (no_flow & no_n2o))
+    _add(plant, f"{name}_h", plant.slots.hours * mask)
 
 
 def _add(plant: Plant, name: str, values: Floats | Mask) -> None:
@@ -104,6 +162,7 @@ def figures(site: NitricSite) -> list[Figure]:
         *time_figures(STREAM),
     ]
     if site.activity == "tertiary":
-        label, source = "Measured N2O at the outlet", column("emitted_measured_mg")
+        label = "Measured N2O at the outlet"
+        source = column("emitted_measured_mg")
         shown.append(Figure(STREAM, "outlet_n2o_t", label, "t", "other", source, None, T_PER_MG, in_statement=True))
     return shown

@@ -4,44 +4,68 @@ from functools import cached_property
 
 import numpy as np
 
-from firedamp.protocols.nitric.history import History, Timeline
+from firedamp.protocols.nitric.document import Quantity
+from firedamp.protocols.nitric.history import History
 from firedamp.protocols.nitric.rollup import column
-from firedamp.protocols.nitric.site import Quantity
+from firedamp.protocols.nitric.timeline import Timeline, timeline
 from firedamp.protocols.terms import Definition, Expr, Operand, Terms
-from firedamp.quantify import grid
 from firedamp.quantify.grid import Period
-from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.readings import Floats, Instants, Mask
-from firedamp.site.clock import DAY
 
 
 def new_terms(history: History, start: int, end: int) -> Terms:
     """Terms whose sheet has the days of `[start, end)`."""
-    zone, rows = history.site.zone, history.hours(start, end)
-    if not len(rows):
-        return Terms(rows, zone)
-    days = grid.edges(zone, DAY, int(rows.starts[0]), int(rows.starts[-1]) + 1)[:-1].clip(start)
-    sums = np.add.reduceat(rows.values, rows.starts.searchsorted(days))
-    return Terms(Ledger(rows.columns, days, sums, [()] * len(days)), zone)
+    return Terms(history.days(start, end), history.site.zone)
 
 
 class Stretch:
-    """Its hours, and the terms that it writes. Where a period has several, `number` tells their symbols apart."""
+    """Its hours, and the terms that it writes. Where a period has several, `number` tells their symbols apart.
+
+    An hour that a finding forfeits is left out of both the baseline and project emissions, as a stop is. Only if it
+    emitted more than its baseline does the difference count, so that leaving it out never pays.
+    """
 
     def __init__(self, history: History, terms: Terms, start: int, end: int, number: int | None = None) -> None:
-        self.history, self.site, self.terms = history, history.site, terms
+        self.history = history
+        self.site = history.site
+        self.terms = terms
         self.period = Period(history.site.zone, start, end)
         self.rows = history.hours(start, end)
-        self._prefix, self._label = (f"c{number}_", f", campaign {number}") if number else ("", "")
-        self._day = terms.daily.starts.searchsorted(self.rows.starts, "right") - 1
+        self.day = terms.daily.starts.searchsorted(self.rows.starts, "right") - 1
+        """For each hour, the number of its day on the sheet."""
+        self._prefix = f"c{number}_" if number else ""
+        self._label = f", campaign {number}" if number else ""
 
     @cached_property
     def timeline(self) -> Timeline:
-        return self.history.timeline(self.period.start, self.period.end)
+        return timeline(self.history, self.period.start, self.period.end)
 
     @cached_property
     def _hour(self) -> Instants:
         return self.timeline.hour_of(self.rows.starts)
+
+    @cached_property
+    def counted(self) -> Mask:
+        """The hours that are not forfeited."""
+        counted = np.ones(len(self.rows), np.bool_)
+        for forfeit in self.history.evidence.forfeits:
+            rows = slice(*self.rows.starts.searchsorted((forfeit.start, forfeit.end)))
+            if forfeit.part in ("all", "operation"):
+                counted[rows] = False
+            elif forfeit.part == "substitutes":
+                for channel in self.timeline.channels.values():
+                    counted[rows] &= channel.good[self._hour[rows]]
+        return counted
+
+    @cached_property
+    def supported(self) -> Floats:
+        """In each hour, the share of the baseline that acid and flow both bear out."""
+        supported = np.ones(len(self.rows))
+        for forfeit in self.history.evidence.forfeits:
+            if forfeit.part == "efficiency":
+                rows = slice(*self.rows.starts.searchsorted((forfeit.start, forfeit.end)))
+                supported[rows] = np.minimum(supported[rows], forfeit.factor)
+        return supported
 
     def hourly(self, name: str) -> Floats:
         return self.rows[column(name)]
@@ -54,10 +78,21 @@ class Stretch:
         """In each hour, the substitute for what feeds project emissions."""
         return self.timeline.channels[quantity].high[self._hour]
 
+    def set_aside(self, quantity: Quantity) -> Mask:
+        """The hours whose readings give way to the substitute."""
+        return self.timeline.channels[quantity].set_aside[self._hour]
+
+    def hourly_value(self, quantity: Quantity, substitutes: Floats) -> Floats:
+        """The mean of each hour's operating slots, with `substitutes` in those that are missing."""
+        used = ~self.set_aside(quantity)
+        operating = self.hourly("operating_slots")
+        missing = operating - self.hourly(f"{quantity}_slots") * used
+        return (self.hourly(f"{quantity}_sum") * used + missing * substitutes) / np.maximum(operating, 1)
+
     def daily(self, hourly: str | Floats) -> Floats:
         """An hourly column, or values for each hour, summed into the days of the sheet."""
         values = self.hourly(hourly) if isinstance(hourly, str) else hourly
-        return np.bincount(self._day, values, len(self.terms.daily)).astype(np.float64)
+        return np.bincount(self.day, values, len(self.terms.daily)).astype(np.float64)
 
     def sum(self, name: str, daily: Floats | Mask | None = None) -> Expr:
         """The sum of one of the ledger's columns, or of `daily`, which the sheet then shows under that name."""
@@ -66,6 +101,22 @@ class Stretch:
             values = self.daily(name) if daily is None else daily.astype(np.float64)
             self.terms.daily = self.terms.daily.adding({key: values})
         return self.terms.column(key)
+
+    def counted_sum(self, name: str, shares: Floats | Mask | float = 1.0) -> Expr:
+        """The sum of one of the ledger's columns over the hours that count, each by its share."""
+        weights = self.counted * shares
+        if (weights == 1).all():
+            return self.sum(name)
+        return self.sum(f"counted_{name}", self.daily(self.hourly(name) * weights))
+
+    def with_forfeited_excess(self, n2o: Expr, emitted_t: Floats, baseline_t: Floats) -> Expr:
+        """The project's N2O, with what each forfeited hour emitted beyond its own baseline."""
+        excess_t = np.where(self.counted, 0.0, np.maximum(emitted_t - baseline_t, 0.0))
+        if not excess_t.any():
+            return n2o
+        excess = self.sum("forfeited_excess_t", self.daily(excess_t))
+        name = "N2O beyond the baseline in time that earns nothing"
+        return n2o + self.define("n2o_forfeited_excess_t", excess, "tN2O", "section 5", name)
 
     def define(self, symbol: str, expr: Operand, unit: str, equation: str, name: str, *sources: str) -> Expr:
         return self.terms.define(self._prefix + symbol, expr, unit, equation, name + self._label, *sources)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from firedamp.protocols.nitric.baseline import Sample, baseline_sample
 from firedamp.protocols.nitric.calculation import NitricResult
-from firedamp.protocols.nitric.gaps import Filled, as_gap, sampling_outages
+from firedamp.protocols.nitric.document import NitricSite
+from firedamp.protocols.nitric.gaps import UsedOutage, as_gap, sampling_outages
 from firedamp.protocols.nitric.history import History
 from firedamp.protocols.nitric.records import CemsTest
 from firedamp.protocols.nitric.rollup import column
-from firedamp.protocols.nitric.secondary import Sample, baseline_sample
-from firedamp.protocols.nitric.site import NitricSite
 from firedamp.protocols.statement import Cell, Table
 from firedamp.quantify.frame import runs
 from firedamp.quantify.grid import Period
@@ -19,7 +19,8 @@ _CAMPAIGN_ROWS = [
     *("oh_h", "od_days", "hno3_rp_t", "hno3_max_scaled_t", "hno3_new_t", "ef_new", "outside_aoc_share"),
     *("mean_temperature_c", "mean_pressure_bar", "mean_ratio_pct", "half_time_test", "mean_test"),
     *("flow_n_m3_per_h", "flow_n_outliers", "conc_n_mg_per_m3", "conc_n_outliers", "n2o_n_t"),
-    *("days_outside_aoc", "n2o_in_t", "n2o_in_allowed_t", "n2o_out_t", "pe_n2o_tco2e", "pe_nh3_tco2e", "co2_hc_tco2e"),
+    *("days_outside_aoc", "n2o_in_t", "n2o_in_allowed_t", "n2o_out_t", "n2o_forfeited_excess_t"),
+    *("pe_n2o_tco2e", "pe_nh3_tco2e", "co2_hc_tco2e"),
     *("ch4_hc_tco2e", "se_tco2e", "tgu_tco2e", "tgh_tco2e", "pe_ee_tco2e", "be_tco2e", "pe_tco2e", "er_tco2e"),
     *("sub_campaign_share", "reported_before_tco2e", "forfeited_before_tco2e", "reported_tco2e"),
 ]
@@ -30,7 +31,7 @@ _SAMPLE_ROWS = [
 _QUANTITY = ["Quantity", "Value", "Unit"]
 
 
-def tables(history: History, result: NitricResult, period: Period, filled: list[Filled]) -> list[Table]:
+def tables(history: History, result: NitricResult, period: Period, filled: list[UsedOutage]) -> list[Table]:
     site = history.site
     found = [*_campaigns(site, result), _limits(site), _stops(history, period)]
     if site.baseline:
@@ -74,9 +75,11 @@ def _limits(site: NitricSite) -> Table:
 
 
 def _stops(history: History, period: Period) -> Table:
-    hours, rows = history.hours(period.start, period.end), list[list[Cell]]()
+    hours = history.hours(period.start, period.end)
+    rows: list[list[Cell]] = []
     for first, last in runs(hours[column("operating_slots")] == 0):
-        start, end = int(hours.starts[first]), min(int(hours.starts[last - 1]) + HOUR, period.end)
+        start = int(hours.starts[first])
+        end = min(int(hours.starts[last - 1]) + HOUR, period.end)
         rows.append([period.stamp(start), period.stamp(end), (end - start) / HOUR])
     return Table(title="Stops, in whole clock hours", columns=["From", "To", "Hours"], rows=rows)
 
@@ -99,7 +102,8 @@ def _days(site: NitricSite, result: NitricResult) -> Table:
     for _, stretch, _ in result.parts:
         values = [stretch.daily("operating_hours"), stretch.daily("acid_t")]
         values += [stretch.by_day(name) for name in ("n2o_in_t", "n2o_in_allowed_t", "n2o_out_t")]
-        outside, replaced = stretch.by_day("days_outside_aoc"), stretch.by_day("n2o_replaced_t")
+        outside = stretch.by_day("days_outside_aoc")
+        replaced = stretch.by_day("n2o_replaced_t")
         for day in np.flatnonzero(values[0]):
             state = "outside, default used" if replaced[day] else "outside" if outside[day] else "inside"
             date = local_date(int(result.terms.daily.starts[day]), site.zone).isoformat()
@@ -108,10 +112,11 @@ def _days(site: NitricSite, result: NitricResult) -> Table:
     return Table(title="Operating days", columns=columns, rows=rows)
 
 
-def _outages(site: NitricSite, period: Period, filled: list[Filled]) -> Table:
+def _outages(site: NitricSite, period: Period, filled: list[UsedOutage]) -> Table:
     rows: list[list[Cell]] = []
     for item in filled:
-        gap, outage = as_gap(site, period, item), item.outage
+        gap = as_gap(site, period, item)
+        outage = item.outage
         low = outage.low / site.size(gap.tag) if item.low else None
         high = outage.high / site.size(gap.tag) if item.high else None
         unit = site.channels[gap.tag].unit
@@ -121,7 +126,9 @@ def _outages(site: NitricSite, period: Period, filled: list[Filled]) -> Table:
 
 
 def _monitors(history: History, period: Period) -> Table:
-    site, hours, rows = history.site, history.hours(period.start, period.end), list[list[Cell]]()
+    site = history.site
+    hours = history.hours(period.start, period.end)
+    rows: list[list[Cell]] = []
     operating = hours.total(column("operating_slots"))
     for quantity, monitor in site.monitors.items():
         channel = site.channels[monitor.channel]
@@ -133,7 +140,8 @@ def _monitors(history: History, period: Period) -> Table:
 
 def _tests(site: NitricSite, result: NitricResult) -> Table:
     """Those since the calculated time began, but for daily tests that passed, and the drift corrections applied."""
-    start, end, zone = result.parts[0].part.calculated_from, result.period.end, site.zone
+    start, end = result.calculated
+    zone = site.zone
     rows: list[list[Cell]] = []
     for record in site.records:
         if isinstance(record, FieldCheck | Calibration | CemsTest) and start <= site.instant(record.time) <= end:

@@ -1,4 +1,4 @@
-"""Tertiary catalyst projects (section 5.2)."""
+"""Tertiary catalyst projects (section 5.2): the inputs of Equations 5.8 to 5.20. The interval i is the local day."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -6,113 +6,160 @@ from typing import TypeVar
 
 import numpy as np
 
+from firedamp.protocols.nitric import equations
 from firedamp.protocols.nitric.conditions import days_outside
-from firedamp.protocols.nitric.factors import GWP_CH4, GWP_N2O, T_PER_MG, TCO2E_PER_T_AMMONIA
+from firedamp.protocols.nitric.document import Export, Quantity, Unit
+from firedamp.protocols.nitric.equations import Change, Gas, Heat
+from firedamp.protocols.nitric.parameters import T_PER_MG
+from firedamp.protocols.nitric.production import default_factor, highest_output, operating_hours
 from firedamp.protocols.nitric.records import Ammonia, Heating, Hydrocarbon
-from firedamp.protocols.nitric.settings import Export, Unit
 from firedamp.protocols.nitric.stretch import Stretch
-from firedamp.protocols.terms import Expr, above, choose, lift, maximum, minimum, ratio, total
+from firedamp.protocols.terms import Expr, ratio
 from firedamp.quantify.readings import Floats
 from firedamp.site.records import IntervalRecord
 
 R = TypeVar("R", bound=IntervalRecord)
 
 
-def _n2o_t(stretch: Stretch, name: str, flow: Floats, concentration: Floats) -> Floats:
-    """Each day's N2O from the four sums called `name`, given each hour's substitutes."""
-    mg = stretch.hourly(f"{name}_measured_mg") + stretch.hourly(f"{name}_lacking_n2o_m3") * concentration
-    mg += stretch.hourly(f"{name}_lacking_flow_mg_h_per_m3") * flow
-    mg += stretch.hourly(f"{name}_lacking_both_h") * flow * concentration
-    return stretch.daily(mg * T_PER_MG)
+def reductions(stretch: Stretch, unit: Unit) -> Expr:
+    oh = operating_hours(stretch, "Table 6.2")
+    be = _baseline_emissions(stretch, unit)
+    pe_n2o = equations.n2o_not_destroyed(stretch, _outlet_n2o(stretch))
+    pe_nh3 = equations.ammonia_input(stretch, _ammonia(stretch, unit))
+    pe_hc = _hydrocarbons(stretch)
+    se = equations.steam_export(stretch, _export(stretch, unit.steam_export, "se"), oh)
+    tgu = equations.tail_gas_utilisation(stretch, _export(stretch, unit.tail_gas_export, "tgu"), oh)
+    tgh = equations.tail_gas_heating(stretch, _heating(stretch))
+    pe_ee = equations.external_energy(stretch, se, tgu, tgh)
+    pe = equations.tertiary_project(stretch, pe_n2o, pe_nh3, pe_hc, pe_ee)
+    return equations.tertiary_reductions(stretch, be, pe)
 
 
-def baseline_emissions(stretch: Stretch, unit: Unit) -> Expr:
-    """Eq. 5.10."""
-    flow, inlet = stretch.low("flow"), stretch.low("inlet")
-    earning_t, outside = _n2o_t(stretch, "earning", flow, inlet), days_outside(stretch)
-    factor, acid, cap = stretch["ef_new"], stretch["hno3_rp_t"], stretch["hno3_max_scaled_t"]
-    allowed_t = np.where(outside, np.minimum(earning_t, factor.value * stretch.daily("earning_acid_t")), earning_t)
-    arrived = stretch.sum("n2o_in_t", earning_t + _n2o_t(stretch, "no_acid", flow, inlet))
+def _baseline_emissions(stretch: Stretch, unit: Unit) -> Expr:
+    # The baseline does not rest on acid, so time without an acid reading must not add to the cap.
+    with_acid = stretch.hourly("acid_slots") * stretch.counted * stretch.supported
+    days = stretch.daily(with_acid) / np.maximum(stretch.daily("operating_slots"), 1)
+    od = stretch.define("od_days", stretch.sum("operating_days", days), "days", "Eq. 5.9", "Days of operation, OD")
+    cap = equations.tertiary_production_cap(stretch, highest_output(stretch, "Eq. 5.9"), od)
+    hno3_rp = stretch.define("hno3_rp_t", stretch.counted_sum("acid_t"), "tHNO3", "Table 6.2", "Acid produced, HNO3_RP")
+    hno3_new = equations.acid_above_cap(stretch, hno3_rp, cap, "Table 6.2")
+    ef_new = default_factor(stretch)
+    n2o_in = _inlet_n2o(stretch, ef_new.value)
+
+    share = equations.share_within_cap(hno3_rp, cap)
+    share = stretch.define("within_cap_share", share, "fraction", "Eq. 5.10", "Share of the acid within the cap")
+    printed = equations.new_production_as_printed(stretch, ef_new, share)
+    if stretch.site.nscr:  # acid that was made while it was off earns nothing
+        ef_new = ef_new * ratio(stretch.counted_sum("earning_acid_t"), hno3_rp)
+    repaired = equations.new_production_repaired(stretch, ef_new, n2o_in, hno3_rp, hno3_new)
+    return equations.tertiary_baseline(stretch, n2o_in, share, repaired if unit.eq_5_10_consent else printed)
+
+
+def _inlet_n2o(stretch: Stretch, ef_ipcc: float) -> Expr:
+    """The inlet N2O that counts, after the terms that show what became of the rest."""
+    counted = stretch.counted
+    earning_t = stretch.daily(_n2o_t(stretch, "earning") * counted * stretch.supported)
+    arrived = stretch.sum("n2o_in_t", earning_t + stretch.daily(_n2o_t(stretch, "no_acid") * counted))
     stretch.define("n2o_in_t", arrived, "tN2O", "Eq. 5.10", "N2O at the inlet")
+    outside = days_outside(stretch)
     days = stretch.sum("days_outside_aoc", outside)
     stretch.define("days_outside_aoc", days, "days", "section 5.2.2", "Days whose means are outside the AOC")
+    acid_t = stretch.daily(stretch.hourly("earning_acid_t") * counted)
+    allowed_t = equations.daily_baseline_n2o(earning_t, acid_t, ef_ipcc, outside)
     replaced = stretch.sum("n2o_replaced_t", earning_t - allowed_t)
     stretch.define("n2o_replaced_t", replaced, "tN2O", "section 5.2.2", "Inlet N2O above the default on those days")
     allowed = stretch.sum("n2o_in_allowed_t", allowed_t)
-    allowed = stretch.define("n2o_in_allowed_t", allowed, "tN2O", "Eq. 5.10", "Inlet N2O that counts", "table:B.1")
-
-    share = choose(above(acid, cap), ratio(cap, acid), 1)
-    share = stretch.define("within_cap_share", share, "fraction", "Eq. 5.10", "Share of the acid within the cap")
-    printed = factor * GWP_N2O * (1 - share)
-    earning = factor * ratio(stretch.sum("earning_acid_t"), acid) if stretch.site.nscr else factor
-    repaired = GWP_N2O * minimum(earning, ratio(allowed, acid)) * stretch["hno3_new_t"]
-    printed = stretch.define("be_new_printed_tco2e", printed, "tCO2e", "Eq. 5.10", "Acid above the cap, as printed")
-    repaired = stretch.define("be_new_repaired_tco2e", repaired, "tCO2e", "Eq. 5.10", "Acid above the cap, repaired")
-    emissions = allowed * GWP_N2O * share + (repaired if unit.eq_5_10_consent else printed)
-    return stretch.define("be_tco2e", emissions, "tCO2e", "Eq. 5.10", "Baseline emissions, BE")
+    return stretch.define("n2o_in_allowed_t", allowed, "tN2O", "Eq. 5.10", "Inlet N2O that counts", "table:B.1")
 
 
-def project_emissions(stretch: Stretch, unit: Unit) -> Expr:
-    """Eq. 5.11 to 5.13."""
-    emitted = stretch.sum("n2o_out_t", _n2o_t(stretch, "emitted", stretch.high("flow"), stretch.high("outlet")))
+def _outlet_n2o(stretch: Stretch) -> Expr:
+    emitted_t = _n2o_t(stretch, "emitted")
+    emitted = stretch.sum("n2o_out_t", stretch.daily(emitted_t * stretch.counted))
     emitted = stretch.define("n2o_out_t", emitted, "tN2O", "Eq. 5.12", "N2O at the outlet")
-    n2o = stretch.define("pe_n2o_tco2e", emitted * GWP_N2O, "tCO2e", "Eq. 5.12", "Emissions of N2O, PE_N2O")
-    ammonia = lift(0)
-    if unit.scr == "with-project":
-        tonnes = sum(record.tonnes * share for record, share in _shares(stretch, Ammonia))
-        fed = stretch.given("q_nh3_t", tonnes, "tNH3", "Eq. 5.13", "Ammonia to the unit, Q_NH3", "record:ammonia")
-        ammonia = fed * TCO2E_PER_T_AMMONIA
-    ammonia = stretch.define("pe_nh3_tco2e", ammonia, "tCO2e", "Eq. 5.13", "Ammonia input, PE_NH3", "site:unit.scr")
-    emissions = n2o + ammonia + _hydrocarbons(stretch) + _energy(stretch, unit)
-    return stretch.define("pe_tco2e", emissions, "tCO2e", "Eq. 5.11", "Project emissions, PE")
+    if stretch.counted.all():
+        return emitted
+    outside = stretch.by_day("days_outside_aoc")[stretch.day] > 0
+    acid_t = stretch.hourly("earning_acid_t")
+    baseline_t = equations.daily_baseline_n2o(_n2o_t(stretch, "earning"), acid_t, stretch["ef_new"].value, outside)
+    return stretch.with_forfeited_excess(emitted, emitted_t, baseline_t * stretch["within_cap_share"].value)
+
+
+def _n2o_t(stretch: Stretch, name: str) -> Floats:
+    """Each hour's flow × concentration × time, from the roll-up's sums called `name` and the hour's substitutes."""
+    analyser: Quantity = "outlet" if name == "emitted" else "inlet"
+    side = stretch.high if analyser == "outlet" else stretch.low
+    flow = side("flow")
+    concentration = side(analyser)
+    mg = stretch.hourly(f"{name}_measured_mg") + stretch.hourly(f"{name}_lacking_n2o_m3") * concentration
+    mg += stretch.hourly(f"{name}_lacking_flow_mg_h_per_m3") * flow
+    mg += stretch.hourly(f"{name}_lacking_both_h") * flow * concentration
+    set_aside = stretch.set_aside("flow") | stretch.set_aside(analyser)
+    if set_aside.any():
+        mg_per_h = stretch.hourly_value("flow", flow) * stretch.hourly_value(analyser, concentration)
+        mg = np.where(set_aside, mg_per_h * stretch.hourly(f"{name}_h"), mg)
+    return mg * T_PER_MG
+
+
+def _ammonia(stretch: Stretch, unit: Unit) -> Expr | None:
+    if unit.scr != "with-project":
+        return None
+    tonnes = sum(record.tonnes * share for record, share in _shares(stretch, Ammonia))
+    return stretch.given("q_nh3_t", tonnes, "tNH3", "Eq. 5.13", "Ammonia to the unit, Q_NH3", "record:ammonia")
 
 
 def _hydrocarbons(stretch: Stretch) -> Expr:
-    """Eq. 5.14 to 5.16. Records that agree in all but volume and dates make one term."""
+    """Records that agree in all but volume and dates make one term."""
     volumes: dict[tuple[str, float, float], float] = defaultdict(float)
     for record, share in _shares(stretch, Hydrocarbon):
         volumes[record.gas, record.density_t_per_m3, record.factor] += record.volume_m3 * share
-    burnt, unburnt, source = [], [], "record:hydrocarbon"
-    for number, ((gas, density, factor), volume) in enumerate(volumes.items(), start=1):
-        equation = "Eq. 5.16" if gas == "methane" else "Eq. 5.15"
-        mass = stretch.given(f"hc{number}_t_per_m3", density, "t/m³", equation, f"Density of {gas}", source)
-        mass *= stretch.given(f"hc{number}_m3", volume, "m³", equation, f"Volume of {gas}", source)
-        if gas == "methane":
-            unburnt.append(mass * GWP_CH4)
+    burnt = []
+    unburnt = []
+    source = "record:hydrocarbon"
+    for n, ((name, density, factor), volume) in enumerate(volumes.items(), start=1):
+        equation = "Eq. 5.16" if name == "methane" else "Eq. 5.15"
+        gas = Gas(
+            stretch.given(f"hc{n}_t_per_m3", density, "t/m³", equation, f"Density of {name}", source),
+            stretch.given(f"hc{n}_m3", volume, "m³", equation, f"Volume of {name}", source),
+        )
+        if name == "methane":
+            unburnt.append(gas)
         else:
-            burnt.append(mass * stretch.given(f"hc{number}_ef", factor, "tCO2/t", equation, f"EF_HC of {gas}", source))
-    co2 = stretch.define("co2_hc_tco2e", total(burnt), "tCO2e", "Eq. 5.15", "Burnt hydrocarbons, CO2_HC")
-    ch4 = stretch.define("ch4_hc_tco2e", total(unburnt), "tCO2e", "Eq. 5.16", "Unburnt methane, CH4_HC")
-    return stretch.define("pe_hc_tco2e", co2 + ch4, "tCO2e", "Eq. 5.14", "Hydrocarbon use, PE_HC")
+            burnt.append((gas, stretch.given(f"hc{n}_ef", factor, "tCO2/t", equation, f"EF_HC of {name}", source)))
+    co2_hc = equations.burnt_hydrocarbons(stretch, burnt)
+    ch4_hc = equations.unburnt_methane(stretch, unburnt)
+    return equations.hydrocarbon_use(stretch, co2_hc, ch4_hc)
 
 
-def _energy(stretch: Stretch, unit: Unit) -> Expr:
-    """Eq. 5.17 to 5.20. The exports are net changes and may be negative; the sum may not."""
-    steam = _export(stretch, unit.steam_export, "se", "Eq. 5.18", "steam export", "site:unit.steam_export")
-    gas = _export(stretch, unit.tail_gas_export, "tgu", "Eq. 5.19", "tail-gas export", "site:unit.tail_gas_export")
+_EXPORTS = {
+    "se": ("Eq. 5.18", "steam export", "site:unit.steam_export"),
+    "tgu": ("Eq. 5.19", "tail-gas export", "site:unit.tail_gas_export"),
+}
+
+
+def _export(stretch: Stretch, export: Export | None, stem: str) -> Change | None:
+    if export is None:
+        return None
+    equation, name, source = _EXPORTS[stem]
+    given = stretch.terms.given
+    return Change(
+        given(f"{stem}_baseline_mw", export.baseline_mw, "MW", equation, f"Baseline {name}", source),
+        given(f"{stem}_project_mw", export.project_mw, "MW", equation, f"Project {name}", source),
+        given(f"{stem}_efficiency", export.efficiency, "fraction", equation, f"Efficiency, {name}", source),
+        given(f"{stem}_ef", export.tco2e_per_mwh, "tCO2e/MWh", equation, f"Emission factor, {name}", source),
+    )
+
+
+def _heating(stretch: Stretch) -> Iterator[Heat]:
     energies: dict[tuple[float, float], float] = defaultdict(float)
     for record, share in _shares(stretch, Heating):
         energies[record.efficiency, record.tco2e_per_mwh] += record.energy_mwh * share
-    parts, equation, source = [], "Eq. 5.20", "record:heating"
+    source = "record:heating"
     for n, ((efficiency, factor), energy) in enumerate(energies.items(), start=1):
-        parts.append(
-            stretch.given(f"tgh{n}_mwh", energy, "MWh", equation, "Energy for tail-gas heating", source)
-            / stretch.given(f"tgh{n}_efficiency", efficiency, "fraction", equation, "Efficiency of heating", source)
-            * stretch.given(f"tgh{n}_ef", factor, "tCO2e/MWh", equation, "Emission factor of heating", source)
+        yield Heat(
+            stretch.given(f"tgh{n}_mwh", energy, "MWh", "Eq. 5.20", "Energy for tail-gas heating", source),
+            stretch.given(f"tgh{n}_efficiency", efficiency, "fraction", "Eq. 5.20", "Efficiency of heating", source),
+            stretch.given(f"tgh{n}_ef", factor, "tCO2e/MWh", "Eq. 5.20", "Emission factor of heating", source),
         )
-    heating = stretch.define("tgh_tco2e", total(parts), "tCO2e", equation, "Tail-gas heating, TGH")
-    return stretch.define("pe_ee_tco2e", maximum(0, steam + gas + heating), "tCO2e", "Eq. 5.17", "Energy, PE_EE")
-
-
-def _export(stretch: Stretch, export: Export | None, stem: str, equation: str, name: str, source: str) -> Expr:
-    change, given = lift(0), stretch.terms.given
-    if export:
-        before = given(f"{stem}_baseline_mw", export.baseline_mw, "MW", equation, f"Baseline {name}", source)
-        after = given(f"{stem}_project_mw", export.project_mw, "MW", equation, f"Project {name}", source)
-        efficiency = given(f"{stem}_efficiency", export.efficiency, "fraction", equation, f"Efficiency, {name}", source)
-        factor = given(f"{stem}_ef", export.tco2e_per_mwh, "tCO2e/MWh", equation, f"Emission factor, {name}", source)
-        change = (before - after) * stretch["oh_h"] / efficiency * factor
-    return stretch.define(f"{stem}_tco2e", change, "tCO2e", equation, f"Change in {name}, {stem.upper()}")
 
 
 def _shares(stretch: Stretch, kind: type[R]) -> Iterator[tuple[R, float]]:

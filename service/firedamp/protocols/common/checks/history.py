@@ -72,6 +72,8 @@ def share_flowing(review: Review[Any, Any], tag: str, rows: Ledger) -> Floats:
     for meter in flow_meters(review, tag):
         due, valid = rows[f"{meter}:due_hours"], rows[f"{meter}:valid_hours"]
         flowing = rows[f"{meter}:working_hours"] + (due - valid) * (credited_gas(review, meter, rows) > 0)
+        if ROLES[review.uses[meter].role].while_operating:
+            flowing = np.minimum(flowing, rows[f"{review.uses[meter].streams[0]}:operating_hours"])
         own = flowing / np.where(due > 0, due, np.inf)
         if (review.site.channels[meter].cadence or 0) > HOUR:
             # The row in which a long slot starts has all of it.

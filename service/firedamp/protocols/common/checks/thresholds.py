@@ -13,6 +13,7 @@ class Role(NamedTuple):
     what: str
     why: str
     gas: bool = False
+    while_operating: bool = False
     operation: bool = False
     stops: bool = False
     alone: bool = False

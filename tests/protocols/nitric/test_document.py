@@ -2,6 +2,7 @@ import pytest
 from pytest import approx
 
 from firedamp import protocols
+from firedamp.protocols.calculation import document_warnings
 from firedamp.protocols.figures import figure_values
 from firedamp.quantify.evidence import MemoryEvidence
 from firedamp.site import SiteError, parse_document
@@ -24,7 +25,7 @@ def changed(activity, path, value):
 @pytest.mark.parametrize("activity", PROTOCOL.activities)
 def test_a_starter_is_valid_and_eligible(activity):
     site = protocols.load_site(parse_document(PROTOCOL.starter(activity, "east-plant")))
-    assert (site.id, site.activity, PROTOCOL.findings(site)) == ("east-plant", activity, [])
+    assert (site.id, site.activity, document_warnings(site)) == ("east-plant", activity, [])
 
 
 @pytest.mark.parametrize(
@@ -54,40 +55,24 @@ def test_a_fault_is_named(path, value, message):
 
 
 @pytest.mark.parametrize(
-    ("activity", "path", "allowed", "refused", "section"),
+    ("path", "value", "message"),
     [
-        ("tertiary", "eligibility.country", "PR", "CA", "3.1"),
-        ("tertiary", "eligibility.submitted", "2024-07-01", "2024-07-02", "3.2"),
-        ("tertiary", "eligibility.built", "2009-12-02", "2009-12-03", "2.2"),
-        ("tertiary", "eligibility.idle", *([{"from": "2010-01-02", "to": f"2012-01-0{d}"}] for d in (1, 2)), "2.2"),
-        ("tertiary", "eligibility.nscr_last_run", "2007-12-01", "2007-12-02", "2.2"),
-        ("secondary", "eligibility.nscr_last_run", "2007-12-01", "2007-12-02", "2.2"),
-        ("tertiary", "eligibility.other_technology_in_place", False, True, "2.2"),
-        ("tertiary", "cems.certified", "2024-01-01", "2024-01-02", "6.1.1"),
-        ("secondary", "baseline.from", at(-70 * 24), at(-69 * 24), "5.1.3.1"),
-        ("secondary", "baseline.to", at(0), at(1), "5.1.3.1"),
+        ("test", "rata", "belongs to a daily calibration"),
+        ("passed", False, "belongs to a daily calibration"),
+        ("last_day", "2023-12-31", "on or after `time`"),
+        ("last_day", "2042-01-05", "at most a year"),
     ],
 )
-def test_eligibility_of_the_document(activity, path, allowed, refused, section):
-    assert PROTOCOL.findings(protocols.load_site(changed(activity, path, allowed))) == []
-    [finding] = PROTOCOL.findings(protocols.load_site(changed(activity, path, refused)))
-    assert finding.endswith(f"(section {section}).")
-
-
-def test_eligibility_of_a_period_gives_warnings_and_leaves_the_figure():
-    plant = Plant("tertiary", 48)
-    for name in ("title", "voluntary-implementation", "regulatory-compliance"):
-        plant.record("attestation", of=name, **between(0, 48))
-    clean = plant.state()
-    assert clean["warnings"] == []
-    plant.document["records"].pop()
-    plant.document["eligibility"] = {"regulated_from": "2024-01-02", "crediting_from": "2014-01-02"}
-    statement = plant.record("non-compliance", **between(3, 4)).state()
-    sections = [warning.split("(section ")[1][:-2] for warning in statement["warnings"]]
-    assert sections == ["3.3", "3.4.1", "3.5", "7.1"]
-    assert statement["reductions_tco2e"] == clean["reductions_tco2e"]
-    plant.document["eligibility"]["renewal_requested"] = "2023-08-01"
-    assert not warns(plant.state(), "section 3.3")
+def test_a_faulty_log_of_daily_calibrations_is_named(path, value, message):
+    log = {
+        "kind": "cems-test",
+        "test": "daily-calibration",
+        "channel": "stack",
+        "time": at(6),
+        "last_day": "2024-01-05",
+    }
+    with pytest.raises(SiteError, match=message):
+        protocols.load_site(changed("tertiary", "records", [log | {path: value}]))
 
 
 def test_duties_follow_calendar_quarters():
@@ -111,7 +96,7 @@ def test_a_test_is_overdue_only_once_the_plant_operates_past_its_date():
         plant.record("cems-test", test="daily-calibration", channel="stack", time=at(hour))
     assert not warns(plant.state(0, 48), "6.2.1")
     assert warns(plant.state(0, 72), "flow: no calibration error test is on record that was due by 2024-01-01")
-    assert not warns(plant.state(0, 90), "daily calibration") and warns(plant.state(), "stack: no daily calibration")
+    assert not warns(plant.state(0, 90), "stack: no daily") and warns(plant.state(), "stack: no daily calibration")
 
 
 def test_rollups_and_watched_channels():

@@ -2,18 +2,20 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from firedamp.protocols.nitric.substitution import substitute
+from firedamp.protocols.nitric.missing_data import MonitorHours, substitute
 from firedamp.site.clock import HOUR
 from tests.protocols.nitric.plants import MISSING, Plant
 
 IDLE = -1
 
 
-def fill(values):
+def fill(values, as_flow=False):
     """Each hour's low and high value, where an hour has one reading, is MISSING or is IDLE."""
     values = np.array(values, float)
     good, edges = values >= 0, np.arange(len(values) + 1) * HOUR
-    filled = substitute(edges, values != IDLE, good * 1.0, np.where(good, values, 0), (0.5, 9999), 0)
+    filled = substitute(
+        MonitorHours(edges, values != IDLE, np.where(good, values, np.nan), (0.5, 9999), 0), as_flow=as_flow
+    )
     return list(zip(filled.low.tolist(), filled.high.tolist(), strict=True))
 
 
@@ -50,6 +52,32 @@ def test_idle_hours_neither_lengthen_a_run_nor_break_it():
     history = list(range(1, 1001))
     assert fill([*history, *[MISSING] * 12, *[IDLE] * 500, *[MISSING] * 12, 7])[1000] == (500.5, 500.5)
     assert fill([*history, *[MISSING] * 12, *[IDLE] * 500, *[MISSING] * 13, 7])[1000] == (101, 900)
+
+
+@pytest.mark.parametrize(
+    ("run", "after", "wanted"),
+    [
+        (25, [3000], (101, 2000)),  # the hour before is 1,000
+        (25, [], (101, 1000)),  # until the outage ends there is only the hour before
+        (25, [0], (101, 900)),
+        (24, [3000], (500.5, 500.5)),
+    ],
+)
+def test_a_long_outage_of_flow_takes_at_least_the_mean_of_the_hours_before_and_after(run, after, wanted):
+    hours = [*range(1, 1001), *[MISSING] * run, *after]
+    assert fill(hours, as_flow=True)[1000] == wanted
+    assert fill(hours)[1000][1] <= 900  # a concentration does not
+
+
+def test_the_low_side_of_flow_mirrors_that():
+    assert fill([*range(1000, 0, -1), *[MISSING] * 25, 9], as_flow=True)[1000] == (5, 900)
+
+
+def test_a_look_back_reaches_back_three_years_at_most():
+    three_years = 26_280
+    assert fill([*[900] * 100, *[IDLE] * (three_years - 50), *[100] * 50, MISSING, 7])[-2] == (100, 100)
+    assert fill([*[900] * 100, *[IDLE] * (three_years - 100), *[100] * 50, MISSING, 7])[-2] == (500, 500)
+    assert fill([*[900] * 100, *[IDLE] * three_years, MISSING, 7])[-2] == (0.5, 9999)
 
 
 def test_a_run_counts_whole_though_the_period_cuts_it():
