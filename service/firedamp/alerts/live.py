@@ -29,7 +29,8 @@ class LatestReading(BaseModel):
 
 class DeviceState(BaseModel):
     name: str
-    kind: str
+    kind: str = Field(description="As the site's protocol spells it.")
+    common_kind: str = Field(description="The kind, by one name under every protocol.")
     state: State = Field(description="`unknown` if it has no signal, or the latest one is late or not valid.")
     signal: str | None
     time: datetime | None = Field(description="Of the signal's latest reading.")
@@ -66,5 +67,14 @@ def device_states(site: Site, readings: Mapping[str, LatestReading], now: int) -
             value = np.floor(signal.value) if signal.measures == "status" else signal.value
             state = "on" if value > site.threshold(device) else "off"
         time = signal.time if signal else None
-        states.append(DeviceState(name=name, kind=device.kind, state=state, signal=device.operating, time=time))
+        states.append(
+            DeviceState(
+                name=name,
+                kind=device.kind,
+                common_kind=device.common_kind,
+                state=state,
+                signal=device.operating,
+                time=time,
+            )
+        )
     return states

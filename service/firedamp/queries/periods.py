@@ -52,10 +52,19 @@ def numbered(revisions: list[Revision], number: int) -> Revision:
     return revisions[number - 1]
 
 
-def _summary(site: Site, period: ClosedPeriod, latest: Revision, difference_tco2e: float) -> PeriodSummary:
-    start, end = format_instant(period.start, site.zone), format_instant(period.end, site.zone)
+def _summary(
+    site: Site, period: ClosedPeriod, latest: Revision, reductions_tco2e: float, held_tco2e: float
+) -> PeriodSummary:
+    """The last two are the period's figures as they would be worked out today."""
     return PeriodSummary(
-        id=period.id, site=site.id, start=start, end=end, difference_tco2e=difference_tco2e, **dict(latest)
+        id=period.id,
+        site=site.id,
+        start=format_instant(period.start, site.zone),
+        end=format_instant(period.end, site.zone),
+        difference_tco2e=change(latest.reductions_tco2e, reductions_tco2e),
+        held_difference_tco2e=change(latest.held_tco2e, held_tco2e),
+        creditable_difference_tonnes=protocols.creditable(reductions_tco2e, held_tco2e) - latest.creditable_tonnes,
+        **dict(latest),
     )
 
 
@@ -66,7 +75,7 @@ async def detail(db: Database, site_id: str, period_id: int) -> PeriodDetail:
         period, revisions = await find(conn, site_id, period_id)
         frozen = await periods.frozen(conn, period_id, revisions[-1].revision)
         found = await difference(conn, stored, period, revisions[-1], frozen)
-    summary = _summary(stored.site, period, revisions[-1], found.difference_tco2e)
+    summary = _summary(stored.site, period, revisions[-1], found.reductions_tco2e, found.held_tco2e)
     return PeriodDetail(**dict(summary), statement=frozen.statement, revisions=revisions, difference=found)
 
 
@@ -81,8 +90,8 @@ async def summaries(
         items = []
         for period in later[:limit]:
             latest = evidence.wait(periods.revisions(evidence.conn, period.id))[-1]
-            today = protocols.calculate(evidence, period.start, period.end).reductions.value
-            items.append(_summary(evidence.site, period, latest, change(latest.reductions_tco2e, today)))
+            today = protocols.calculate(evidence, period.start, period.end)
+            items.append(_summary(evidence.site, period, latest, today.reductions.value, today.held_tco2e))
         return items, later[limit - 1].start if len(later) > limit else None
 
     return (await ask(db, site_id, answer)).value

@@ -1,4 +1,4 @@
-"""Statements, running series and the totals of all sites."""
+"""Statements, findings, running series and the totals of all sites."""
 
 from collections.abc import Collection
 from functools import partial
@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field
 
 from firedamp import protocols
-from firedamp.protocols import Statement
+from firedamp.protocols import Finding, Statement
 from firedamp.queries import steps
 from firedamp.queries.ranges import TimeRange, period_of, time_range
 from firedamp.queries.replies import Pending, Reply
@@ -25,14 +25,31 @@ class LiveStatement(Statement):
     pending: Pending
 
 
+class SiteFindings(Reply):
+    """What the checks find in a period, with the totals that they bear on."""
+
+    site: str
+    start: str = Field(alias="from")
+    end: str = Field(alias="to")
+    baseline_tco2e: float
+    project_tco2e: float
+    reductions_tco2e: float
+    held_tco2e: float
+    creditable_tonnes: int
+    findings: list[Finding] = Field(description="By level, and then by the tonnes at stake.")
+    pending: Pending
+
+
 class Point(Reply):
-    """The protocol applied to everything from the start of the range to the end of one step."""
+    """The protocol applied from the start of the range to the end of one step, under the whole range's findings."""
 
     time: str = Field(description="The start of the step.")
     end: str = Field(alias="to", description="Its end.")
     baseline_tco2e: float
     project_tco2e: float
     reductions_tco2e: float
+    held_tco2e: float
+    creditable_tonnes: int
 
 
 class RunningSeries(Reply):
@@ -57,6 +74,8 @@ class SiteReductions(Reply):
     baseline_tco2e: float | None = None
     project_tco2e: float | None = None
     reductions_tco2e: float | None = None
+    held_tco2e: float | None = None
+    creditable_tonnes: int | None = None
     provisional: list[str] = Field(default=[])
     last_reading: str | None
     pending: Pending
@@ -69,6 +88,10 @@ class SiteReductions(Reply):
             fields |= total._asdict()
             fields["start"] = format_instant(total.start, zone)
             fields["end"] = format_instant(total.end, zone)
+            if total.held_tco2e is None:
+                fields["pending"] = True
+            else:
+                fields["creditable_tonnes"] = protocols.creditable(total.reductions_tco2e, total.held_tco2e)
         return cls.model_validate(fields)
 
 
@@ -77,6 +100,8 @@ class AllReductions(Reply):
     baseline_tco2e: float
     project_tco2e: float
     reductions_tco2e: float
+    held_tco2e: float
+    creditable_tonnes: int = Field(description="The sum of the sites' own, each of which is rounded down.")
     pending: Pending
 
 
@@ -98,6 +123,29 @@ async def statement(db: Database, site_id: str, span: TimeRange) -> LiveStatemen
     return LiveStatement.model_construct(**vars(answer.value), pending=answer.pending)
 
 
+async def findings(db: Database, site_id: str, span: TimeRange) -> SiteFindings:
+    reply, pending = await ask(db, site_id, partial(_findings, span))
+    reply.pending = pending
+    return reply
+
+
+def _findings(span: TimeRange, evidence: StoredEvidence) -> SiteFindings:
+    start, end = period_of(evidence, span)
+    result = protocols.calculate(evidence, start, end)
+    return SiteFindings(
+        site=evidence.site.id,
+        start=format_instant(start, evidence.site.zone),
+        end=format_instant(end, evidence.site.zone),
+        baseline_tco2e=result.baseline.value,
+        project_tco2e=result.project.value,
+        reductions_tco2e=result.reductions.value,
+        held_tco2e=result.held_tco2e,
+        creditable_tonnes=result.creditable_tonnes,
+        findings=protocols.findings_of(result),
+        pending=False,
+    )
+
+
 async def running_series(db: Database, site_id: str, query: SeriesQuery) -> SeriesPage:
     page, pending = await ask(db, site_id, partial(_series, query))
     page.reply.pending = pending
@@ -113,8 +161,9 @@ def _series(query: SeriesQuery, evidence: StoredEvidence) -> SeriesPage:
     if query.step == "hour":
         evidence.ledger(edges[0], edges[-1], "hour")
     points = []
-    for first, last in pairwise(edges):
-        result = protocols.calculate(evidence, start, last)
+    # The checks reach to the end of the range, so that a point is the same on whichever page it falls.
+    results = protocols.running(evidence, start, [*edges[1:], end])
+    for (first, last), result in zip(pairwise(edges), results, strict=False):
         points.append(
             Point(
                 time=to_datetime(first, zone).isoformat(),
@@ -122,6 +171,8 @@ def _series(query: SeriesQuery, evidence: StoredEvidence) -> SeriesPage:
                 baseline_tco2e=result.baseline.value,
                 project_tco2e=result.project.value,
                 reductions_tco2e=result.reductions.value,
+                held_tco2e=result.held_tco2e,
+                creditable_tonnes=result.creditable_tonnes,
             )
         )
     series = RunningSeries(
@@ -150,12 +201,15 @@ async def all_sites(
             total, pending = await ask(db, row.site, partial(_total, time_range(start, end, ZoneInfo(row.timezone))))
             rows[number] = row._replace(total=total, pending=pending)
     totals = [row.total for row in rows if row.total]
+    sites = [SiteReductions.of(row) for row in rows]
     return AllReductions(
-        sites=[SiteReductions.of(row) for row in rows],
+        sites=sites,
         baseline_tco2e=sum(total.baseline_tco2e for total in totals),
         project_tco2e=sum(total.project_tco2e for total in totals),
         reductions_tco2e=sum(total.reductions_tco2e for total in totals),
-        pending=any(row.pending for row in rows),
+        held_tco2e=sum(site.held_tco2e or 0.0 for site in sites),
+        creditable_tonnes=sum(site.creditable_tonnes or 0 for site in sites),
+        pending=any(site.pending for site in sites),
     )
 
 

@@ -33,11 +33,12 @@ def running_total(evidence: Evidence, result: Result) -> Drawing:
     period = result.period
     ends = grid.edges(period.zone, DAY, period.start, period.end)[1:-1].tolist()
     step = len(ends) // _MOST_TOTALS + 1
-    points = [
-        (_day(period, end), protocols.calculate(evidence, period.start, end).reductions.value)
-        for end in ends[step - 1 :: step]
-    ]
-    return _chart(period, {"": [(0, 0), *points, (period.days, result.reductions.value)]})
+    totals = list(protocols.running(evidence, period.start, [*ends[step - 1 :: step], period.end]))
+    reductions = [(_day(period, total.period.end), total.reductions.value) for total in totals]
+    if not result.held_tco2e:
+        return _chart(period, {"": [(0, 0), *reductions]})
+    rest = [(_day(period, total.period.end), total.reductions.value - total.held_tco2e) for total in totals]
+    return _chart(period, {"Creditable": [(0, 0), *rest], "With what is held": [(0, 0), *reductions]})
 
 
 def daily_gas(evidence: Evidence, result: Result) -> dict[str, Drawing]:

@@ -91,6 +91,7 @@ async def _store(
         baseline_tco2e=statement.baseline_tco2e,
         project_tco2e=statement.project_tco2e,
         reductions_tco2e=statement.reductions_tco2e,
+        held_tco2e=statement.held_tco2e,
         creditable_tonnes=statement.creditable_tonnes,
         warnings=manifest.warnings,
         reason=manifest.reason,
@@ -108,7 +109,8 @@ async def _store(
         file.seek(0)
         await periods.add_file(conn, period.id, revision.revision, name, file)
     await stale.mark(conn, statement.site)  # the running total now counts from this period's end
-    detail = revision.model_dump(include={"revision", "reductions_tco2e", "manifest_sha256", "reason"})
+    figures = {"reductions_tco2e", "held_tco2e", "creditable_tonnes"}
+    detail = revision.model_dump(include={"revision", *figures, "manifest_sha256", "reason"})
     detail |= {"period": period.id, "from": statement.start, "to": statement.end}
     await audit.log(conn, revision.actor, "period.restate" if previous else "period.close", statement.site, detail)
 

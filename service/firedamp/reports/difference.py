@@ -104,7 +104,10 @@ class _Comparison:
         return Difference(
             changed=changed,
             **{name: current[name] for name in compare.TOTALS},
+            held_tco2e=current["held_tco2e"],
             difference_tco2e=change(stated, today),
+            held_difference_tco2e=change(self._revision.held_tco2e, current["held_tco2e"]),
+            creditable_difference_tonnes=current["creditable_tonnes"] - self._revision.creditable_tonnes,
             from_readings_tco2e=change(stated, between["reductions_tco2e"]),
             from_site_tco2e=change(between["reductions_tco2e"], today),
             terms=list(_term_changes(self._stated, current)),

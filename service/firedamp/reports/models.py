@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from firedamp.protocols import Finding
 from firedamp.store.periods import Revision
 
 Document = Literal["bundle", "workbook", "report"]
@@ -23,7 +24,9 @@ class Preview(Dated):
     baseline_tco2e: float
     project_tco2e: float
     reductions_tco2e: float
+    held_tco2e: float
     creditable_tonnes: int
+    findings: list[Finding]
     warnings: list[str] = Field(description="What a verifier could object to. None of it blocks the closing.")
     pending: bool = Field(description="True while readings still await the worker, so the figures may move.")
 
@@ -33,6 +36,8 @@ class PeriodSummary(Revision, Dated):
 
     id: int
     difference_tco2e: float = Field(description="The reductions as they would be worked out today, less these.")
+    held_difference_tco2e: float = Field(description="The same for what is held, which a release lowers.")
+    creditable_difference_tonnes: int = Field(description="The same for the creditable tonnes.")
 
 
 class Cause(BaseModel):
@@ -55,12 +60,17 @@ class Difference(BaseModel):
     """The latest revision against the period as it would be worked out today."""
 
     changed: bool = Field(description="Whether a total, a term, a vintage or a balance differs.")
-    baseline_tco2e: float = Field(description="Today's, as are the next three.")
+    baseline_tco2e: float = Field(description="Today's, as are the next four.")
     project_tco2e: float
     reductions_tco2e: float
+    held_tco2e: float
     creditable_tonnes: int
     difference_tco2e: float = Field(description="Today's reductions less the revision's.")
-    from_readings_tco2e: float = Field(description="The part of it due to readings, corrections and software.")
+    held_difference_tco2e: float = Field(description="What is held today, less what the revision held.")
+    creditable_difference_tonnes: int = Field(description="Today's creditable tonnes less the revision's.")
+    from_readings_tco2e: float = Field(
+        description="The part of `difference_tco2e` due to readings, corrections and software."
+    )
     from_site_tco2e: float = Field(description="The part due to the site document and records.")
     terms: list[TermChange]
     causes: list[Cause]

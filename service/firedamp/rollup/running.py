@@ -28,5 +28,12 @@ def so_far(evidence: StoredEvidence, period: Period) -> tuple[int, int]:
 
 
 def total(result: protocols.Result) -> RunningTotal:
-    figures = result.baseline.value, result.project.value, result.reductions.value
-    return RunningTotal(result.period.start, result.period.end, *figures, result.provisional)
+    return RunningTotal(
+        start=result.period.start,
+        end=result.period.end,
+        baseline_tco2e=result.baseline.value,
+        project_tco2e=result.project.value,
+        reductions_tco2e=result.reductions.value,
+        provisional=result.provisional,
+        held_tco2e=result.held_tco2e,
+    )

@@ -51,6 +51,7 @@ period_revisions = Table(
     Column("baseline_tco2e", Double, nullable=False),
     Column("project_tco2e", Double, nullable=False),
     Column("reductions_tco2e", Double, nullable=False),
+    Column("held_tco2e", Double, nullable=False, server_default="0"),
     Column("creditable_tonnes", Numeric, nullable=False),
     Column("warnings", JSON, nullable=False),
     Column("reason", Text),
@@ -91,6 +92,7 @@ class Revision(BaseModel):
     baseline_tco2e: float
     project_tco2e: float
     reductions_tco2e: float
+    held_tco2e: float
     creditable_tonnes: int
     warnings: list[str] = Field(description="What a verifier could object to, as it stood then.")
     reason: str | None = Field(description="Why the period was restated; null for the first revision.")

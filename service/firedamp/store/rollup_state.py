@@ -30,6 +30,7 @@ rollup_state = Table(
     Column("project_tco2e", Double, nullable=False),
     Column("reductions_tco2e", Double, nullable=False),
     Column("provisional", ARRAY(Text), nullable=False),
+    Column("held_tco2e", Double),
     stamp("computed"),
 )
 
@@ -44,7 +45,7 @@ FROM sites s JOIN rollup_state r ON r.site = s.id WHERE s.id = $1
 
 _TOTALS = f"""
 SELECT s.id, s.name, s.protocol, s.timezone, {_PENDING}, r.last_reading, r.period_start, r.period_end,
-       r.baseline_tco2e, r.project_tco2e, r.reductions_tco2e, r.provisional
+       r.baseline_tco2e, r.project_tco2e, r.reductions_tco2e, r.provisional, r.held_tco2e
 FROM sites s LEFT JOIN rollup_state r ON r.site = s.id
 WHERE $1::text[] IS NULL OR s.id = ANY($1) ORDER BY s.id
 """
@@ -93,6 +94,8 @@ class RunningTotal(NamedTuple):
     project_tco2e: float
     reductions_tco2e: float
     provisional: list[str]
+    held_tco2e: float | None
+    """None in a total that a release without checks has left."""
 
 
 class SiteTotal(NamedTuple):

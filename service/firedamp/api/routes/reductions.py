@@ -9,7 +9,15 @@ from firedamp.api import steps
 from firedamp.api.deps import Db, From, RangeDep, ReadKey, StoredSiteDep, To
 from firedamp.api.tables import CSV_REPLY, Rows, WantsCsv, csv_response
 from firedamp.queries import reductions
-from firedamp.queries.reductions import AllReductions, LiveStatement, Point, RunningSeries, SeriesPage, SeriesQuery
+from firedamp.queries.reductions import (
+    AllReductions,
+    LiveStatement,
+    Point,
+    RunningSeries,
+    SeriesPage,
+    SeriesQuery,
+    SiteFindings,
+)
 from firedamp.queries.steps import Interval
 
 router = APIRouter(tags=["reductions"])
@@ -20,6 +28,12 @@ async def get_statement(_: ReadKey, db: Db, stored: StoredSiteDep, span: RangeDe
     """The statement for a period; with no dates, for the current reporting period so far."""
     statement = await reductions.statement(db, stored.site.id, span)
     return Response(statement.model_dump_json(), media_type="application/json")
+
+
+@router.get("/v1/sites/{site}/findings")
+async def get_findings(_: ReadKey, db: Db, stored: StoredSiteDep, span: RangeDep) -> SiteFindings:
+    """The totals and findings of the statement for the same dates, without the rest of it."""
+    return await reductions.findings(db, stored.site.id, span)
 
 
 @router.get("/v1/sites/{site}/reductions/series", response_model=RunningSeries, responses=CSV_REPLY)
