@@ -290,3 +290,10 @@ async def test_a_daily_meter_has_until_the_next_noon(rig):
 
     assert await until(23) == set()
     assert await until(25) == {("channel-silent", "FT-401")}
+
+
+async def test_a_channel_that_has_slowed_is_not_silent_between_its_readings(rig):
+    await rig.apply(with_channels(AT={"changes": [{"from": at(0).isoformat(), "every": "4h"}]}))
+    await rig.live(-24, 0.25)
+    assert await rig.live(0.25, 6.75, AT=None) == {}  # its slot ends at 08:00, one hour after T0
+    assert list(await rig.live(6.75, 7.5, AT=None)) == [("channel-silent", "AT")]

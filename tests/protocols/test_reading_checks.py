@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from firedamp import protocols
-from firedamp.site.clock import DAY
+from firedamp.site.clock import DAY, HOUR
 from tests.protocols.samples import MADE_UP, made_up_registered
-from tests.quantify.flare import SLOT_SCF, Flare
+from tests.quantify.flare import SLOT_SCF, START, Flare
 
 GAP = slice(40, 48)
 CODES = {"substitute-contradicted", "substitute-for-scale-fault", "readings-out-of-range", "count-irregular"}
@@ -122,4 +122,19 @@ def test_a_slow_signal_is_named_with_its_device_from_the_date_that_it_slows():
     (finding,) = [finding for finding in flare.statement()["findings"] if finding["code"] == "signal-too-slow"]
     assert (finding["level"], finding["subject"], finding["start"][:10]) == ("excluded", "TE", "2025-06-03")
     assert "burner" in finding["message"]
+    assert finding["tco2e"] == pytest.approx(flare.tonnes() * 23 / 25, rel=1e-3)
     assert any("less often than hourly" in w for w in protocols.document_warnings(protocols.load_site(flare.document)))
+
+
+@pytest.mark.parametrize("stuck", [False, True])
+def test_a_channel_that_slows_is_judged_by_its_readings_and_not_by_its_grid(stuck):
+    flare = plain_flare(days=6).wobble()
+    time = np.append(flare.times()[:96], np.arange(START + DAY, flare.end, 4 * HOUR))
+    methane = flare.send(
+        "AT", time, 50 + np.arange(len(time)) % 3 / 10, changes=[{"from": "2025-06-03", "every": "4h"}]
+    )
+    methane[108:110] = np.nan
+    if stuck:
+        methane[112:] = 50
+    held = [finding["code"] for finding in flare.statement()["findings"] if finding["level"] == "held"]
+    assert held == (["sensor-stuck"] if stuck else [])

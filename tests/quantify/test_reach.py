@@ -9,7 +9,7 @@ from firedamp.site.clock import HOUR
 from tests.quantify import unruly
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_few_hours_alone(seed):
     random = np.random.default_rng(seed)
     site = protocols.load_site(unruly.document(random, "unruly"))

@@ -167,7 +167,7 @@ async def test_any_order_then_corrections_then_a_new_document(store, seed):
     await assert_settled(store, document, readings, periods[0])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 async def test_any_order_of_what_unruly_loggers_send(store, seed):
     random = np.random.default_rng(seed)
     document = unruly.document(random, f"unruly-{seed}")

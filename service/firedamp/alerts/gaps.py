@@ -27,7 +27,7 @@ def silent_site(state: SiteState) -> Condition | None:
         since = max(state.gaps.values())
         overdue = since + state.allowed_silence(quickest)
     else:
-        since = ceil_slot(site.zone, site.channels[quickest].cadence or DAY, state.edge + 1)
+        since = ceil_slot(site.zone, state.cadence(quickest) or DAY, state.edge + 1)
         overdue = overdue_at(site, quickest, extent.last)
     if state.now <= overdue:
         return None
@@ -68,7 +68,7 @@ def failing_channels(state: SiteState) -> Iterator[Condition]:
 
 def _out_of_range(state: SiteState, tag: str, since: int) -> bool:
     """Whether the last two readings of a gap are numbers that the range refused. One alone is a spike."""
-    if state.edge - since < max(_OUT_OF_RANGE_FOR, state.site.channels[tag].cadence or 0):
+    if state.edge - since < max(_OUT_OF_RANGE_FOR, state.cadence(tag)):
         return False
     series = state.evidence.readings(
         [tag], max(since, state.edge - 2 * state.allowed_silence(tag)), state.edge + MINUTE

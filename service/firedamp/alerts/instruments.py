@@ -25,7 +25,7 @@ def stuck_sensors(state: SiteState) -> Iterator[Condition]:
     """Watched channels that repeat one value other than zero while gas flows."""
     channels = state.site.channels
     lengths = {
-        tag: max(_STUCK_AFTER[channel.measures], _FEWEST_SLOTS * (channel.cadence or 0))
+        tag: max(_STUCK_AFTER[channel.measures], _FEWEST_SLOTS * state.cadence(tag))
         for tag in state.watched
         if (channel := channels[tag]).measures in _STUCK_AFTER and not (channel.hold or channel.totalizer)
     }

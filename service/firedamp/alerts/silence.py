@@ -2,15 +2,15 @@
 
 from firedamp.quantify.grid import floor_slot
 from firedamp.quantify.slots import stamp_shift
-from firedamp.site import Channel, Site
+from firedamp.site import Site
 from firedamp.site.clock import MINUTE, NEVER
 
 _GRACE = 30 * MINUTE
 
 
-def allowed_silence(channel: Channel) -> int:
+def allowed_silence(cadence: int) -> int:
     """From the start of a gap. A slot's reading may well be sent only when the slot has ended."""
-    return channel.cadence + max(_GRACE, channel.cadence // 2) if channel.cadence else NEVER
+    return cadence + max(_GRACE, cadence // 2) if cadence else NEVER
 
 
 def overdue_at(site: Site, tag: str, latest: int) -> int:
@@ -18,5 +18,7 @@ def overdue_at(site: Site, tag: str, latest: int) -> int:
     channel = site.channels[tag]
     if channel.cadence is None:
         return NEVER
-    slot_end = floor_slot(site.zone, channel.cadence, latest + stamp_shift(site, channel)) + channel.cadence
-    return max(slot_end, latest + channel.hold_length) + allowed_silence(channel)
+    in_slot = latest + stamp_shift(site, channel)
+    cadence = channel.cadence_at(in_slot, site.zone)
+    slot_end = floor_slot(site.zone, cadence, in_slot) + cadence
+    return max(slot_end, latest + channel.hold_length) + allowed_silence(channel.cadence_at(slot_end, site.zone))

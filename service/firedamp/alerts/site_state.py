@@ -37,8 +37,12 @@ class SiteState:
         installed, removed = self.site.channels[tag].service(self.site.zone)
         return installed <= self.edge and self.now < removed
 
+    def cadence(self, tag: str) -> int:
+        """How often a channel's readings are due at present; zero for spot samples."""
+        return self.site.channels[tag].cadence_at(self.now, self.site.zone)
+
     def allowed_silence(self, tag: str) -> int:
-        return allowed_silence(self.site.channels[tag])
+        return allowed_silence(self.cadence(tag))
 
     @cached_property
     def start(self) -> int:

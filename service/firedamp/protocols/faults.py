@@ -35,6 +35,8 @@ class Fault:
     """A channel whose readings in the forfeits are in doubt. Substitutes that rest on them are then forfeited too."""
     tco2e: float | None = None
     """For an exclusion that the slot rules have already made, and listed among the losses: what it cost."""
+    loss_cause: str | None = None
+    """With a `tco2e` of zero: its cost is that of the subject's losses of this cause, in its time."""
     record: str | None = None
     """The kind of record that would end it."""
     section: str | None = None

@@ -10,6 +10,7 @@ from firedamp.protocols.findings import Check
 from firedamp.protocols.losses import period_loss
 from firedamp.protocols.statement import Finding, Loss, Released
 from firedamp.quantify.grid import Period
+from firedamp.site.clock import parse_instant
 from firedamp.site.records import Release
 
 _PRICED_SINGLY = 12
@@ -34,7 +35,7 @@ def price(assessment: Assessment) -> Priced:
     unpriced = [raised for raised in assessment.result.raised if raised.level == "due"]
     unpriced += [*assessment.notes, *_idle_releases(assessment)]
     priced = [
-        *((raised, raised.fault.tco2e or 0.0) for raised in settled),
+        *_as_listed(assessment, settled),
         *_each(to_price, assessment.cost),
         *_each(assessment.holds, assessment.at_stake),
         *((raised, 0.0) for raised in unpriced),
@@ -42,6 +43,28 @@ def price(assessment: Assessment) -> Priced:
     levels = get_args(Level)
     # Rounded, so that the order of adding up cannot change the order of the list.
     return sorted(priced, key=lambda pair: (levels.index(pair[0].level), -round(pair[1], 4), pair[0].start))
+
+
+def _as_listed(assessment: Assessment, settled: Sequence[Raised]) -> Iterator[tuple[Raised, float]]:
+    """Exclusions that the slot rules have made already."""
+    losses: Sequence[Loss] = ()
+    if any(raised.fault.loss_cause for raised in settled):
+        evidence = assessment.evidence
+        losses = assessment.protocol.explain(evidence.site, evidence, assessment.result).losses
+    for raised in settled:
+        fault = raised.fault
+        tonnes = fault.tco2e or 0.0
+        for loss in losses:
+            if loss.cause == fault.loss_cause and _concerns(assessment, loss, fault.subject):
+                start, end = (parse_instant(moment, assessment.period.zone) for moment in (loss.start, loss.end))
+                inside = min(end, raised.end) - max(start, raised.start)
+                if inside > 0:
+                    tonnes += (loss.tco2e or 0.0) * inside / (end - start)
+        yield raised, tonnes
+
+
+def _concerns(assessment: Assessment, loss: Loss, tag: str) -> bool:
+    return loss.tag == tag if loss.tag else loss.stream in assessment.uses[tag].streams
 
 
 def _each(found: Sequence[Raised], worth: Callable[[Sequence[Raised]], float]) -> Iterator[tuple[Raised, float]]:

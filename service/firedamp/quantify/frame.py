@@ -14,7 +14,7 @@ from firedamp.quantify.readings import EMPTY, Floats, Instants, Mask, Series
 from firedamp.quantify.screening import Flaw
 from firedamp.quantify.slots import ChannelSlots, Slots, grid_cadence, to_slots
 from firedamp.quantify.timing import LOOK_AROUND, stamp_shift
-from firedamp.site import Site
+from firedamp.site import Channel, Site
 from firedamp.site.clock import DAY, NEVER, floor_day
 
 
@@ -53,9 +53,16 @@ def margin(site: Site) -> int:
     how far off its stamp may be.
     """
     channels = site.channels.values()
-    slowest = max(channel.slowest * (2 if channel.totalizer else 1) for channel in channels)
+    slowest = max(channel.slowest * _slots_involved(channel) for channel in channels)
     earlier = max(totalizers.RECENT if channel.totalizer else channel.hold_length for channel in channels)
     return 2 * slowest * 25 // 24 + earlier + 2 * min(slowest, LOOK_AROUND)
+
+
+def _slots_involved(channel: Channel) -> int:
+    slots = 2 if channel.totalizer else 1
+    if channel.cadence and channel.slowest > channel.cadence:
+        slots += 1  # a slot of its grid may lie at the far end of a logged one
+    return slots
 
 
 @dataclass

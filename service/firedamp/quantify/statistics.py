@@ -18,7 +18,7 @@ import numpy as np
 
 from firedamp.quantify.frame import Frame
 from firedamp.quantify.ledger import HIGHEST, LOWEST
-from firedamp.quantify.slots import Slots
+from firedamp.quantify.slots import ChannelSlots
 from firedamp.site import Channel
 from firedamp.site.clock import HOUR
 
@@ -50,9 +50,12 @@ def add_statistics(frame: Frame) -> None:
                 _add_behaviour(frame, tag, channel, slots)
 
 
-def _add_behaviour(frame: Frame, tag: str, channel: Channel, slots: Slots) -> None:
+def _add_behaviour(frame: Frame, tag: str, channel: Channel, slots: ChannelSlots) -> None:
     change = np.full(len(slots.values), np.nan)
     change[1:] = slots.values[1:] - slots.values[:-1]
+    if not slots.fresh.all():
+        # The slots that share one slower reading all differ from the reading before as their first does.
+        change = change[np.maximum.accumulate(np.where(slots.fresh, np.arange(len(change)), 0))]
     repeats = np.abs(change) <= SAME * np.abs(slots.values)
     frame.add(f"{tag}:repeat_hours", slots, repeats * slots.hours)
 

@@ -120,6 +120,11 @@ class Channel(InService):
         """How often readings are due at an instant; zero for spot samples."""
         return [cadence for start, cadence in self.cadences(zone) if start <= instant][-1]
 
+    def slowest_between(self, start: int, end: int, zone: ZoneInfo) -> int:
+        """The longest cadence that it has in `[start, end)`."""
+        later = [cadence for since, cadence in self.cadences(zone) if start < since < end]
+        return max([self.cadence_at(start, zone), *later])
+
     @cached_property
     def hold_length(self) -> int:
         return parse_duration(self.hold) if self.hold else 0

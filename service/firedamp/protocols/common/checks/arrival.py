@@ -38,7 +38,7 @@ def readings_conflict(review: Review[Any, Any]) -> Iterator[Fault]:
         channel = review.site.channels[tag]
         shift = stamp_shift(review.site, channel)
         # A count also closes the slot before it, and a held value lasts beyond its own.
-        before = (channel.cadence or 0) if channel.totalizer else 0
+        before = channel.slowest if channel.totalizer else 0
         disputed = [(c.first + shift - before, c.last + shift + channel.hold_length + 1) for c in conflicts]
         for during in episodes(review, disputed):
             own = [c for c in conflicts if during[0][0] <= c.first + shift < during[-1][1]]

@@ -182,7 +182,9 @@ def count_as_amount(review: Review[Any, Any]) -> Iterator[Fault]:
                 continue
             rising = days.total(f"{tag}:rising_hours")
             changing = days.total(f"{tag}:valid_hours") - days.total(f"{tag}:repeat_hours")
-            rises = rising * HOUR / (review.site.channels[tag].cadence or HOUR)
+            rises = (
+                rising * HOUR / review.site.channels[tag].slowest_between(history.start, history.end, review.site.zone)
+            )
             if rises >= _COUNT["fewest_rises"] and rising >= _COUNT["rising_share"] * changing:
                 message = f"{tag} hardly ever falls, as a running count does, but each value is taken as a slot's own."
                 during = [(start, end) for start, end in review.stretches if history.start <= start < history.end]

@@ -180,4 +180,4 @@ def signal_too_slow(review: Review[Any, Any]) -> Iterator[Fault]:
                 f"{tag} shows the operation of {' and '.join(names)} less often than hourly, "
                 "so only the hours that have a reading count as operating."
             )
-            yield Fault(tag, message, start, end, tco2e=0.0)
+            yield Fault(tag, message, start, end, tco2e=0.0, loss_cause="signal-missing")

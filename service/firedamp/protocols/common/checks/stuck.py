@@ -56,7 +56,10 @@ def sensor_stuck(review: Review[Any, Any]) -> Iterator[Fault]:
 
 def _stuck_in(review: Review[Any, Any], tag: str, role: Role, hours: Ledger) -> Iterator[Fault]:
     channel = review.site.channels[tag]
-    shortest = max(_STUCK["hours"], _STUCK["readings"] * (channel.cadence or 0) / HOUR)
+    if not len(hours):
+        return
+    cadence = channel.slowest_between(int(hours.starts[0]), int(hours.starts[-1]) + HOUR, review.site.zone)
+    shortest = max(_STUCK["hours"], _STUCK["readings"] * cadence / HOUR)
     every = _runs(hours, tag, share_flowing(review, tag, hours), shortest)
     ends = hour_ends(review, tag, hours)
     at_rest = _at_rest(review, tag, role)

@@ -115,12 +115,17 @@ def _recur_daily(history: History, fills: list[Fill]) -> Mask:
 def substitute_thin(review: Review[Any, Any]) -> Iterator[Fault]:
     for history in histories(review):
         for tag, fills in _credited_fills(history).items():
-            cadence = review.site.channels[tag].cadence or DAY
-            thin = [fill for fill in fills if fill.values < _RULES["window_share"] * 2 * fill.window / cadence]
+            thin = [fill for fill in fills if fill.values < _RULES["window_share"] * _window_slots(review, tag, fill)]
             for during in episodes(review, ((fill.start, fill.end) for fill in thin)):
                 fewest = min(fill.values for fill in thin if during[0][0] <= fill.start < during[-1][1])
                 message = f"The substitute for {duration(during)} of {tag} rests on as few as {fewest} values."
                 yield doubted(review, tag, message, during, substitutes=True)
+
+
+def _window_slots(review: Review[Any, Any], tag: str, fill: Fill) -> float:
+    site = review.site
+    cadence = site.channels[tag].slowest_between(fill.start - fill.window, fill.end + fill.window, site.zone)
+    return 2 * fill.window / (cadence or DAY)
 
 
 @check(
