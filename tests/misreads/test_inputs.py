@@ -5,8 +5,7 @@ import pytest
 
 from firedamp.cli import main
 
-WAITING = ("out-of-range-unexplained", "totalizer-drops-to-zero", "volumes-averaged")
-FOLDERS = sorted(path for path in (Path(__file__).parent / "inputs").iterdir() if path.name not in WAITING)
+FOLDERS = sorted((Path(__file__).parent / "inputs").iterdir())
 
 
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)

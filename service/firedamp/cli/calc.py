@@ -69,6 +69,8 @@ def calc(
             for path, write in ((workbook, write_workbook), (report, write_report)):
                 if path:
                     write(evidence, result, statement, path)
+    if reader.report.absent and statement.reductions_tco2e <= 0:
+        notes.append(f"no file has the channels {', '.join(reader.report.absent)}")
     for note in notes:
         warn(note)
     if as_json:

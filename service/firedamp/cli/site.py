@@ -1,6 +1,8 @@
 """`firedamp site`."""
 
+import os
 import re
+import shlex
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,8 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from firedamp.cli.errors import CommandError, listed
+from firedamp.cli.file_options import FILES_HELP, with_file_settings
 from firedamp.cli.terminal import say, warn
-from firedamp.site.files import FileSettings
+from firedamp.site.files import FileSettings, named_zone
 
 if TYPE_CHECKING:
     from firedamp.site import Site
@@ -69,15 +72,13 @@ def init(
 ) -> None:
     """Write a commented site document to start from."""
     from firedamp import protocols
-    from firedamp.site import SITE_ID_PATTERN
 
     chosen = protocols.get(_choose("--protocol", protocol, protocols.names()))
     if activity and not chosen.activities:
         raise CommandError(f"{protocol} has only one kind of project; leave out --activity")
     if chosen.activities:
         activity = _choose("--activity", activity, list(chosen.activities))
-    if not re.fullmatch(SITE_ID_PATTERN, site_id):
-        raise CommandError("--id takes up to 64 letters, digits, hyphens and underscores, a letter or digit first")
+    _check_id(site_id)
     text = chosen.starter(activity, site_id)
     if out is None:
         typer.echo(text, nl=False)
@@ -85,6 +86,65 @@ def init(
     with out.open("x", encoding="utf-8") as file:
         file.write(text)
     say(f"Wrote {out}. Edit it, then run: firedamp site check {out}")
+
+
+@app.command()
+@with_file_settings
+def draft(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help=FILES_HELP)],
+    protocol: Annotated[str | None, typer.Option(help="The protocol's id. Without it, the columns decide.")] = None,
+    activity: Annotated[str | None, typer.Option(help="The kind of project, where the protocol has several.")] = None,
+    site_id: Annotated[str, typer.Option("--id", help="The site's id.")] = "my-site",
+    out: Annotated[Path | None, typer.Option(help="Write to this new file instead of printing.")] = None,
+    *,
+    file_settings: FileSettings,
+) -> None:
+    """Write a site document from a logger's files, with every guess marked. Needs no server."""
+    from firedamp import protocols
+    from firedamp.ingest.draft import draft_site
+    from firedamp.ingest.files.reader import named_paths
+
+    _check_id(site_id)
+    if protocol:
+        activities = list(protocols.get(_choose("--protocol", protocol, protocols.names())).activities)
+        if activity and not activities:
+            raise CommandError(f"{protocol} has only one kind of project; leave out --activity")
+        if activity:
+            _choose("--activity", activity, activities)
+    drafted = draft_site(
+        named_paths(files),
+        site_id=site_id,
+        protocol=protocol,
+        activity=activity,
+        zone=_local_zone(),
+        settings=file_settings,
+    )
+    if out is None:
+        typer.echo(drafted.text, nl=False)
+    else:
+        with out.open("x", encoding="utf-8") as file:
+            file.write(drafted.text)
+    if drafted.guessed_units:
+        warn(f"the files state no unit for {', '.join(drafted.guessed_units)}; check the guess")
+    for text in [*drafted.missing, *drafted.problems]:
+        warn(text)
+    if out:
+        under = " ".join(filter(None, [drafted.protocol, drafted.activity]))
+        command = shlex.join(["firedamp", "calc", str(out), *map(str, files)])
+        say(f"Wrote {out} for {under}. Check the lines marked GUESS, then run: {command}")
+
+
+def _local_zone() -> str | None:
+    """The computer's, if it is that of a place. A server's UTC says nothing of the site."""
+    name = os.environ.get("TZ", "").lstrip(":") or str(Path("/etc/localtime").resolve()).partition("zoneinfo/")[2]
+    return name if "/" in name and not name.startswith("Etc/") and named_zone(name) else None
+
+
+def _check_id(site_id: str) -> None:
+    from firedamp.site import SITE_ID_PATTERN
+
+    if not re.fullmatch(SITE_ID_PATTERN, site_id):
+        raise CommandError("--id takes up to 64 letters, digits, hyphens and underscores, a letter or digit first")
 
 
 def _choose(flag: str, given: str | None, choices: list[str]) -> str:

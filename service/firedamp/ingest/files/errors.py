@@ -1,6 +1,7 @@
 """The exceptions of the file reader, and the wording that its messages share."""
 
 import re
+from collections.abc import Sequence
 
 
 class FileError(Exception):
@@ -36,6 +37,16 @@ class NotReadings(NoTable):
 
 class OpenDateOrder(FileError):
     """No date in the file says whether the day or the month comes first. Other files may."""
+
+
+class OtherEnd(FileError):
+    """The file's times mark one end of each interval, and the site's the other."""
+
+
+class SeveralInstruments(FileError):
+    """One channel would get the rows of all of `labels`."""
+
+    labels: Sequence[str] = ()
 
 
 class FileTooLarge(FileError):

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from firedamp.ingest.files.errors import FileError, quoted
+from firedamp.ingest.files.errors import SeveralInstruments, quoted
 from firedamp.ingest.files.grid import Cell, text_of
 from firedamp.ingest.files.names import letters_of, normal
 from firedamp.ingest.files.numbers import is_number
@@ -157,13 +157,15 @@ class Instruments:
             place = _MAY_NAME_ONE.fullmatch(letters_of(heading)) and all(re.search(r"\D ?\d+$", one) for one in labels)
             unnamed = self._site.channels[tag].measures != "status" and mix.runs_side_by_side
             if mix.overlaps and (named or place or unnamed):
-                raise FileError(
+                error = SeveralInstruments(
                     f"the column {quoted(heading)} tells apart the rows of several instruments ({listed}), and all "
                     f'would go into {tag}. Say which is meant in its `columns`: ["{name[:60]}@{labels[0][:60]}"]',
                     line=self._header.line or None,
                     setting="instrument_column",
                     to=f"{NO_COLUMN} if they are all one instrument's",
                 )
+                error.labels = labels
+                raise error
             if named:
                 notes.append(f"{tag} is read from one instrument after another: {quoted(heading)} is {listed}")
         return notes

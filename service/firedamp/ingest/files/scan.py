@@ -9,7 +9,7 @@ from operator import itemgetter
 import numpy as np
 
 from firedamp.ingest.files.dates import DATE, refuse_swapped, settle_order
-from firedamp.ingest.files.errors import FileError, advice, quoted
+from firedamp.ingest.files.errors import OtherEnd, advice, quoted
 from firedamp.ingest.files.grid import Block, Cell, Row, text_of
 from firedamp.ingest.files.headings import split_unit, stated_unit
 from firedamp.ingest.files.instruments import Instruments
@@ -285,7 +285,7 @@ class Scan:
     def _check_stamps(self, table: Table, feed: Feed) -> None:
         stamps = self._site.channels[feed.tag].stamps or self._site.stamps
         if table.time.end not in (None, stamps):
-            raise FileError(
+            raise OtherEnd(
                 f"{quoted(table.time.name)} marks the {table.time.end} of each interval, but {feed.tag} is stamped at "
                 f'the {stamps}. Write stamps = "{table.time.end}" in the site document',
                 line=self._layout.header.line,

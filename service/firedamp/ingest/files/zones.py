@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import timedelta, tzinfo
 from itertools import pairwise
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -48,6 +49,12 @@ def choose_zone(site: Site, settings: FileSettings, heading: str, preamble: Sequ
     if zone and (settings.timezone != site.files.timezone or not isinstance(declared, Zone)):
         return Zone(zone, "the timezone setting")
     return declared if isinstance(declared, Zone) else Zone(site.zone, "the site's", declared)
+
+
+def declared_place(preamble: Sequence[Row]) -> str | None:
+    """The zone above the header, if it is named for a place as a site's must be."""
+    declared = _declared("", preamble)
+    return declared.zone.key if isinstance(declared, Zone) and isinstance(declared.zone, ZoneInfo) else None
 
 
 def _declared(heading: str, preamble: Sequence[Row]) -> Zone | FileError | None:
