@@ -390,3 +390,10 @@ def test_an_unapproved_efficiency_earns_the_default_s_credit(stream_keys):
     document["streams"]["gob"] |= stream_keys
     document["devices"]["flare"]["efficiency"] = 0.9999
     assert sound(live(document, noise=1e-9, **GAS)) == approx(net(144_000))
+
+
+@pytest.mark.parametrize(("ppm", "held"), [(20, False), (0.02, True)])
+def test_an_exhaust_in_per_cent_on_a_channel_of_ppm_earns_nothing(ppm, held):
+    document = mine("ventilation-air", ACR)
+    add_air(document, "air", "", "oxidiser")
+    assert (live(document, F=50_000, C=1, X=ppm)["creditable_tonnes"] == 0) == held

@@ -134,7 +134,9 @@ def test_noisy_healthy_readings_are_never_held(name, random):
                 size = 0.02 if channel.measures in ("flow", "methane", "n2o", "power") else 0.001
                 noisy = noisy.changed(tag, -NEVER, NEVER, lambda values, size=size: wander(random, values, size))
             time, value, good = noisy.readings[tag]
-            kept = random.random(len(time)) > (0.002 if channel.cadence < HOUR else 0)
+            draws = random.random(len(time))
+            # About 0.2 % are dropped, and never over 0.4 %: where less gas earns more, more than 0.5 % is a fault.
+            kept = draws > (min(0.002, np.quantile(draws, 0.004)) if channel.cadence < HOUR else 0)
             noisy = noisy._replace(readings=noisy.readings | {tag: Series(time[kept], value[kept], good[kept])})
         result = noisy.result()
         assert result.held_tco2e == 0, [raised.sentence for raised in result.raised if raised.level == "held"]
