@@ -194,6 +194,30 @@ def test_a_meter_that_reads_low_loses_its_time_and_no_more(protocol, factor):
     assert kept(faulty) == approx(sound["reductions_tco2e"] * 27.5 / 30, rel=0.002)
 
 
+def test_one_of_two_meters_that_reads_low_loses_its_share_of_the_time():
+    site = farm(
+        CAR,
+        channels={"F2": FLOW, "X2": STATUS},
+        devices={"boiler": {"kind": "boiler", "operating": "X2"}},
+        streams={"heat": {"flow": "F2", "methane": "AT", "to": "boiler"}},
+    )
+    sound = state(site, lively(FT=45, F2=15, X2=1), *JUNE)
+    faulty = state(site, scaled(lively(FT=45, F2=15, X2=1), "F2", *WEEK, 0.01), *JUNE)
+    assert_caught("meter-idle", faulty, sound, keeps=0.9)
+
+
+def test_a_worse_device_that_is_shown_as_off_does_not_raise_the_efficiency():
+    site = farm(
+        CAR,
+        channels={"XB": STATUS},
+        devices={"boiler": {"kind": "boiler", "operating": "XB"}},
+        streams={"gas": {"flow": "FT", "methane": "AT", "to": ["flare", "boiler"], "automatic_shutoff": True}},
+    )
+    faulty = state(site, lively(XB=1).put("XS", *WEEK, 0), *JUNE)
+    assert_caught("stop-raises-efficiency", faulty, state(site, lively(XB=1), *JUNE), keeps=1)
+    assert held(state(site, scaled(lively(XB=1).put("XS", *WEEK, 0), "FT", *WEEK, 0.6), *JUNE)) == set()
+
+
 @each_protocol
 def test_a_frozen_thermocouple_counts_as_a_cold_flare(protocol):
     flare = {"devices": {"flare": {"kind": "open-flare", "operating": "TE"}}}

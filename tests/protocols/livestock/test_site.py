@@ -130,7 +130,7 @@ def facts(**values):
         (CAR, facts(farm_since="2021-06-01"), "takes the greenfield baseline"),
         (CAR, {"herd": {"heifers": {**COWS, "project": {"digester": 0.9}}}}, "add up to 0.9"),
         (CAR, {"channels": {"FT": {**FLOW, "every": "1h"}}}, "every 15 minutes"),
-        (CAR, {"channels": {"XS": {"measures": "status", "every": "2h"}}}, "at least hourly"),
+        (CAR, {"channels": {"XS": {"measures": "status", "every": "2h"}}}, "less often than hourly"),
         (CARB, {"herd": {"heifers": {**COWS, "b0": 0.2}}}, "its own B0"),
     ],
 )

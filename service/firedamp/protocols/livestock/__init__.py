@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from firedamp.protocols.base import Protocol
 from firedamp.protocols.common import destruction, drift, energy, instruments, starter
 from firedamp.protocols.common.checks import SENSORS, SUBSTITUTES
+from firedamp.protocols.common.checks.readings import signal_too_slow
 from firedamp.protocols.common.paperwork import PAPERWORK
 from firedamp.protocols.duties import Duty
 from firedamp.protocols.figures import Figure, Role, condition_figures, time_figures
@@ -12,7 +13,7 @@ from firedamp.protocols.findings import Use
 from firedamp.protocols.livestock import calculation, columns, report, rollup, venting
 from firedamp.protocols.livestock.calculation import Reductions
 from firedamp.protocols.livestock.checks import CHECKS
-from firedamp.protocols.livestock.checks.devices import methane_metered_t
+from firedamp.protocols.livestock.checks.devices import methane_metered_t, unless_waived
 from firedamp.protocols.livestock.document import CarbSite, CarSite, LivestockSite
 from firedamp.protocols.statement import Explanation
 from firedamp.quantify.drift import DriftCorrection
@@ -36,7 +37,8 @@ class Livestock(Protocol[LivestockSite, Reductions]):
         self.title = title
         self.site_model = site_model
         self.sections = {topic: rules.section(topic) for topic in rules.sections}
-        self.checks = [*SENSORS, *SUBSTITUTES, *PAPERWORK, *CHECKS]
+        sensors = [unless_waived(check) if check is signal_too_slow else check for check in SENSORS]
+        self.checks = [*sensors, *SUBSTITUTES, *PAPERWORK, *CHECKS]
         if rules.nets_generation:
             self.checks.append(energy.generation_check(methane_metered_t))
 

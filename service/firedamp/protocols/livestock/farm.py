@@ -16,6 +16,7 @@ DIGESTER = "digester"
 """In a category's project shares, this name stands for the digester."""
 LAND, COVERED_STORE = "land-application", "covered-store"
 PONDS = ("slurry", "slurry-with-crust", "anaerobic-lagoon", "pit-under-a-month", "pit-over-a-month")
+GENERATORS = ("lean-burn-engine", "rich-burn-engine", "turbine", "microturbine")
 _MONTHS = {name: number for number, name in enumerate(calendar.month_name) if name}
 
 

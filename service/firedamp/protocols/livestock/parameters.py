@@ -77,6 +77,10 @@ class Thresholds:
     baseline_energy_ratio: float
     baseline_energy_t: float
     low_gas: float
+    idle_generator: float
+    idle_burner: float
+    shared_running_hours: float
+    unchanged_flow: float
     low_gas_hours: float
     dip: float
     least_dark_hours: float

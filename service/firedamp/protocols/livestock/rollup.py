@@ -25,6 +25,7 @@ class _Device(NamedTuple):
     operating: Mask
     known: Mask
     """Known to operate, or known not to."""
+    bde: Floats
 
 
 class _Destruction(NamedTuple):
@@ -38,6 +39,7 @@ class _Destruction(NamedTuple):
     known: Mask
     uncalibrated: Mask
     """The BDE is 0 only because an instrument awaits calibration."""
+    devices: dict[str, _Device]
     one_stopped: Mask
     capacity_scfm: Floats
     """Of the devices that operate; infinite if one of them gives none."""
@@ -107,11 +109,12 @@ def _scf_per_unit(site: LivestockSite, tag: str, slots: Slots) -> Floats:
 def _device(site: LivestockSite, frame: Frame, name: str, on: Slots) -> _Device:
     device = site.devices[name]
     in_service = on.within(device.service(site.zone))
+    bde = efficiencies(site, name, on, site.default_efficiency(name))
     if site.is_waived(device):
         # The waiver excuses a missing signal. One that says off still means no destruction (section 6.1(e)).
-        return _Device(in_service, in_service & ~shown_off(frame, name, on), np.ones_like(in_service))
+        return _Device(in_service, in_service & ~shown_off(frame, name, on), np.ones_like(in_service), bde)
     operating, known = device_state(frame, name, on)
-    return _Device(in_service, operating, known if device.operating else ~in_service)
+    return _Device(in_service, operating, known if device.operating else ~in_service, bde)
 
 
 def _destruction(site: LivestockSite, frame: Frame, name: str, on: Slots) -> _Destruction:
@@ -123,11 +126,10 @@ def _destruction(site: LivestockSite, frame: Frame, name: str, on: Slots) -> _De
     known = np.ones(count, bool)
     one_stopped = np.zeros(count, bool)
     capacity_scfm = np.zeros(count)
-    for device_name in stream.to:
-        device = _device(site, frame, device_name, on)
-        bde = efficiencies(site, device_name, on, site.default_efficiency(device_name))
-        np.minimum(lowest_of_all, bde, out=lowest_of_all, where=device.in_service)
-        np.minimum(lowest_operating, bde, out=lowest_operating, where=device.operating)
+    devices = {device_name: _device(site, frame, device_name, on) for device_name in stream.to}
+    for device_name, device in devices.items():
+        np.minimum(lowest_of_all, device.bde, out=lowest_of_all, where=device.in_service)
+        np.minimum(lowest_operating, device.bde, out=lowest_operating, where=device.operating)
         capacity_scfm[device.operating] += site.devices[device_name].capacity_scfm or np.inf
         known &= device.known
         one_stopped |= device.in_service & ~device.operating
@@ -146,6 +148,7 @@ def _destruction(site: LivestockSite, frame: Frame, name: str, on: Slots) -> _De
         operating=operating,
         known=known,
         uncalibrated=destroys & awaits_calibration,
+        devices=devices,
         one_stopped=one_stopped,
         capacity_scfm=capacity_scfm,
     )
@@ -316,6 +319,15 @@ class _StreamSlots:
         most_scf = self.destruction.capacity_scfm * self.flow.hours * (HOUR / MINUTE)
         frame.mark("one-stopped", self.name, "", self.flow, one_stopped)
         frame.mark("over-capacity", self.name, "", self.flow, one_stopped & (self.metered_scf > most_scf))
+        if not self.stream.automatic_shutoff:
+            return
+        scf = self.metered_scf
+        measured = self.credited & self.flow.measured
+        several = sum(device.operating.astype(int) for device in self.destruction.devices.values()) > 1
+        for name, device in self.destruction.devices.items():
+            raised = measured & device.in_service & ~device.operating & (self.bde > device.bde)
+            frame.mark("raised-by-stop", self.name, name, self.flow, raised, scf, scf * self.bde, scf * device.bde)
+            frame.mark("running-together", self.name, name, self.flow, measured & device.operating & several, scf)
 
     def _mark_losses(self, frame: Frame) -> None:
         flow = self.flow

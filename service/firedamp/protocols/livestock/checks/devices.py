@@ -2,20 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from firedamp.protocols.common import energy
-from firedamp.protocols.findings import Fault, Forfeit, check
+from firedamp.protocols.findings import Check, Fault, Forfeit, check
 from firedamp.protocols.livestock import columns, gaps
 from firedamp.protocols.livestock.checks.support import FarmReview
 from firedamp.protocols.livestock.document import LivestockSite
+from firedamp.protocols.livestock.farm import GENERATORS
 from firedamp.protocols.livestock.parameters import CONSTANTS, T_PER_SCF, THRESHOLDS
 from firedamp.quantify.frame import runs
+from firedamp.quantify.ranges import intersect, merge
 from firedamp.quantify.readings import Floats, Mask
-from firedamp.site.clock import HOUR, MINUTE
+from firedamp.site.clock import HOUR, MINUTE, NEVER
 
-_GENERATORS = ("lean-burn-engine", "rich-burn-engine", "turbine", "microturbine")
 _KWH_PER_MWH = 1000
 _MWH_PER_SCF = T_PER_SCF * energy.MWH_PER_T_CH4
 
@@ -42,11 +45,14 @@ def flow_read_too_seldom(review: FarmReview) -> Iterator[Fault]:
     site = review.site
     for name, stream in site.streams.items():
         channel = site.channels[stream.flow]
-        start, end = site.in_service(name)
-        too_seldom = not channel.scale.amount and (channel.cadence or 0) > CONSTANTS.flow_minutes * MINUTE
-        if too_seldom and review.bears_on(start, end):
+        if channel.scale.amount:
+            continue
+        cadences = [*channel.cadences(site.zone), (NEVER, 0)]
+        longest = CONSTANTS.flow_minutes * MINUTE
+        slow = merge((start, end) for (start, cadence), (end, _) in pairwise(cadences) if cadence > longest)
+        for start, end in intersect(intersect(slow, [site.in_service(name)]), review.stretches):
             message = f"{stream.flow} must be recorded every {CONSTANTS.flow_minutes} minutes, or totalised."
-            yield Fault(stream.flow, message, forfeits=review.forfeit(start, end, [name]))
+            yield Fault(stream.flow, message, start, end, review.forfeit(start, end, [name]))
 
 
 @check(
@@ -87,7 +93,7 @@ def flow_as_operating_signal(review: FarmReview) -> Iterator[Fault]:
     "operation-undocumented",
     "note",
     "operating",
-    rule="A device has no hourly signal, so its gas counts as not destroyed; or it relies on a safety shut-off.",
+    rule="A device has no operating signal, so its gas counts as not destroyed; or it relies on a safety shut-off.",
     remedy="Record the device's operation at least hourly. Have a safety shut-off verified.",
     of_document=True,
 )
@@ -101,8 +107,6 @@ def operation_undocumented(review: FarmReview) -> Iterator[Fault]:
             yield Fault(name, f"A safety shut-off does not excuse {name} from its hourly signal.")
         if device.operating is None:
             yield Fault(name, f"{name} has no operating signal, so no gas on its meter counts as destroyed.")
-        elif (site.channels[device.operating].cadence or 0) > HOUR:
-            yield Fault(name, f"The operation of {name} must be recorded at least hourly.")
 
 
 @check(
@@ -121,7 +125,7 @@ def output_contradicts_gas(review: FarmReview) -> Iterator[Fault]:
     for name, device in site.devices.items():
         signal = device.operating
         streams = tuple(_feeding(site, name))
-        if streams and device.kind in _GENERATORS and signal and site.channels[signal].measures == "power":
+        if streams and device.kind in GENERATORS and signal and site.channels[signal].measures == "power":
             groups[streams][name] = signal
     for streams, generators in groups.items():
         tags = list(dict.fromkeys(generators.values()))
@@ -182,6 +186,36 @@ def capacity_exceeded(review: FarmReview) -> Iterator[Fault]:
 
 
 @check(
+    "stop-raises-efficiency",
+    "held",
+    "monitoring",
+    rule="Under CAR, the least efficient device behind a shared meter is off, the others have no `capacity_scfm`, and "
+    f"the flow stays above {THRESHOLDS.unchanged_flow:.0%} of what they usually take with it. The gain in efficiency "
+    "is held.",
+    remedy="Check the stopped device's signal, and give each device behind the meter its `capacity_scfm`.",
+)
+def stop_raises_efficiency(review: FarmReview) -> Iterator[Fault]:
+    site = review.site
+    sheet = review.result.gas.sheet
+    for name, device in dict.fromkeys((span.owner, span.label) for span in sheet.spans("raised-by-stop")):
+        together = [span for span in sheet.spans("running-together") if (span.owner, span.label) == (name, device)]
+        hours = sum(span.end - span.start for span in together) / HOUR
+        others = [other for other in site.streams[name].to if other != device]
+        if hours < THRESHOLDS.shared_running_hours or all(site.devices[other].capacity_scfm for other in others):
+            continue
+        usual_scf_an_hour = sum(span.amounts[0] for span in together) / hours
+        forfeits = []
+        for span in sheet.spans("raised-by-stop"):
+            if (span.owner, span.label) == (name, device):
+                scf, destroyed, with_device = span.amounts
+                if scf > THRESHOLDS.unchanged_flow * usual_scf_an_hour * (span.end - span.start) / HOUR:
+                    forfeits.append(Forfeit(name, span.start, span.end, "efficiency", with_device / destroyed))
+        if forfeits:
+            message = f"{device} is shown as off while {name} carries as much gas as when it runs beside the others."
+            yield Fault(device, message, forfeits[0].start, forfeits[-1].end, forfeits)
+
+
+@check(
     "capacity-undocumented",
     "note",
     "monitoring",
@@ -199,6 +233,15 @@ def capacity_undocumented(review: FarmReview) -> Iterator[Fault]:
             yield Fault(name, message)
 
 
+def unless_waived(too_slow: Check) -> Check:
+    """The shared check of slow operating signals, less the signals that a safety shut-off makes unnecessary."""
+
+    def find(review: FarmReview) -> Iterator[Fault]:
+        return (fault for fault in too_slow.find(review) if fault.subject in review.site.signal_tags)
+
+    return replace(too_slow, find=find)
+
+
 CHECKS = (
     flow_read_too_seldom,
     channel_silent,
@@ -206,5 +249,6 @@ CHECKS = (
     operation_undocumented,
     output_contradicts_gas,
     capacity_exceeded,
+    stop_raises_efficiency,
     capacity_undocumented,
 )

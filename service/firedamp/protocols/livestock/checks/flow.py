@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firedamp.protocols.common.checks.history import duration
+from firedamp.protocols.common.checks.history import duration, episodes, histories, hour_ends, stretches
 from firedamp.protocols.findings import Fault, check
 from firedamp.protocols.livestock import columns, doubt
 from firedamp.protocols.livestock.calculation import venting_days
 from firedamp.protocols.livestock.checks.support import FarmReview
+from firedamp.protocols.livestock.farm import GENERATORS
 from firedamp.protocols.livestock.parameters import THRESHOLDS
 from firedamp.protocols.livestock.venting import escapes
 from firedamp.quantify.frame import runs
@@ -45,6 +46,13 @@ def _biogas(review: FarmReview, rows: Ledger) -> Floats:
     return np.where(in_service, biogas, np.nan)
 
 
+def _explained(review: FarmReview) -> list[Range]:
+    """The time of venting events, and the days that do not report."""
+    gas = review.result.gas
+    events = [(event.start, event.end) for event in escapes(review.site) if event.start < event.end]
+    return merge([*events, *(gas.days.span(first, last) for first, last in runs(~gas.reporting))])
+
+
 def _quiet_stretches(review: FarmReview) -> list[_Quiet]:
     """Those that no venting event explains, on days that report."""
     site = review.site
@@ -63,9 +71,7 @@ def _quiet_stretches(review: FarmReview) -> list[_Quiet]:
     ends = np.append(days.starts[1:], gas.period.end)
     hourly = all((site.channels[site.streams[name].flow].cadence or 0) <= HOUR for name in site.meters)
     step: Step = "hour" if hourly else "day"
-    explained = [(event.start, event.end) for event in escapes(site)]
-    explained += [gas.days.span(first, last) for first, last in runs(~gas.reporting)]
-
+    explained = _explained(review)
     found = []
     for start, end in merge((int(days.starts[a]), int(ends[b - 1])) for a, b in runs(suspect)):
         if end <= gas.period.start:
@@ -74,7 +80,7 @@ def _quiet_stretches(review: FarmReview) -> list[_Quiet]:
         edges = np.append(rows.starts, end)
         quiet = _biogas(review, rows) < low * np.diff(edges) / HOUR
         spans = [(int(edges[first]), int(edges[last])) for first, last in runs(quiet)]
-        for span in subtract(spans, merge(explained)):
+        for span in subtract(spans, explained):
             if span[1] > gas.period.start:
                 during = rows.between(*span)
                 operating = max(during.total(f"{name}:operating_hours") for name in site.meters)
@@ -112,6 +118,50 @@ def gas_flow_low(review: FarmReview) -> Iterator[Fault]:
                 f"usual {quiet.usual_scf_an_hour:,.0f} scf an hour, though a device was operating."
             )
             yield _forfeited(review, quiet, message)
+
+
+@check(
+    "meter-idle",
+    "held",
+    "monitoring",
+    rule=f"A device operates for {THRESHOLDS.low_gas_hours} hours or more while its own meter shows under "
+    f"{THRESHOLDS.idle_burner:.0%} of its usual peak, or for a generator under {THRESHOLDS.idle_generator:.0%}.",
+    remedy="Check the meter and its unit, and strike out false readings. Release the hold if another fuel was burnt.",
+)
+def meter_idle(review: FarmReview) -> Iterator[Fault]:
+    site = review.site
+    if not review.result.months:
+        return
+    whole_site = [quiet.span for quiet in review.remembered("quiet", lambda: _quiet_stretches(review))]
+    for name in site.meters:
+        tag = site.streams[name].flow
+        idle = subtract(_idle_while_operating(review, name), merge([*whole_site, *_explained(review)]))
+        long_enough = [(start, end) for start, end in idle if end - start >= THRESHOLDS.low_gas_hours * HOUR]
+        for during in episodes(review, long_enough):
+            message = f"{tag} showed next to no gas for {duration(during)} in which a device behind it was operating."
+            forfeits = [forfeit for span in during for forfeit in review.forfeit(*span, [name])]
+            yield Fault(tag, message, during[0][0], during[-1][1], forfeits, distrusts=tag)
+
+
+def _idle_while_operating(review: FarmReview, name: str) -> list[Range]:
+    site = review.site
+    stream = site.streams[name]
+    tag = stream.flow
+    generators = all(site.devices[device].kind in GENERATORS for device in stream.to)
+    found = []
+    for history in histories(review):
+        days = history.days
+        ran = (days[f"{name}:operating_hours"] > 0) & (days[f"{tag}:valid_hours"] > 0)
+        if not ran.any():
+            continue
+        # A flare whose pilot keeps it hot mostly has no gas, so its usual peak is zero and nothing is below it.
+        peak = float(np.median(days[f"{tag}:highest"][ran]))
+        low = peak * (THRESHOLDS.idle_generator if generators else THRESHOLDS.idle_burner)
+        for hours in history.hours(ran & (days[f"{tag}:lowest"] < low)):
+            throughout = np.isclose(hours[f"{name}:operating_hours"], hours[f"{name}:{columns.ELAPSED_HOURS}"])
+            idle = throughout & (hours[f"{tag}:valid_hours"] > 0) & (hours[f"{tag}:highest"] < low)
+            found += stretches(hours, idle, hour_ends(review, tag, hours))
+    return merge(found)
 
 
 @check(
@@ -178,4 +228,4 @@ def days_not_reporting(review: FarmReview) -> Iterator[Fault]:
         yield Fault("reporting days", message, *gas.days.span(days[0], days[-1] + 1))
 
 
-CHECKS = (gas_flow_low, digester_dark, emissions_on_lost_days, days_not_reporting)
+CHECKS = (gas_flow_low, meter_idle, digester_dark, emissions_on_lost_days, days_not_reporting)
