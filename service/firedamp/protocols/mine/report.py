@@ -54,10 +54,11 @@ def _methods(result: MineResult) -> Rows:
 def _flows(result: MineResult) -> list[tuple[str, str, str, tuple[str, ...], float, float, str]]:
     """Scenario, stream, source, devices, gas, methane and unit."""
     sheet = result.sheet
-    flows = [
-        ("Project", name, x.source, x.stream.to, sheet.of(x, x.gas).value, sheet.of(x, x.ch4).value, x.unit)
-        for name, x in sheet.site.lines.items()
-    ]
+    flows = []
+    for name, line in sheet.site.lines.items():
+        gas = sheet.of(line, line.gas).value
+        ch4 = sheet.of(line, line.ch4).value
+        flows.append(("Project", name, line.source, line.stream.to, gas, ch4, line.unit))
     for outlet, use in largest_uses(sheet):
         name = outlet.name
         flows.append(("Baseline", name, outlet.source, outlet.devices, use.gas.value, use.ch4.value, outlet.unit))
@@ -127,8 +128,12 @@ def _eligible(result: MineResult) -> Rows:
             row = sums[line.source, line.unit]
             row[3] += sheet.of(line, line.gas).value
             if gas := result.sheet.baselined.get(name):
-                earlier = mined_through(sheet.site, line.well or name) < sheet.period.start
-                row[1 + earlier if line.qualifying else 0] += gas.gas.value
+                if line.well is None:
+                    row[0] += gas.gas.value
+                elif mined_through(sheet.site, line.well) >= sheet.period.start:
+                    row[1] += gas.gas.value
+                else:
+                    row[2] += gas.gas.value
     return [[source, *row, unit] for (source, unit), row in sums.items()]
 
 
