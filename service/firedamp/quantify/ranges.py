@@ -32,7 +32,14 @@ def subtract(ranges: Iterable[Range], done: Sequence[Range]) -> list[Range]:
 
 def intersect(first: Iterable[Range], second: Sequence[Range]) -> list[Range]:
     """The time that is in both."""
-    return merge((max(a, c), min(b, d)) for a, b in first for c, d in second if max(a, c) < min(b, d))
+    second = merge(second)
+    both = []
+    for start, end in first:
+        number = bisect_right(second, start, key=lambda span: span[1])
+        while number < len(second) and second[number][0] < end:
+            both.append((max(start, second[number][0]), min(end, second[number][1])))
+            number += 1
+    return merge(span for span in both if span[0] < span[1])
 
 
 def overlaps(ranges: Sequence[Range], start: int, end: int) -> bool:
