@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from firedamp.alerts.site_state import SiteState
-from firedamp.protocols.base import Duty
+from firedamp.protocols.duties import Duty
 from firedamp.quantify.grid import Period
 from firedamp.quantify.readings import Series
 from firedamp.quantify.slots import valid_values

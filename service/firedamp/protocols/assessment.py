@@ -98,7 +98,7 @@ class Assessment:
         if standing := [hold for hold in self.holds if hold.release is None]:
             result.cautious = self._cautious(standing, self.period)
         result.raised = [*self.exclusions, *self.holds, *due]
-        result.provisional = list(dict.fromkeys([*result.provisional, *(raised.sentence for raised in due)]))
+        result.provisional = list(dict.fromkeys(raised.sentence for raised in due))
         return result
 
     def until(self, end: int) -> Result:

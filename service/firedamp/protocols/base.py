@@ -13,7 +13,7 @@ from firedamp.protocols.common.paperwork import PAPERWORK
 from firedamp.protocols.common.site import MethaneSite
 from firedamp.protocols.common.worksheet import Worksheet
 from firedamp.protocols.duties import Duty
-from firedamp.protocols.figures import Figure, Role
+from firedamp.protocols.figures import Figure
 from firedamp.protocols.findings import Check, Use
 from firedamp.protocols.statement import Explanation, Result
 from firedamp.quantify.drift import DriftCorrection, Scenario
@@ -31,8 +31,6 @@ from firedamp.site.clock import add_months, local_date, midnight
 S = TypeVar("S", bound=Site)
 R = TypeVar("R", bound=Result)
 M = TypeVar("M", bound=MethaneSite)
-
-__all__ = ["Duty", "Figure", "GasDestruction", "Protocol", "Role"]
 
 
 class Protocol(ABC, Generic[S, R]):
@@ -79,10 +77,6 @@ class Protocol(ABC, Generic[S, R]):
     @abstractmethod
     def starter(self, activity: str | None, site_id: str) -> str:
         """A commented site document, in TOML, that is valid as it stands."""
-
-    def findings(self, site: S) -> list[str]:
-        """Eligibility warnings that the document alone shows, each citing its section. Statements repeat them."""
-        return []
 
     def uses(self, site: S) -> Mapping[str, Use]:
         """The channels on which the figures rest, by tag. The shared checks of sensors look at these."""

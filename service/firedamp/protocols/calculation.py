@@ -75,7 +75,7 @@ def document_warnings(site: Site) -> list[str]:
     assessment = Assessment(protocol, MemoryEvidence(build_engine(site), {}, now()), period)
     review: Review[Site, Result] = Review(site, assessment.source, period, assessment.uses, assessment.figures)
     raised = assessment.raise_all(review, [check for check in protocol.checks if check.of_document])
-    return list(dict.fromkeys([*protocol.findings(site), *(each.sentence for each in raised)]))
+    return list(dict.fromkeys(each.sentence for each in raised))
 
 
 def explain(evidence: Evidence, result: Result) -> Statement:
@@ -91,7 +91,6 @@ def explain(evidence: Evidence, result: Result) -> Statement:
     daily = [figure for figure in protocol.figures(site) if figure.in_statement]
     sheet = result.terms.daily
     dates = [local_date(start, site.zone).isoformat() for start in sheet.starts.tolist()]
-    simulated = ["This site is simulated: its readings are not real."] * site.simulated
     return Statement.model_construct(
         site=site.id,
         protocol=site.protocol,
@@ -110,7 +109,7 @@ def explain(evidence: Evidence, result: Result) -> Statement:
         conflicts=list(list_conflicts(evidence, period)),
         unreadable=list_unreadable(evidence),
         losses=[*explanation.losses, *exclusion_losses(period, priced)],
-        warnings=list(dict.fromkeys([*simulated, *protocol.findings(site), *explanation.warnings, *standing])),
+        warnings=list(dict.fromkeys(standing)),
         vintages={str(year): tonnes for year, tonnes in explanation.vintages.items()},
         days=figure_rows(daily, sheet, {"date": dates}),
         tables=explanation.tables,

@@ -7,7 +7,6 @@ import numpy as np
 
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.readings import Floats
-from firedamp.quantify.streams import add_time
 from firedamp.site import Site
 
 Role = Literal["volume", "gas", "concentration", "temperature", "pressure", "time", "share", "other"]
@@ -26,9 +25,6 @@ class Figure(NamedTuple):
     scale: float = 1.0
     in_statement: bool = False
     """Whether the statement's `days` shows it."""
-
-
-__all__ = ["add_time"]
 
 
 def time_figures(stream: str) -> list[Figure]:

@@ -7,11 +7,8 @@ from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.grid import Period
 from firedamp.quantify.ledger import Ledger, Span
 from firedamp.quantify.ranges import intersect
-from firedamp.quantify.streams import Cause, mark_loss
 from firedamp.quantify.tracing import TracedGap
 from firedamp.site.clock import HOUR, MINUTE
-
-__all__ = ["Cause", "mark_loss"]
 
 _DETAILS = {
     "device-off": "Gas flowed while the device was not operating",

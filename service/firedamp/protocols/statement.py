@@ -180,14 +180,14 @@ class Result:
     """Each of the three is a term."""
     scenario: Scenario = AS_METERED
     """The drift corrections that are applied."""
-    provisional: list[str] = field(default_factory=list)
+    provisional: list[str] = field(default_factory=list, kw_only=True)
     held_tco2e: float = field(default=0.0, kw_only=True)
     cautious: Self | None = field(default=None, kw_only=True)
     """If anything is held: the same figures with all of it at its cautious value."""
     raised: list[Raised] = field(default_factory=list, kw_only=True)
     """What the checks found, notes apart."""
     assessment: Any = field(default=None, kw_only=True, repr=False, compare=False)
-    """What `explain` goes on from. The engine sets these last four; a protocol does not."""
+    """What `explain` goes on from. The engine sets these last five; a protocol does not."""
 
     @property
     def creditable_tonnes(self) -> int:
@@ -211,7 +211,6 @@ class Explanation:
 
     gaps: list[Gap] = field(default_factory=list)
     losses: list[Loss] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
     vintages: dict[int, float] = field(default_factory=dict)
     tables: list[Table] = field(default_factory=list)
     balances: list[dict[str, Any]] = field(default_factory=list)

@@ -6,8 +6,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from firedamp import protocols
-from firedamp.protocols.base import Figure, Role
-from firedamp.protocols.figures import channel_figures, figure_rows
+from firedamp.protocols.figures import Figure, Role, channel_figures, figure_rows
 from firedamp.protocols.statement import Cell
 from firedamp.quantify.drift import AS_METERED
 from firedamp.quantify.grid import STEPS, Step, ceil_slot

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from textwrap import fill
 
-from firedamp.protocols.base import Figure, GasDestruction
+from firedamp.protocols.base import GasDestruction
 from firedamp.protocols.common import destruction, starter
 from firedamp.protocols.common.site import Bar
 from firedamp.protocols.common.worksheet import Worksheet
+from firedamp.protocols.figures import Figure
 from firedamp.protocols.findings import Forfeit, Use
 from firedamp.protocols.mine import eligibility, explanation, parameters, result, rollup, validation
 from firedamp.protocols.mine.checks import CHECKS

@@ -3,11 +3,13 @@
 import json
 from collections.abc import Sequence
 
-from firedamp.protocols.base import Duty, Figure, Protocol
+from firedamp.protocols.base import Protocol
 from firedamp.protocols.common import balances, drift, starter
 from firedamp.protocols.common import eligibility as shared_eligibility
 from firedamp.protocols.common import records as shared_records
 from firedamp.protocols.common.checks import SENSORS
+from firedamp.protocols.duties import Duty
+from firedamp.protocols.figures import Figure
 from firedamp.protocols.findings import Use
 from firedamp.protocols.nitric import (
     calculation,

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firedamp.protocols.base import Duty
 from firedamp.protocols.common import drift
+from firedamp.protocols.duties import Duty
 from firedamp.protocols.findings import Fault, check
 from firedamp.protocols.nitric.calculation import ANALYSER_DRIFT, drifts, measured_spans
 from firedamp.protocols.nitric.document import MONITOR_KEYS, NitricSite, Quantity

@@ -5,9 +5,7 @@ A substitute rests on up to a year of earlier hours, so no row can hold it. Rows
 
 import numpy as np
 
-from firedamp.protocols.base import Figure, Role
-from firedamp.protocols.figures import add_time, condition_figures, time_figures
-from firedamp.protocols.losses import mark_loss
+from firedamp.protocols.figures import Figure, Role, condition_figures, time_figures
 from firedamp.protocols.nitric.document import STREAM, NitricSite, Quantity
 from firedamp.protocols.nitric.missing_data import short_hours
 from firedamp.protocols.nitric.parameters import T_PER_MG
@@ -17,6 +15,7 @@ from firedamp.quantify.frame import Frame
 from firedamp.quantify.gaps import fill_gaps
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.readings import Floats, Mask
+from firedamp.quantify.streams import add_time, mark_loss
 from firedamp.site.clock import HOUR
 
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-from firedamp.protocols.base import Figure, GasDestruction
+from firedamp.protocols.base import GasDestruction
 from firedamp.protocols.common.checks import SENSORS
 from firedamp.protocols.common.paperwork import PAPERWORK
 from firedamp.protocols.common.worksheet import Worksheet
+from firedamp.protocols.figures import Figure
 from firedamp.protocols.findings import Use
 from firedamp.protocols.statement import Explanation
 from firedamp.protocols.vmr0002 import displaced, eligibility, report, rollup, years

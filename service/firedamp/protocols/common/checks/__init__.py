@@ -19,6 +19,7 @@ SENSORS = (
     arrival.readings_conflict,
     arrival.readings_differ,
     arrival.rows_unreadable,
+    arrival.site_simulated,
 )
 """For every protocol. Their topics are `monitoring` and `operating`."""
 

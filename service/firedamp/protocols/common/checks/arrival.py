@@ -89,3 +89,15 @@ def rows_unreadable(review: Review[Any, Any]) -> Iterator[Fault]:
         counts[unreadable.source] += unreadable.rows
     for source, count in counts.items():
         yield Fault(source, f"{source} has {count:,} rows or messages that could not be read, and may hold readings.")
+
+
+@check(
+    "site-simulated",
+    "note",
+    "monitoring",
+    rule="The document says `simulated = true`.",
+    remedy="Claim no credit for this site.",
+)
+def site_simulated(review: Review[Any, Any]) -> Iterator[Fault]:
+    if review.site.simulated:
+        yield Fault("simulated", "This site is simulated: its readings are not real.")

@@ -62,8 +62,8 @@ def substitution_chronic(review: Review[Any, Any]) -> Iterator[Fault]:
             gaps = [(fill.start, fill.end) for fill, held in zip(fills, chronic, strict=True) if held]
             if during := [gap for gap in gaps if review.bears_on(*gap)]:
                 message = (
-                    f"{tag} has gaps too often for them to be occasional and unforeseen: "
-                    f"{len(during):,} of them, {duration(during)} in all, were filled."
+                    f"{tag} has too many filled gaps for them to be occasional and unforeseen: {len(fills):,} in and "
+                    f"around the period. The substitutes for {duration(during)} are in doubt."
                 )
                 yield doubted(review, tag, message, during, substitutes=True)
 
