@@ -113,6 +113,8 @@ def test_hours_that_may_be_counted_either_way_need_the_setting():
     [
         table("Date;Time", "21/04/2026;23:30", ";23:45", "22/04/2026;00:00", ";00:15"),
         table("Date;Time", "2026-04-21;23:30", ";23:45", ";00:00", ";00:15"),
+        table("Time", "21/04/2026 23:30", "23:45", "22/04/2026 00:00", "00:15"),
+        "Flare 2026-05-01\n" + table("Datum;Zeit", "46133;23:30", "46133;23:45", "46134;00:00", "46134;00:15"),
         "Date;2026-04-21\n" + table("Time", "23:30", "23:45", "00:00", "00:15"),
         "Date;2026-04-21\nTime;FT-101\n23:30;0\n23:45;1\n\nDate;2026-04-22\nTime;FT-101\n00:00;2\n00:15;3\n",
     ],
@@ -130,6 +132,7 @@ def test_a_date_is_never_made_up():
     rows = table("Time", "06:00", "09:00")
     assert "both '2026-04-21' and '2026-04-22'" in refusal(f"Flare 2026-04-21\nAs of 2026-04-22\n{rows}")
     assert "no column with dates" in refusal(f"Printed: 2026-04-22\n{rows}")
+    assert "no column with dates" in refusal("Date: 2026-04-21\n" + table("Day;Time", "21;06:00", "25;09:00"))
     assert "line 6: the row has no date" in refusal(f"Date: 2026-04-21\n{rows}12:00;1\n06:00;2\n")
     _, report = read(table("Date;Time", "2026-04-21;06:00", ";07:00", "??-??;06:00", ";07:00", ";08:00"))
     assert [item.line for item in report.unreadable] == [4, 5, 6]

@@ -29,7 +29,7 @@ def bad(text, **settings):
         ("Invalid", "0", "1"),
         ("Good,Questionable,Substituted", "True,False,False", "True,True,False"),
         ("Status", "Measuring", "Calibration"),
-        ("Status", "OK", "Zero check"),
+        ("Status", "OK.", "Zero check"),
         ("Quality,Mode", "Good,Auto", "Good,Purge"),
     ],
 )
@@ -159,6 +159,14 @@ def test_a_marker_that_the_file_declares_is_no_value(declaration, marker):
 def test_a_marker_may_be_declared_under_the_header_and_a_count_is_none():
     assert values(file("FT-101", "7", "-99").replace("\n", "\nMissing value,-99\n", 1)) == [7, None]
     assert values("Missing values,7\nErrors,0\nRange,0,9999\n" + file("FT-101", "7", "0", "9999")) == [7, 0, 9999]
+
+
+def test_a_marker_that_a_footnote_declares():
+    note = "# 9999 = over range\n"
+    assert values(file("FT-101", "7", "9999") + note) == [7, None]
+    long = "time,FT-101\n" + "".join(f"{1776765600 + 60 * minute},9999\n" for minute in range(1300)) + note
+    assert "line 1302: the file declares only here that '9999'" in refusal(long)
+    assert set(values(long, no_value=9999)) == {None}
 
 
 def two_instruments(heading, labels, *, long=False, by_instrument=False, apart=20):

@@ -82,6 +82,13 @@ def test_a_file_of_readings_that_cannot_be_read_stops_all(many, content, words):
         many({"a.csv": stamped("2026-04-21 06:00"), "b.csv": content})
 
 
+def test_two_instruments_with_a_file_each_never_go_into_one_channel(many):
+    form = "time;Device;FT-101\n2026-04-21 06:00:{0};{1};1\n2026-04-21 06:15:{0};{1};1\n"
+    with pytest.raises(FileError, match="the column 'Device' tells apart"):
+        many({"a.csv": form.format("00", "north"), "b.csv": form.format("20", "south")})
+    assert len(many({"a.csv": form.format("00", "north"), "b.csv": form.format("20", "North")})[0]) == 4
+
+
 def test_files_without_a_reading_are_refused(many):
     with pytest.raises(FileError, match="no column is a channel"):
         many({"a.csv": "", "b.csv": "time,Flow\n2026-04-21 06:00,1\n"})

@@ -91,10 +91,15 @@ def typed(text):
         ("kind,channel,time,Drift (%)\nfield_check,FT 101,2026-04-21,0.8", CHECK),
         ("kind,channel,time,drift %\nfield-check,FT-101,2026-04-21,0.8", CHECK),
         ("kind,channel,time,drift\nfield-check,FT-101,2026-04-21,0.008", CHECK),
+        ("kind,from,to,used_mwh\nElectricity.,46133,46134,40\nTotal,,,40", POWER),
     ],
 )
 def test_records_as_people_type_them(text, record):
-    assert typed(text) == load_site(MINE, [record]).records
+    [found] = typed(text)
+    if "fuel" in record:  # the protocol takes a fuel's name in any spelling, so it stays as typed
+        assert found.factor(load_site(MINE)) == load_site(MINE, [record]).records[0].factor(load_site(MINE))
+        record = record | {"fuel": found.fuel}
+    assert (found,) == load_site(MINE, [record]).records
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from firedamp.ingest.files.grid import Block, Grid, Row
 from firedamp.ingest.files.names import letters_of
 from firedamp.ingest.files.numbers import is_number
 from firedamp.ingest.files.stamps import shape_of
+from firedamp.ingest.files.timecolumns import names_time
 from firedamp.site.files import FileSettings
 
 _DATE_LABEL = re.compile(
@@ -22,6 +23,7 @@ _DATE_LABEL = re.compile(
 _OTHER_LABEL = re.compile(
     r"print|export|creat|generat|issu|saved|download|calib|install|commission|version|firmware|revis|due|erstellt|druck"
 )
+_DAY_HEADINGS = ("date", "day", "datum", "data", "fecha", "doy", "dayofyear")
 _CLOCKS_GO_BACK = 60  # minutes, in autumn
 _HALF_A_DAY = 12 * 60
 
@@ -69,7 +71,7 @@ def with_dates(grid: Grid, header: Row, taken: Collection[int], tag: int | None,
     dates: dict[int, int] = {}
     for column in free:
         shapes = ["date", "stamp", "epoch", "compact"]
-        if "date" in letters_of(header.text(column)):
+        if names_time(header.text(column)) or column == clock - 1:
             shapes.append("serial")
         if column != clock and (count := sum(shape_of(row.text(column)) in shapes for row in timed[:100])):
             dates[column] = count
@@ -78,8 +80,15 @@ def with_dates(grid: Grid, header: Row, taken: Collection[int], tag: int | None,
     day_columns = [column for column in free if column < clock and _holds_days(below, column)]
     if day_columns:
         return DatedGrid(grid, header, clock, day_columns[-1], tag, None, settings)
+    for column in free:
+        if (
+            column != clock
+            and letters_of(header.text(column)) in _DAY_HEADINGS
+            and any(row.text(column) for row in timed)
+        ):
+            return grid  # the rows say their day in a form that is not understood, and no other date will do
     above = _date_above([row for row in grid.head if row.line < header.line])
-    if above is None and not any(_date_row(row, "") for row in below[:3]):
+    if above is None and not any(_date_row(row, "") or _stamp_in(row, clock) for row in below[:3]):
         return grid
     return DatedGrid(grid, header, clock, None, tag, above, settings)
 
@@ -90,7 +99,7 @@ def _holds_clocks(header: Row, rows: Sequence[Row], column: int) -> bool:
         return True
     if clocks.are_dotted_clocks(texts, expected=False):
         return True
-    return sum(shape_of(text) == "clock" for text in texts) * 2 > len(texts)
+    return sum(shape_of(text) == "clock" for text in texts) * 2 >= max(len(texts), 1)
 
 
 def _holds_days(rows: Sequence[Row], column: int) -> bool:
@@ -112,6 +121,13 @@ def _date_above(preamble: Sequence[Row]) -> _Dated | None:
             line=other.line,
         )
     return found[0] if found else None
+
+
+def _stamp_in(row: Row, clock: int) -> _Dated | None:
+    """The date of a day's first row, where it shares the cell of the time."""
+    text = row.text(clock)
+    match = DATE.match(text)
+    return _Dated(row.line, "", match[0]) if match and _is_date(match) and text[match.end() :] else None
 
 
 def _date_row(row: Row, label: str) -> _Dated | None:
@@ -178,7 +194,7 @@ class DatedGrid(Grid):
             yield block._replace(rows=rows)
 
     def _is_bare(self, row: Row) -> bool:
-        return not any(map(is_number, row.texts()))
+        return not any(map(is_number, row.texts())) and not (row.cells[1:] and _stamp_in(row, self._clock))
 
     def _note(self, text: str) -> None:
         if text not in self.notes and len(self.notes) < 5:
@@ -193,7 +209,7 @@ class DatedGrid(Grid):
 
     def _own_date(self, row: Row, clock: str | None) -> _Dated | None:
         if clock is None:
-            return _date_row(row, self._above.label if self._above else "")
+            return _stamp_in(row, self._clock) or _date_row(row, self._above.label if self._above else "")
         if self._day is not None and (match := DATE.match(row.text(self._day))) and _is_date(match):
             return _Dated(row.line, "", match[0])
         return None

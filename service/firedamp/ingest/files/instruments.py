@@ -2,9 +2,10 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -73,6 +74,40 @@ class _Mix:
         return changes >= _ALTERNATING * (self.rows - 1) or self.steps[True, onward] * 2 < changes
 
 
+class Sighting(NamedTuple):
+    """A file has a channel's readings for this span from this one instrument."""
+
+    tag: str
+    name: str
+    heading: str
+    label: str
+    span: tuple[int, int]
+
+
+def refuse_side_by_side(sightings: Iterable[Sighting]) -> None:
+    """Each instrument may have its own files, with the same headings."""
+    latest: dict[tuple[str, str], Sighting] = {}
+    for one in sorted(sightings, key=lambda one: one.span):
+        earlier = latest.setdefault((one.tag, one.heading), one)
+        if one.span[0] < earlier.span[1] and normal(one.label) != normal(earlier.label):
+            raise _mixed(one.tag, one.name, one.heading, [earlier.label, one.label], None)
+        if one.span[1] > earlier.span[1]:
+            latest[one.tag, one.heading] = one
+
+
+def _mixed(tag: str, name: str, heading: str, labels: list[str], line: int | None) -> SeveralInstruments:
+    error = SeveralInstruments(
+        f"the column {quoted(heading)} tells apart the rows of several instruments "
+        f"({', '.join(map(quoted, labels[:5]))}), and all would go into {tag}. "
+        f'Say which is meant in its `columns`: ["{name[:60]}@{labels[0][:60]}"]',
+        line=line,
+        setting="instrument_column",
+        to=f"{NO_COLUMN} if they are all one instrument's",
+    )
+    error.labels = labels
+    return error
+
+
 class Instruments:
     """Picks the rows that a channel asks for, and sees whether a channel would get those of two instruments."""
 
@@ -139,6 +174,14 @@ class Instruments:
             if labelled.any() and not feed.instruments:
                 self._mixes[feed.tag, feed.name, column].follow(labels[which][labelled], times[labelled])
 
+    def sightings(self) -> Iterator[Sighting]:
+        """The instruments that a column names outright."""
+        for (tag, name, column), mix in self._mixes.items():
+            heading = self._header.text(column)
+            if column in self._codes and len(mix.spans) == 1 and _NAMES_AN_INSTRUMENT.fullmatch(letters_of(heading)):
+                for label, span in mix.spans.items():
+                    yield Sighting(tag, name, heading, self._spellings[column, label], span)
+
     def notes(self) -> list[str]:
         """What to say once the whole file is read. Raises if a channel has the rows of two instruments at once."""
         notes = [
@@ -157,15 +200,7 @@ class Instruments:
             place = _MAY_NAME_ONE.fullmatch(letters_of(heading)) and all(re.search(r"\D ?\d+$", one) for one in labels)
             unnamed = self._site.channels[tag].measures != "status" and mix.runs_side_by_side
             if mix.overlaps and (named or place or unnamed):
-                error = SeveralInstruments(
-                    f"the column {quoted(heading)} tells apart the rows of several instruments ({listed}), and all "
-                    f'would go into {tag}. Say which is meant in its `columns`: ["{name[:60]}@{labels[0][:60]}"]',
-                    line=self._header.line or None,
-                    setting="instrument_column",
-                    to=f"{NO_COLUMN} if they are all one instrument's",
-                )
-                error.labels = labels
-                raise error
+                raise _mixed(tag, name, heading, labels, self._header.line or None)
             if named:
                 notes.append(f"{tag} is read from one instrument after another: {quoted(heading)} is {listed}")
         return notes

@@ -42,6 +42,7 @@ def read_source(
                 error.sheet = grid.sheet
                 raise
             scans.append(scan)
+            output.sightings += scan.instruments.sightings()
     _refuse_overlaps([grid for grid, _ in tables], scans)
     _total(scans, names.site, output)
     return output

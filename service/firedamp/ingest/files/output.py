@@ -8,6 +8,7 @@ import numpy as np
 from firedamp.ingest.files import limits
 from firedamp.ingest.files.disklist import DiskList
 from firedamp.ingest.files.errors import FileError, FileTooLarge
+from firedamp.ingest.files.instruments import Sighting
 from firedamp.ingest.files.report import MAX_LISTED, ColumnReport, FileReport, Unreadable
 from firedamp.quantify.readings import Instants, Mask, Series
 
@@ -32,6 +33,7 @@ class ScanOutput:
         self.unreadable: DiskList[Unreadable] = DiskList()
         self.second_pass: list[dict[int, int]] = []
         """For each timeline, by line, the shift of the rows that turned out to be in a repeated hour's second pass."""
+        self.sightings: list[Sighting] = []
         self._columns: dict[tuple[str, str], ColumnReport] = {}
         self._ignored: set[str] = set()
 

@@ -175,7 +175,7 @@ class Quality:
         verdicts = {}
         for cell in dict.fromkeys(cells):
             text = text_of(cell)
-            verdict = self._verdict(normal(text), of)
+            verdict = self._verdict(normal(text).removesuffix("."), of)
             seen.any_good |= bool(verdict and text)
             if verdict is None and len(seen.unknown) < _MOST_MARKS:
                 seen.unknown.setdefault(text, lines[cells.index(cell)])

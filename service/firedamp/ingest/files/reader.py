@@ -15,6 +15,7 @@ from firedamp.ingest.files import limits
 from firedamp.ingest.files.dateorder import shared_orders
 from firedamp.ingest.files.disklist import DiskList
 from firedamp.ingest.files.errors import FileError, FileTooLarge, NoRows, NotReadings, OpenDateOrder
+from firedamp.ingest.files.instruments import Sighting, refuse_side_by_side
 from firedamp.ingest.files.members import Member, members_of
 from firedamp.ingest.files.names import Names
 from firedamp.ingest.files.onefile import read_source
@@ -87,6 +88,7 @@ class FileReader:
         self._batches = DiskList()
         self._unreadable = DiskList()
         empty: list[FileError] = []
+        sightings: list[Sighting] = []
         for index, origin in enumerate(self._origins):
             for member in members_of([origin]):
                 try:
@@ -102,6 +104,8 @@ class FileReader:
                     self.report = output.report
                     return
                 self._set_aside(output, member.name)
+                sightings += output.sightings
+        refuse_side_by_side(sightings)
         if not self.reports:
             raise next((error for error in empty if isinstance(error, NotReadings) and error.line), empty[0])
         self.report = combined(self.report.name, self.reports, [passed_over(error) for error in empty])

@@ -102,7 +102,7 @@ class RecordForms:
         return self._spellings[asked]
 
     def _variants(self, word: str) -> list[str]:
-        parts = re.split(r"[ _-]+", normal(word))
+        parts = re.split(r"[ _-]+", normal(word).removesuffix("."))
         variants = [word, self._names.get(folded(word), word), "-".join(parts), "_".join(parts), " ".join(parts)]
         if truth := {"yes": "true", "no": "false"}.get(normal(word)):
             variants.append(truth)

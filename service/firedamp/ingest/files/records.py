@@ -14,16 +14,19 @@ from firedamp.ingest.files.dates import DATE, settle_order
 from firedamp.ingest.files.errors import FileError, FileTooLarge, quoted
 from firedamp.ingest.files.formats import grids_of
 from firedamp.ingest.files.grid import Cell, Grid, Percent, Row, text_of
+from firedamp.ingest.files.names import normal
 from firedamp.ingest.files.numbers import Numbers
 from firedamp.ingest.files.recordforms import RecordForms, folded
+from firedamp.ingest.files.rows import TOTAL
 from firedamp.ingest.files.source import name_of, opened
-from firedamp.ingest.files.stamps import LOCAL, Stamps
+from firedamp.ingest.files.stamps import LOCAL, Stamps, shape_of
 from firedamp.site import Site
 from firedamp.site.clock import to_datetime
 from firedamp.site.files import FileSettings
 
 _TEXT_KEYS = {"kind", "note", "channel", "device", "stream", "well", "group", "system", "laboratory", "name"}
 """A well may be called 101, and that is no number."""
+_TIME_KEYS = {"from", "to", "time", "date"}
 _MOST_LEVELS = 5
 _PER_CENT = re.compile(r"(.+?)[ _]*(?:in )?[(\[]?(?:%|(?<=[ _(\[])(?:per ?cent|pct))[)\]]?", re.IGNORECASE)
 _DOUBTFUL_DRIFT = 0.2
@@ -77,16 +80,22 @@ class _Records:
         self._keys = [_path(text) for text in header.texts()]
         self._rows: list[Row] = []
         self._numbers = Numbers(grid, settings.decimal, self._columns)
-        self._stamps = Stamps(settings, timezone(timedelta(), "?"), lambda: self._date_order, "stamp", 0)
+        self._stamps = Stamps(
+            settings, timezone(timedelta(), "?"), lambda: self._date_order, "stamp", grid.serial_epoch
+        )
 
     def read(self, most: int) -> list[dict[str, Any]]:
         self._check_keys()
         for row in self._grid.rows():
-            if row.line > self._header.line and not row.text(0).startswith("#") and row.cells != self._header.cells:
+            if row.line > self._header.line and not self._is_aside(row):
                 self._rows.append(row)
             if len(self._rows) > most or len(self._rows) * len(self._keys) > limits.RECORD_CELLS:
                 raise FileTooLarge(f"over {limits.RECORDS:,} records or {limits.RECORD_CELLS:,} cells; split the file")
         return [self._record(row) for row in self._rows]
+
+    def _is_aside(self, row: Row) -> bool:
+        first = normal(next(filter(None, row.texts())))
+        return first.startswith("#") or bool(TOTAL.fullmatch(first.rstrip(":"))) or row.cells == self._header.cells
 
     def _check_keys(self) -> None:
         paths = sorted(filter(None, self._keys))
@@ -137,6 +146,8 @@ class _Records:
         number = cell if isinstance(cell, float) else self._numbers.read(text)
         if isinstance(cell, str) and re.match(r"0\d", text):  # 007 is a name
             number = None
+        if key in _TIME_KEYS and shape_of(text) == "serial":  # a date cell that has lost its format
+            return self._moment(text)
         if number is not None:
             if not abs(number) < 1e30:
                 raise ValueError(f"{quoted(text)} is too large")

@@ -12,7 +12,7 @@ from firedamp.ingest.files.stamps import has_time
 from firedamp.ingest.files.tables import Layout
 
 _COMMENT = re.compile(r"#(?![A-Z/]{3,}[!?0]*$|#+$)|//|;|%|\*\*")
-_TOTAL = re.compile(
+TOTAL = re.compile(
     r"(?:(?:grand|sub|daily|monthly)[ -]?)?"
     r"(?:totals?|sum|summe|gesamt|average|avg|mean|mittelwert|min(?:imum)?|max(?:imum)?|count|std ?dev)\b"
 )
@@ -31,7 +31,7 @@ class Asides:
         if _normal(row) in self._headings:
             return True
         first = next(filter(None, row.texts()))
-        if (_TOTAL.match(normal(first)) or _COMMENT.match(first)) and not self._names.claims(first):
+        if (TOTAL.match(normal(first)) or _COMMENT.match(first)) and not self._names.claims(first):
             return True
         feeds = [feed for table in self._layout.tables for feed in table.feeds]
         if has_time(row) or any(is_number(row.text(feed.column)) for feed in feeds):

@@ -9,7 +9,7 @@ from operator import itemgetter
 import numpy as np
 
 from firedamp.ingest.files.dates import DATE, refuse_swapped, settle_order
-from firedamp.ingest.files.errors import OtherEnd, advice, quoted
+from firedamp.ingest.files.errors import FileError, OtherEnd, advice, quoted
 from firedamp.ingest.files.grid import Block, Cell, Row, text_of
 from firedamp.ingest.files.headings import split_unit, stated_unit
 from firedamp.ingest.files.instruments import Instruments
@@ -20,7 +20,7 @@ from firedamp.ingest.files.output import Part, ScanOutput
 from firedamp.ingest.files.quality import Quality
 from firedamp.ingest.files.report import Unreadable
 from firedamp.ingest.files.rows import Asides, length_fault, looks_cut
-from firedamp.ingest.files.stamps import LOCAL, Stamps, has_time
+from firedamp.ingest.files.stamps import LOCAL, Stamps, has_time, shape_of
 from firedamp.ingest.files.tables import Feed, Layout, LongColumns, Table
 from firedamp.ingest.files.values import Values
 from firedamp.ingest.files.zones import Timeline, choose_zone
@@ -81,7 +81,7 @@ class Scan:
         self._output = output
         self._asides = Asides(layout, names)
         self.numbers = Numbers(self._grid, settings.decimal, self._all_columns)
-        self.markers = declared_markers([*layout.preamble, *layout.under_header])
+        self.markers = declared_markers(row for row in self._grid.head if not self._is_data(row))
         self._values = Values(settings, self.numbers, self.markers, all_text=self._grid.delimiter is not None)
         self.quality = Quality(settings)
         self.instruments = Instruments(layout, names.site, settings)
@@ -91,6 +91,19 @@ class Scan:
         """The line of each (tag, column, unit) that the file states."""
         self._spellings: dict[str, str] = {}
         self.tracks = [self._track(table) for table in layout.tables]
+
+    def _is_data(self, row: Row) -> bool:
+        times = (table.time.text(row) for table in self._layout.tables)
+        return row.line == self._layout.header.line or (
+            row.line > self._layout.header.line and any(map(shape_of, times))
+        )
+
+    def _check_late_markers(self, row: Row) -> None:
+        """A footnote may declare one when the values that it stands for have long been read."""
+        known = {*self.markers, *(self._settings.no_value or ())}
+        for marker in declared_markers([row]).keys() - known:
+            cause = f"the file declares only here that {quoted(marker)} means no value"
+            raise FileError(cause, line=row.line, setting="no_value", to=marker)
 
     def _track(self, table: Table) -> Track:
         zone = choose_zone(self._site, self._settings, table.time.heading, self._layout.preamble)
@@ -113,6 +126,8 @@ class Scan:
                     timed[self._read_table(track, rows, parts, untimed)] = True
             for position, reason in sorted(untimed.items()):
                 row = Row(block.lines[position], block.rows[position])
+                if not self._is_data(row):
+                    self._check_late_markers(row)
                 if row.texts() and self._asides.is_aside(row):
                     self._output.skip(row.line)
                 elif row.texts():

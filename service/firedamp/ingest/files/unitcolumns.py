@@ -11,7 +11,9 @@ from firedamp.ingest.files.tables import Feed
 from firedamp.site import Site
 from firedamp.site.units import same_unit
 
-UNIT_HEADING = re.compile(r"(?:(?:eng|engineering)?units?(?:ofmeasure(?:ment)?)?|uom|eu|einheit|unit[éà]|unidad)\d*")
+UNIT_HEADING = re.compile(
+    r"(?:(?:eng|engineering)?units?(?:ofmeasure(?:ment)?|abbreviation|name|symbol)?|uom|eu|einheit|unit[éà]|unidad)\d*"
+)
 
 
 def with_unit_columns(
