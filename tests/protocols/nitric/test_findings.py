@@ -210,6 +210,21 @@ def test_a_stuck_analyser_does_not_raise_the_baseline_factor():
     assert 93 * HOURLY < statement["creditable_tonnes"] < 96 * HOURLY < statement["reductions_tco2e"]
 
 
+def test_a_volume_cap_without_its_campaigns_counts_only_the_first_ten_weeks():
+    plant = healthy("secondary", 96, earlier=TEN_WEEKS + 240).scale(-240, 0, stack=1.004)
+    plant.document["baseline"]["campaign_outputs_t"] = [90_000]
+    statement = plant.state()
+    assert codes(statement) == {"volume-cap-unfounded"}
+    assert statement["held_tco2e"] == approx(96 * 0.24 * 310 * 0.004 / 8, rel=0.3)  # the screen trims some of it
+
+
+def test_consent_to_the_repaired_equation_must_be_cited():
+    plant = setting(healthy("tertiary", 48), "production.nameplate_t_per_day", 540)
+    assert codes(setting(plant, "unit.eq_5_10_consent", "Letter of 2024-02-01").state()) == set()
+    statement = setting(plant, "unit.eq_5_10_consent", "pending").state()
+    assert statement["held_tco2e"] == approx(310 * 0.0025 * 360, rel=0.01)
+
+
 def test_sampling_must_start_with_its_campaign():
     assert codes(healthy("secondary", 24).record("campaign", **between(-TEN_WEEKS - 12, 0)).state()) == set()
     statement = healthy("secondary", 24).record("campaign", **between(-TEN_WEEKS - 240, 0)).state()

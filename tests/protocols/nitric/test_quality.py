@@ -30,8 +30,8 @@ def thinned(plant, first, last, kept, **factors):
     ("kept", "hours", "invalid"),
     [
         ([1, 0, 0, 0], 1, 1),
-        ([1, 0, 0, 1], 2, 0),  # the daily calibration
-        ([1, 1, 1, 0], 3, 3),
+        ([1, 0, 0, 1], 4, 0),  # the daily calibration
+        ([1, 1, 1, 0], 5, 5),
         ([1, 1, 1, 1], 3, 0),
     ],
 )
@@ -43,8 +43,10 @@ def test_an_hour_needs_a_point_in_each_quarter(kept, hours, invalid):
 
 
 def test_two_points_do_around_a_test_on_record_and_a_quarter_without_operation_needs_none():
-    plant = thinned(tertiary(), 12, 15, [1, 0, 0, 1], inlet=1.25)
-    assert codes(plant.record("cems-test", test="linearity", channel="inlet", time=at(13.5)).state()) == set()
+    plant = thinned(tertiary(), 12, 18, [1, 0, 0, 1], inlet=1.25)
+    plant.record("cems-test", test="linearity", channel="inlet", time=at(13.5))
+    assert plant.state()["held_tco2e"] == approx(3 * 600 * T_PER_MG_AN_HOUR, abs=1)
+    assert codes(plant.record("cems-test", test="rata", channel="inlet", time=at(16.5)).state()) == set()
     plant = thinned(tertiary(), 12, 13, [1, 0, 0, 0], inlet=1.25).set(12.25, 13, status=0)
     assert codes(plant.state()) == set()
 
@@ -159,6 +161,11 @@ def test_potential_values_must_enclose_the_readings():
     statement = plant.state()
     assert codes(statement) == {"potential-not-conservative"}
     assert 0.99 * 96 * HOURLY < statement["creditable_tonnes"] < 96 * HOURLY < statement["reductions_tco2e"]
+
+
+def test_potential_values_alone_earn_nothing():
+    statement = healthy("tertiary", 96).set(0, 96, inlet=MISSING).state()
+    assert statement["creditable_tonnes"] == 0 < statement["reductions_tco2e"]
 
 
 def test_readings_in_doubt_do_not_raise_a_later_substitute():

@@ -6,6 +6,7 @@ from statistics import median
 
 from firedamp.protocols.common.amendments import changing
 from firedamp.protocols.common.energy import doubt_grid_factor
+from firedamp.protocols.common.overrides import is_named
 from firedamp.protocols.common.records import in_period
 from firedamp.protocols.findings import Fault, check
 from firedamp.protocols.nitric.document import NitricSite
@@ -141,6 +142,21 @@ def input_factor_low(review: NitricReview) -> Iterator[Fault]:
 
 
 @check(
+    "consent-not-cited",
+    "held",
+    "new-production",
+    rule="`unit.eq_5_10_consent` holds a placeholder in place of a citation. What the repaired equation adds is held.",
+    remedy="Cite the Reserve's letter by its date or number, or leave the key out.",
+    of_document=True,
+)
+def consent_not_cited(review: NitricReview) -> Iterator[Fault]:
+    consent = review.site.unit.eq_5_10_consent if review.site.unit else ""
+    if consent and not is_named(consent):
+        message = "unit.eq_5_10_consent does not cite the Reserve's consent."
+        yield Fault("unit.eq_5_10_consent", message, amend=partial(_setting, "unit", {"eq_5_10_consent": ""}))
+
+
+@check(
     "new-production-term",
     "note",
     "new-production",
@@ -169,5 +185,6 @@ CHECKS = (
     default_factor_own,
     input_record_missing,
     input_factor_low,
+    consent_not_cited,
     new_production_term,
 )

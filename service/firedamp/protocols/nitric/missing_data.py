@@ -52,7 +52,7 @@ def invalid_hours(site: NitricSite, tag: str, edges: Instants, short: Mask, sing
     """The hours with too few points. Two points do for an hour in which the others were lost to quality assurance.
 
     That is so within an hour of a test on record. A log may give no time of day, so a few such hours in a day are
-    taken to be the daily calibration.
+    taken to be the daily calibration and maintenance.
     """
     two_points = short & ~single
     if not two_points.any():

@@ -297,7 +297,7 @@ def flow_outage(review: NitricReview) -> Iterator[Fault]:
     "held",
     "missing",
     rule=f"A gap takes a potential value, and over {DOUBT.potential_percentile} % of the monitor's own hours are "
-    "worse. What it earns beyond the worst of them is held.",
+    "worse. What it earns beyond the worst of them is held, and all that it earns if the monitor has no readings.",
     remedy="Set `potential` to the lowest and the highest value that the gas can have.",
 )
 def potential_not_conservative(review: NitricReview) -> Iterator[Fault]:
@@ -315,6 +315,10 @@ def potential_not_conservative(review: NitricReview) -> Iterator[Fault]:
         slots = rows[column(f"{quantity}_slots")]
         values = rows[column(f"{quantity}_sum")][slots > 0] / slots[slots > 0] / site.size(tag)
         if not len(values):
+            message = f"{tag} has no reading against which to judge the potential values that stand in for it."
+            in_sampling = outage.start < site.begins and site.baseline
+            forfeits = review.forfeit() if in_sampling else review.forfeit(outage.start, outage.end)
+            yield Fault(tag, message, outage.start, outage.end, forfeits=forfeits)
             continue
         lowest, highest = site.monitors[quantity].potential
         usual = np.percentile(values, [DOUBT.potential_percentile, 100 - DOUBT.potential_percentile])

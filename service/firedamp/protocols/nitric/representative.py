@@ -29,7 +29,7 @@ from firedamp.protocols.nitric.history import History
 from firedamp.protocols.nitric.losses import voided_tco2e
 from firedamp.protocols.nitric.parameters import DOUBT, MOST_TIME_OUTSIDE, SAMPLING_DAYS
 from firedamp.protocols.nitric.records import Campaign
-from firedamp.protocols.nitric.rollup import column
+from firedamp.protocols.nitric.rollup import column, quantity_in
 from firedamp.quantify.frame import runs
 from firedamp.site.clock import DAY, HOUR, add_months, ceil_day
 
@@ -49,7 +49,7 @@ def conditions_test_failed(review: NitricReview) -> Iterator[Fault]:
     for number, part in enumerate(split(site, review.period)):
         rows = history.hours(part.calculated_from, part.end)
         campaign = f"the campaign from {review.when(part.campaign_start)}"
-        broken = broken_means(site, rows.starts, lambda name, rows=rows: rows[column(name)])  # type: ignore[misc]
+        broken = broken_means(site, rows.starts, partial(quantity_in, rows))
         reasons = [f"The mean {condition} is outside the AOC, so {campaign} earns nothing." for condition in broken]
         share = outside_share(rows if site.baseline else rows.between(part.start, part.end))
         if share > MOST_TIME_OUTSIDE:
@@ -247,23 +247,42 @@ def baseline_starts_late(review: NitricReview) -> Iterator[Fault]:
 
 
 @check(
-    "baseline-settings",
-    "note",
+    "volume-cap-unfounded",
+    "held",
     "sampling",
-    rule="Baseline sampling runs past the project's start, or CPV_cap does not rest on the campaigns that set the AOC.",
-    remedy="Correct `baseline`.",
+    rule="CPV_cap does not rest on the campaigns that set the AOC. What sampling beyond ten weeks earns is held.",
+    remedy="Give the output of each of those campaigns in `baseline.campaign_outputs_t`.",
     of_document=True,
 )
-def baseline_settings(review: NitricReview) -> Iterator[Fault]:
+def volume_cap_unfounded(review: NitricReview) -> Iterator[Fault]:
     site = review.site
-    if site.baseline is None:
+    baseline = site.baseline
+    if baseline is None:
         return
-    if site.instant(site.baseline.end) > site.begins:
+    if baseline.volume_cap_t and site.allowable.source != "manual":
+        message = "CPV_cap must be the mean output of the campaigns that set the AOC."
+    elif site.allowable.source == "five-campaigns" and 0 < len(baseline.campaign_outputs_t) < 5:
+        message = "Five campaigns set the AOC, but CPV_cap rests on fewer."
+    else:
+        return
+    start, _ = sampling_span(site, baseline)
+    ten_weeks_t = review.evidence.ledger(start, start + SAMPLING_DAYS * DAY).total(column("acid_t"))
+    capped = baseline.model_copy(update={"volume_cap_t": min(baseline.cap_t, ten_weeks_t or baseline.cap_t)})
+    yield Fault("baseline", message, amend=lambda other: other.amended(baseline=capped))
+
+
+@check(
+    "baseline-ends-late",
+    "note",
+    "sampling",
+    rule="Baseline sampling runs past the project's start.",
+    remedy="Correct `baseline.to`.",
+    of_document=True,
+)
+def baseline_ends_late(review: NitricReview) -> Iterator[Fault]:
+    site = review.site
+    if site.baseline and site.instant(site.baseline.end) > site.begins:
         yield Fault("baseline", "Baseline sampling must end by the project's start; what is later is left out.")
-    if site.baseline.volume_cap_t and site.allowable.source != "manual":
-        yield Fault("baseline", "CPV_cap must be the mean output of the campaigns that set the AOC.")
-    if site.allowable.source == "five-campaigns" and 0 < len(site.baseline.campaign_outputs_t) < 5:
-        yield Fault("baseline", "Five campaigns set the AOC, but CPV_cap rests on fewer.")
 
 
 CHECKS = (
@@ -277,5 +296,6 @@ CHECKS = (
     baseline_invalid,
     baseline_readings_absent,
     baseline_starts_late,
-    baseline_settings,
+    volume_cap_unfounded,
+    baseline_ends_late,
 )

@@ -23,6 +23,10 @@ def column(name: str) -> str:
     return f"{STREAM}:{name}"
 
 
+def quantity_in(rows: Ledger, name: str) -> Floats:
+    return rows[column(name)]
+
+
 def roll_up(site: NitricSite, frame: Frame) -> None:
     plant = Plant(site, frame)
     slots = plant.slots
