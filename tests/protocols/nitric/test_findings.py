@@ -221,7 +221,7 @@ def test_a_volume_cap_without_its_campaigns_counts_only_the_first_ten_weeks():
 def test_consent_to_the_repaired_equation_must_be_cited():
     plant = setting(healthy("tertiary", 48), "production.nameplate_t_per_day", 540)
     assert codes(setting(plant, "unit.eq_5_10_consent", "Letter of 2024-02-01").state()) == set()
-    statement = setting(plant, "unit.eq_5_10_consent", "pending").state()
+    statement = setting(plant, "unit.eq_5_10_consent", "-").state()
     assert statement["held_tco2e"] == approx(310 * 0.0025 * 360, rel=0.01)
 
 
