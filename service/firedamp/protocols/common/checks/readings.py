@@ -47,7 +47,7 @@ def _about(review: Review[Any, Any], tag: str, spans: Sequence[Span]) -> str:
     slots = sum(span.amounts[0] for span in spans)
     if not slots:
         return ""
-    mean = float(f"{sum(span.amounts[2] for span in spans) / slots:.4g}")
+    mean = float(f"{sum(span.amounts[2] for span in spans) / slots:.5g}")
     return f" (about {mean:,.10g} {review.site.channels[tag].unit}".rstrip() + ")"
 
 
