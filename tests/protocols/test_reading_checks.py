@@ -48,6 +48,16 @@ def with_conditions():
     return flare.wobble()
 
 
+@pytest.mark.parametrize("tag", ["FT", "AT"])
+def test_a_code_for_no_value_is_as_a_null(tag):
+    flare = with_conditions()
+    flare.readings[tag].value[GAP] = -9999
+    coded = flare.statement()
+    flare.readings[tag].value[GAP] = np.nan
+    assert coded == flare.statement()
+    assert coded["held_tco2e"] == 0
+
+
 def test_sound_readings_give_no_finding():
     assert found(with_conditions()) == ({}, 0)
 
@@ -66,8 +76,8 @@ def test_a_substitute_for_readings_on_the_side_that_earns_less_is_held(tag, valu
 @pytest.mark.parametrize(
     ("tag", "values"),
     [
-        ("FT", [-9999] * 8),
-        ("AT", [-9999] * 8),
+        ("FT", [-32768] * 8),
+        ("AT", [-25] * 8),
         ("TT", [32767] * 8),
         ("FT", [3500] * 8),
         ("TT", [-60] * 8),

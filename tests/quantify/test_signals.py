@@ -18,9 +18,9 @@ def test_the_plain_day():
 @pytest.mark.parametrize(
     ("tag", "value"),
     [
-        *[("TE", value) for value in (32767, 3276.7, 5000, -9999, -400)],
+        *[("TE", value) for value in (32767, 3276.7, 5000, -32768, -400)],
         *[("AT", value) for value in (6000, 106, -25)],
-        *[("FT", value) for value in (32767, 65535, 999999999, 5e7, -9999, 3.4e38, np.inf)],
+        *[("FT", value) for value in (32767, 65535, 999999999, 5e7, -32768, 3.4e38, np.inf)],
     ],
 )
 def test_a_value_that_no_instrument_gives_is_missing_whatever_the_range(tag, value):
@@ -46,12 +46,12 @@ def test_a_real_flow_may_pass_through_a_registers_limit():
 def test_each_missing_slot_says_why():
     flare = Flare()
     flow = flare.send("FT", np.delete(flare.times(), 50), 400, range=[0, 3000])
-    flow[[10, 11, 20, 30]] = -0.4, -0.3, 3500, np.nan
+    flow[[10, 11, 20, 29, 30]] = -0.4, -0.3, 3500, -9999, np.nan
     flare.readings["FT"].good[31] = False
     assert sorted(flare.spans("flaw"), key=lambda span: span[2]) == [
         ("FT", "below-range", 10, 12),
         ("FT", "above-range", 20, 21),
-        ("FT", "bad-quality", 30, 32),
+        ("FT", "bad-quality", 29, 32),
     ]
     assert len(flare.spans("gap")) == 4
 

@@ -199,11 +199,13 @@ async def test_a_count_that_recovers_mends_the_days_before(store, standstill):
     counts[150:180] = np.nan  # a gap whose window reaches into the standstill
     values = {"FT": counts, "AT": np.full(len(time), 55.0), "TE": np.full(len(time), 1400.0)}
     readings = {tag: Series(time, value, ~np.isnan(value)) for tag, value in values.items()}
-    for part in np.split(np.arange(len(time)), [300, 480, 481, 482, 490]):
+    for part in np.split(np.arange(len(time)), [300, 480, 481, 482]):
         for tag, sent in readings.items():
             quality = sent.good[part] * rows.GOOD
             await store(writing.write, rows.make(stored.channel_ids[tag], time[part], sent.value[part], quality))
         await store(refresh_site, standstill)
+        so_far = {tag: sent.between(START, time[part[-1]] + 1) for tag, sent in readings.items()}
+        await assert_settled(store, document, so_far)
     await assert_settled(store, document, readings, ("2025-10-20", "2025-10-26"))
 
 

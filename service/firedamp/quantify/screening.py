@@ -20,7 +20,8 @@ _LONGEST_DAY = 25 / 24
 
 _POSSIBLE = tomllib.loads(files("firedamp.quantify").joinpath("possible.toml").read_text("utf-8"))
 _EITHER_SIGN = np.array(_POSSIBLE["markers"]["either_sign"], np.float64)
-_MARKERS = np.sort(np.concatenate([_EITHER_SIGN, -_EITHER_SIGN, _POSSIBLE["markers"]["negative"]]))
+_NO_VALUE = np.array(_POSSIBLE["markers"]["no_value"], np.float64)
+_MARKERS = np.unique(np.concatenate([_EITHER_SIGN, -_EITHER_SIGN, _NO_VALUE]))
 _SMALLEST_MARKER = float(np.abs(_MARKERS).min())
 
 Flaws = NDArray[np.int8]
@@ -70,6 +71,7 @@ def screen(site: Site, tag: str, series: Series) -> Screened:
         flaws[shown < low] = Flaw.BELOW_RANGE
         flaws[shown > high] = Flaw.ABOVE_RANGE
         flaws[impossible] = Flaw.IMPOSSIBLE
+        flaws[impossible & np.isin(series.value, _NO_VALUE)] = Flaw.BAD_QUALITY
         flaws[~series.good | np.isnan(shown)] = Flaw.BAD_QUALITY
 
     values = np.where(valid, shown, np.nan)
