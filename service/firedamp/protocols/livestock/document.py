@@ -179,7 +179,8 @@ class LivestockSite(MethaneSite):
             yield from self._record_problems(f"records[{number}]", record)
 
     def _group_problems(self, name: str, group: Group) -> Iterator[Problem]:
-        path, tables = f"herd.{name}", self.rules.tables
+        path = f"herd.{name}"
+        tables = self.rules.tables
         if self.category(name) not in tables.categories:
             for problem in self.check_name(path, name, tables.categories, "livestock category"):
                 yield Problem(path, f"{problem.message} A group of another name needs a `category`")
@@ -241,7 +242,8 @@ class LivestockSite(MethaneSite):
                 yield Problem(path, f"is required: we have no reliable value for {cell}; take it from {where}")
 
     def _digester_problems(self) -> Iterator[Problem]:
-        first, second = self.digester, self.digester.second_stage
+        first = self.digester
+        second = self.digester.second_stage
         yield from self._separator_problems("digester.separator.to", first.separator)
         if second and not self.rules.has_extensions:
             yield Problem("digester.second_stage", f"{self.rules.name} has no rule for two stages")

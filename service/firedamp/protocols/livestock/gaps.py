@@ -31,19 +31,20 @@ def list_gaps(site: LivestockSite, result: Reductions, traced: list[TracedGap]) 
     gaps = []
     for start, tag, end, (rule, *limits) in sorted([*found, *_unsampled(site, result)]):
         low, high = (None if isnan(limit) else limit for limit in limits)
-        value, stamp = low if result.binding == "metered" else high, result.period.stamp(start)
+        value = low if result.binding == "metered" else high
+        stamp = result.period.stamp(start)
         gaps.append(Gap(tag=tag, start=stamp, hours=(end - start) / HOUR, rule=rule, value=value, low=low, high=high))
     return gaps
 
 
 def _rule(site: LivestockSite, result: Reductions, gap: TracedGap) -> Limits:
-    """A gap that no tier serves for even one slot of one meter bears the name of what serves there."""
+    """A gap is listed once. If the readings around it may not fill some of it, it takes that part's rule."""
     gas = result.gas
     names = [name for name, stream in site.streams.items() if gap.tag in (stream.flow, stream.methane)]
     spans = [(span.start, span.end) for span in gas.sheet.spans("missing") if span.owner in names]
     for name in names:
         rows = gas.streams[name].without_value if site.rules.drops_days else gas.streams[name].without_sample
-        spans += [(int(gas.days.edges[first]), int(gas.days.edges[last])) for first, last in runs(rows)]
+        spans += [gas.days.span(first, last) for first, last in runs(rows)]
     if not any(start < gap.end and end > gap.start for start, end in spans):
         if gap.tier and gap.low is not None and gap.high is not None:
             return Limits(_TIER_NAMES[gap.tier], gap.low, gap.high)
@@ -57,7 +58,8 @@ def _rule(site: LivestockSite, result: Reductions, gap: TracedGap) -> Limits:
 
 def _unsampled(site: LivestockSite, result: Reductions) -> list[tuple[int, str, int, Limits]]:
     """The runs of months in which no sample is in force."""
-    found, substitutes = [], result.gas.substitutes
+    found = []
+    substitutes = result.gas.substitutes
     for tag, samples in substitutes.samples.items():
         scale = site.channels[tag].scale.scale
         for basis, run in groupby(result.months, key=lambda month: samples.in_force(month).basis):

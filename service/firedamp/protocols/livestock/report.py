@@ -69,21 +69,24 @@ def _balances(site: LivestockSite, result: Reductions) -> list[dict[str, Any]]:
 
 def _vintages(site: LivestockSite, result: Reductions) -> dict[int, float]:
     """The reductions by year. Monthly terms fall in their own year, and the rest is spread by days."""
-    terms, years = result.terms, dict.fromkeys(result.period.years(), 0.0)
+    terms = result.terms
+    years = dict.fromkeys(result.period.years(), 0.0)
     for month in result.months:
         baseline, digester, destroyed = (
             terms[f"{symbol}[{label(month)}]"].value
             for symbol in ("baseline_anaerobic_tco2e", "digester_tch4", "destroyed_tco2e")
         )
         years[month.year] += baseline - digester * site.gwp if result.binding == "modelled" else destroyed
-    rest, counted = result.reductions.value - sum(years.values()), result.gas.period if result.months else result.period
+    rest = result.reductions.value - sum(years.values())
+    counted = result.gas.period if result.months else result.period
     for year, part in counted.years().items() if counted.days else ():
         years[year] += rest * part.days / counted.days
     return years
 
 
 def _details(site: LivestockSite, result: Reductions) -> dict[str, Any]:
-    terms, stamp = result.terms, result.period.stamp
+    terms = result.terms
+    stamp = result.period.stamp
     lost = result.gas.sheet.starts[~result.gas.reporting].tolist()
     return {
         "binding": result.binding,
@@ -118,7 +121,8 @@ def _details(site: LivestockSite, result: Reductions) -> dict[str, Any]:
 
 
 def _tables(site: LivestockSite, result: Reductions, details: dict[str, Any]) -> Iterator[Table]:
-    terms, defined = result.terms, result.terms.definitions
+    terms = result.terms
+    defined = result.terms.definitions
 
     def value(symbol: str) -> Cell:
         return terms[symbol].value if symbol in terms else None
