@@ -16,7 +16,7 @@ from firedamp.protocols.livestock.venting import escapes
 from firedamp.quantify.frame import runs
 from firedamp.quantify.grid import Step
 from firedamp.quantify.ledger import Ledger
-from firedamp.quantify.ranges import Range, intersect, merge, subtract
+from firedamp.quantify.ranges import Range, intersect, merge, overlaps, subtract
 from firedamp.quantify.readings import Floats
 from firedamp.site.clock import DAY, HOUR
 
@@ -135,15 +135,15 @@ def meter_idle(review: FarmReview) -> Iterator[Fault]:
     whole_site = [quiet.span for quiet in review.remembered("quiet", lambda: _quiet_stretches(review))]
     for name in site.meters:
         tag = site.streams[name].flow
-        idle = subtract(_idle_while_operating(review, name), merge([*whole_site, *_explained(review)]))
-        long_enough = [(start, end) for start, end in idle if end - start >= THRESHOLDS.low_gas_hours * HOUR]
-        for during in episodes(review, long_enough):
-            message = f"{tag} showed next to no gas for {duration(during)} in which a device behind it was operating."
+        otherwise_known = merge([*whole_site, *_explained(review)])
+        for during in episodes(review, _idle_while_operating(review, name, otherwise_known)):
+            message = f"{tag} showed next to no gas for {duration(during)}, though a device behind it was operating."
             forfeits = [forfeit for span in during for forfeit in review.forfeit(*span, [name])]
             yield Fault(tag, message, during[0][0], during[-1][1], forfeits, distrusts=tag)
 
 
-def _idle_while_operating(review: FarmReview, name: str) -> list[Range]:
+def _idle_while_operating(review: FarmReview, name: str, left_out: list[Range]) -> list[Range]:
+    """A meter that is caught so is also doubted on the days around it, until it shows a proper flow again."""
     site = review.site
     stream = site.streams[name]
     tag = stream.flow
@@ -157,11 +157,17 @@ def _idle_while_operating(review: FarmReview, name: str) -> list[Range]:
         # A flare whose pilot keeps it hot mostly has no gas, so its usual peak is zero and nothing is below it.
         peak = float(np.median(days[f"{tag}:highest"][ran]))
         low = peak * (THRESHOLDS.idle_generator if generators else THRESHOLDS.idle_burner)
+        caught = []
         for hours in history.hours(ran & (days[f"{tag}:lowest"] < low)):
             throughout = np.isclose(hours[f"{name}:operating_hours"], hours[f"{name}:{columns.ELAPSED_HOURS}"])
             idle = throughout & (hours[f"{tag}:valid_hours"] > 0) & (hours[f"{tag}:highest"] < low)
-            found += stretches(hours, idle, hour_ends(review, tag, hours))
-    return merge(found)
+            caught += subtract(stretches(hours, idle, hour_ends(review, tag, hours)), left_out)
+        caught = merge((start, end) for start, end in caught if end - start >= THRESHOLDS.low_gas_hours * HOUR)
+        highest = days[f"{tag}:highest"]
+        ends = np.append(days.starts[1:], history.end)
+        around = merge(span for span in stretches(days, highest < low, ends) if overlaps(caught, *span))
+        found += [*caught, *intersect(around, stretches(days, highest > 0, ends))]
+    return subtract(merge(found), left_out)
 
 
 @check(
