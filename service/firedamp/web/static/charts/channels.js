@@ -5,6 +5,7 @@ import { addDays, DAY, HOUR, MINUTE } from "../lib/clock.js";
 import { number, percent, unit } from "../lib/format.js";
 import { causeName, ruleName } from "../lib/words.js";
 import { COMPLETE } from "./calendar.js";
+import { heldBands } from "./held.js";
 
 const ORDER = ["flow", "methane", "n2o", "temperature", "pressure"];
 const MOST_CHARTS = 12;
@@ -116,7 +117,7 @@ function rawModel({ clock, document }, tag, readings) {
   return { points, describe, reach, stepped: Boolean(channel.hold) || channel.measures === "status" };
 }
 
-function bands({ clock, document }, tag, { gaps, losses }) {
+function bands({ clock, document }, tag, { gaps, losses, findings }) {
   const groups = channelGroups(document).filter((group) => group.stream);
   // A site that declares no streams has one, to which every channel belongs.
   const concerns = ({ stream }) => groups.find((group) => group.stream === stream)?.tags.includes(tag) ?? true;
@@ -137,5 +138,6 @@ function bands({ clock, document }, tag, { gaps, losses }) {
       end: clock.instant(end),
       text: `Not credited: ${causeName(cause).toLowerCase()}`,
     })),
+    ...heldBands({ clock, document }, groups, tag, findings),
   ];
 }

@@ -4,6 +4,7 @@ import { h, patch, svg } from "../lib/dom.js";
 import { compact } from "../lib/format.js";
 import { timeTicks, valueTicks } from "./axes.js";
 import { listen } from "./gestures.js";
+import { heldCap, heldStrip } from "./held.js";
 
 const MARGIN = { top: 8, right: 8, bottom: 24, left: 52 };
 const TICK_PX = 68;
@@ -13,7 +14,8 @@ const FEW_BANDS = 30;
 /**
  * `draw()` takes:
  *   from, to   the instants at its edges
- *   points     in order, each {start, end, value}: a null value is a hole; a `faulty` one is marked, not plotted
+ *   points     in order, each {start, end, value}: a null value is a hole; a `faulty` one is marked, not plotted.
+ *              In an area or bars, a point's `held` is drawn on top of its value
  *   shape      "line", "area" (a value holds at its `end`) or "bars"
  *   bands      stretches to mark, each {start, end, kind, text} and perhaps the `value` of a substitute
  *   describe   gives a point's [time, value, ...remarks] as texts
@@ -71,6 +73,7 @@ export class Chart {
     this.visible = points.filter((point) => this.#timeOf(point) >= from && this.#timeOf(point) <= to);
     const marked = bands.filter((band) => band.end > from && band.start < to);
     const values = [...this.visible.filter(plotted), ...marked].map((item) => item.value).filter(Number.isFinite);
+    values.push(...this.visible.filter((point) => point.held).map((point) => point.value + point.held));
     const extremes = shape === "line" && !fromZero && values.length ? values : [0, ...values];
     const ticks = valueTicks(Math.min(...extremes), Math.max(...extremes), this.height > 180 ? 4 : 3);
     const floor = this.height - MARGIN.bottom;
@@ -118,12 +121,13 @@ export class Chart {
   }
 
   #bars() {
-    return this.visible.filter(plotted).map(({ start, end, value }) => {
+    return this.visible.filter(plotted).map(({ start, end, value, held }) => {
       const room = this.x(end) - this.x(start);
       const width = Math.min(48, room > 3 ? room * 0.74 : room);
       const [top, bottom] = [this.y(Math.max(0, value)), this.y(Math.min(0, value))];
       const box = { x: this.x(start) + (room - width) / 2, y: top, width, height: bottom - top };
-      return svg("rect.column", { ...box, class: value < 0 && "negative", rx: Math.min(2, width / 4) });
+      const column = svg("rect.column", { ...box, class: value < 0 && "negative", rx: Math.min(2, width / 4) });
+      return [column, heldCap({ value, held }, box, this.y)];
     });
   }
 
@@ -142,6 +146,7 @@ export class Chart {
     const faults = this.visible.filter((point) => point.faulty).map((point) => this.x(this.#timeOf(point)));
     return [
       shape === "area" && runs.map((run) => svg("path.area", { d: `${path(run)}V${this.y(0)}H${run[0][0]}Z` })),
+      shape === "area" && heldStrip(points, this.x, this.y),
       svg("path.line", { d: runs.map(path).join("") }),
       svg("path.dots", { d: dots.map(([x, y]) => `M${x} ${y}h0`).join("") }),
       svg("path.faults", { d: faults.map((x) => `M${x - 3} ${floor - 10}l6 6m0 -6l-6 6`).join("") }),

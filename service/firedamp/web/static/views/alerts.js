@@ -3,7 +3,7 @@
 import { get, post, session, sitePath } from "../lib/api.js";
 import { HOUR } from "../lib/clock.js";
 import { h, patch } from "../lib/dom.js";
-import { duration, number, sentence, TONNES } from "../lib/format.js";
+import { duration, number, sentence, TONNES, tonnes } from "../lib/format.js";
 import { siteLink } from "../lib/route.js";
 import { action, badge, card, empty, loader, pager, skeleton } from "../lib/ui.js";
 
@@ -38,6 +38,7 @@ function item(alert, { clock, name }, onChange) {
       alert.kind.endsWith("-waiting") &&
         !alert.closed &&
         h("a.button", { href: siteLink(alert.site, "data") }, "Review"),
+      alert.code && !alert.closed && h("a.button", { href: siteLink(alert.site, "readiness") }, "See the finding"),
       waiting && action("Acknowledge", acknowledge),
     ),
   );
@@ -47,6 +48,7 @@ function remarks(alert, clock) {
   const left = (time) => (Date.parse(time) - Date.now()) / HOUR;
   const rate = `${alert.estimated ? "An estimated " : ""}${number(alert.tco2e_per_hour, 3)} ${TONNES} an hour`;
   const pressing = [
+    alert.held_tco2e > 0 && `${tonnes(alert.held_tco2e)} ${TONNES} held`,
     alert.tco2e_per_hour > 0 && rate,
     left(alert.next_tier_at) > 0 && `A lower substitute in ${duration(left(alert.next_tier_at))}`,
     left(alert.forfeits_at) > 0 && `Forfeited in ${duration(left(alert.forfeits_at))}`,

@@ -4,9 +4,10 @@ import { dialog, field } from "../forms/form.js";
 import { get, post } from "../lib/api.js";
 import { addDays, monthStart } from "../lib/clock.js";
 import { h, patch } from "../lib/dom.js";
-import { count, fixed, sentence, TONNES, tonnes } from "../lib/format.js";
+import { count, fixed, sentence, TONNES } from "../lib/format.js";
 import { currentRoute } from "../lib/route.js";
-import { bullets, notice, quantity, stat, toast } from "../lib/ui.js";
+import { bullets, notice, toast } from "../lib/ui.js";
+import { heldAtClosing, periodStats } from "./credit.js";
 
 const WAIT_S = 30;
 
@@ -44,7 +45,7 @@ export function closePeriod(site, closedUntil, onClosed) {
       return false;
     }
     const closed = await post(`${site.path}/periods`, { json: reviewed });
-    toast(`Closed at ${tonnes(closed.reductions_tco2e)} ${TONNES}.`);
+    toast(`Closed at ${fixed(closed.creditable_tonnes, 0)} ${TONNES} creditable.`);
     onClosed();
     return true;
   }
@@ -53,21 +54,19 @@ export function closePeriod(site, closedUntil, onClosed) {
   const submit = dialog("Close a period", content, "Review", advance).querySelector(".primary");
 }
 
-function summary({ reductions_tco2e: reductions, creditable_tonnes: creditable, warnings }) {
+function summary(preview) {
+  const { warnings } = preview;
   const objections = h(
     "div",
     h("strong", `A verifier could object to ${count(warnings.length, "thing")}`),
     bullets(warnings.map(sentence)),
   );
   return [
-    h(
-      "dl.stats",
-      stat("Reductions", quantity(tonnes(reductions), TONNES)),
-      stat("Creditable", quantity(fixed(creditable, 0), TONNES)),
-    ),
+    h("dl.stats", periodStats(preview)),
+    heldAtClosing(preview),
     warnings.length
       ? notice("warn", objections)
       : notice("good", h("p", "Nothing was found that a verifier would object to.")),
-    h("p.note", "A closed period cannot be reopened, only restated. Warnings are recorded with it."),
+    h("p.note", "A closed period cannot be reopened, only restated. Its findings are frozen with it."),
   ];
 }

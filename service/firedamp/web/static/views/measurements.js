@@ -13,7 +13,7 @@ import { action, card, empty, loader } from "../lib/ui.js";
 
 const SETTLE_MS = 180;
 const CALENDAR_MONTHS = 36;
-const RESOLUTIONS = { day: "Daily means", hour: "Hourly means", raw: "Single readings, as sent" };
+export const RESOLUTIONS = { day: "Daily means", hour: "Hourly means", raw: "Single readings, as sent" };
 
 export function measurementsTab(site, signal, route) {
   const element = h("div.card");
@@ -107,7 +107,7 @@ function measurements(element, site, signal, { period, query }, start, end) {
 
   chooser.selectedIndex = Math.max(
     0,
-    groups.findIndex((group) => group.stream === query.stream),
+    groups.findIndex((group) => (query.tag ? group.tags.includes(query.tag) : group.stream === query.stream)),
   );
   regroup();
   drawControls();
@@ -135,6 +135,7 @@ function measurements(element, site, signal, { period, query }, start, end) {
     "ul.legend",
     key("substituted", "Substituted"),
     key("uncredited", "Not credited"),
+    key("held", "Held"),
     key("fault", "Not valid"),
   );
   const help = h("p.note", "Drag or pinch to zoom. Keys: + and − zoom, arrows read values, Shift and arrows move.");
@@ -160,7 +161,7 @@ function measurements(element, site, signal, { period, query }, start, end) {
   };
 }
 
-function channelChart(site, tag, zoom, signal) {
+export function channelChart(site, tag, zoom, signal) {
   const channel = site.document.channels[tag];
   const name = `${label(channel.measures)}, ${tag}`;
   const height = channel.measures === "status" ? 96 : 150;

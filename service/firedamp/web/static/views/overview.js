@@ -1,25 +1,15 @@
 // The running total and its curve, daily reductions, and the plant as it is now.
 
 import { Chart } from "../charts/chart.js";
+import { heldRemark, holds } from "../charts/held.js";
 import { get, getAll } from "../lib/api.js";
 import { DAY, HOUR, monthName } from "../lib/clock.js";
 import { h, patch } from "../lib/dom.js";
-import { fixed, label, number, sentence, TONNES, tonnes, unit } from "../lib/format.js";
+import { label, number, TONNES, tonnes, unit } from "../lib/format.js";
 import { siteLink } from "../lib/route.js";
-import {
-  badge,
-  bullets,
-  card,
-  downloadButton,
-  empty,
-  loader,
-  notice,
-  quantity,
-  skeleton,
-  stat,
-  status,
-} from "../lib/ui.js";
+import { badge, card, downloadButton, empty, loader, quantity, skeleton, stat, status } from "../lib/ui.js";
 import { alertList } from "./alerts.js";
+import { findingsNotice, leadingStats } from "./credit.js";
 import { lossTotals } from "./losses.js";
 
 const MOST_DAYS = 800;
@@ -36,14 +26,16 @@ export function overviewTab(site, signal, { period }) {
   const [figures, alerts, seriesState] = [h("div"), h("div"), h("div")];
   const [devices, readings] = [h("div", skeleton()), h("div", skeleton())];
   const stepTitle = h("span");
-  const curve = new Chart({ name: `Running total in ${TONNES}`, height: 230, clock, signal });
-  const bars = new Chart({ name: `Reductions step by step, in ${TONNES}`, height: 180, clock, signal });
+  const curve = new Chart({ name: `Creditable running total in ${TONNES}`, height: 230, clock, signal });
+  const bars = new Chart({ name: `Creditable tonnes step by step, in ${TONNES}`, height: 180, clock, signal });
+  const legend = h("ul.legend", h("li", h("i.creditable"), "Creditable"), h("li", h("i.held-part"), "Held"));
   const charts = h(
     "div",
     { hidden: true },
     curve.element,
     h("h2.between", stepTitle, h("span.unit", TONNES), h("span.note", "Change in the running total")),
     bars.element,
+    legend,
   );
   const series = `${site.path}/reductions/series`;
   let statement, liveTotal, step;
@@ -69,29 +61,35 @@ export function overviewTab(site, signal, { period }) {
     const running = items.map((item) => ({
       start: Date.parse(item.time),
       end: Date.parse(item.to),
-      value: item.reductions_tco2e,
+      value: item.reductions_tco2e - item.held_tco2e,
+      held: item.held_tco2e,
     }));
+    legend.hidden = !running.some(holds);
     const from = running[0].start;
     // The last step is drawn at its full width, although it is not over.
     const lastEnd = Math.max(running.at(-1).end, running.at(-1).start + (step === "day" ? 23 * HOUR : 28 * DAY));
-    const steps = running.map((point, n) => ({ ...point, value: point.value - (running[n - 1]?.value ?? 0) }));
+    const steps = running.map((point, n) => ({
+      ...point,
+      value: point.value - (running[n - 1]?.value ?? 0),
+      held: point.held - (running[n - 1]?.held ?? 0),
+    }));
     const unfinished = running.at(-1).end > Date.now() - HOUR && steps.at(-1);
     steps.at(-1).end = lastEnd;
-    const amount = (point) => `${tonnes(point.value)} ${TONNES}`;
+    const amount = (point) => `${tonnes(point.value)} ${TONNES} creditable`;
     const stepName = (point) =>
       step === "day" ? clock.days(point.start, point.start) : monthName(clock.date(point.start));
     const axis = { from, to: lastEnd, wholeDays: true };
     const until = (point) => (point.end === from ? "At the start" : `To ${clock.moment(point.end)}`);
     const points = [{ start: from, end: from, value: 0 }, ...running];
-    curve.draw({ ...axis, shape: "area", points, describe: (point) => [until(point), amount(point)] });
-    const describe = (point) => [stepName(point), amount(point), point === unfinished && "So far"];
+    curve.draw({ ...axis, shape: "area", points, describe: (point) => [until(point), amount(point), heldRemark(point)] });
+    const describe = (point) => [stepName(point), amount(point), heldRemark(point), point === unfinished && "So far"];
     bars.draw({ ...axis, shape: "bars", points: steps, describe });
     return null;
   }
   const loadSeries = loader(seriesState, signal, fetchSeries, drawSeries);
 
   function live(state) {
-    liveTotal = state.total;
+    liveTotal = state.total.held_tco2e === null ? null : state.total;
     if (statement) patch(figures, drawFigures());
     const more = state.alerts.length > ALERTS_SHOWN && h("a", { href: siteLink(site.id, "alerts", period) }, "See all");
     const list = alertList(state.alerts.slice(0, ALERTS_SHOWN), () => ({ clock }));
@@ -119,26 +117,15 @@ export function overviewTab(site, signal, { period }) {
 function totals(site, period, total) {
   const { measured, estimated } = lossTotals(total.losses);
   const lost = h("a", { href: siteLink(site.id, "losses", period) }, quantity(tonnes(measured), TONNES));
-  const creditable = `${fixed(Math.max(0, Math.floor(total.reductions_tco2e)), 0)} creditable tonnes`;
-  const name = ["Reductions", total.provisional.length > 0 && badge("Provisional", "warn")];
-  const figure = h("span", { id: "total" }, tonnes(total.reductions_tco2e));
   return h(
     "div.card",
     h(
       "dl.stats",
-      stat(name, quantity(figure, TONNES), `${site.clock.days(total.from, total.to)} · ${creditable}`, "hero"),
-      stat("Baseline emissions", quantity(tonnes(total.baseline_tco2e), TONNES)),
-      stat("Project emissions", quantity(tonnes(total.project_tco2e), TONNES)),
+      leadingStats(site, period, total),
       stat("Not credited", lost, estimated > 0 && `and an estimated ${tonnes(estimated)} ${TONNES}`),
     ),
-    provisional(total.provisional),
+    findingsNotice(site, period, total.findings),
   );
-}
-
-/** Why a figure must still change. */
-export function provisional(reasons) {
-  if (reasons.length <= 1) return reasons.length > 0 && notice("warn", h("p", sentence(reasons[0])));
-  return notice("warn", h("details", h("summary", `${reasons.length} reasons why this will change`), bullets(reasons)));
 }
 
 function deviceRow({ name, kind, state, signal }) {

@@ -14,12 +14,12 @@ import {
   loader,
   notice,
   quantity,
-  stat,
-  status,
   table,
   toast,
 } from "../lib/ui.js";
 import { closePeriod } from "./closing.js";
+import { changeStat, creditableAmount, hasChanged, heldAmount, periodStats } from "./credit.js";
+import { frozenFindings } from "./finding.js";
 
 export function periodsTab(site, signal) {
   const slot = h("div.stack");
@@ -59,22 +59,15 @@ const files = (site, period, revision) =>
 
 function periodCard(site, period, onToggle, onRestated) {
   const { clock } = site;
-  const differs = period.difference_tco2e !== 0;
+  const differs = hasChanged(period);
   const note = `Revision ${period.revision}, frozen ${clock.moment(period.created)} by ${period.actor}`;
-  const today = differs ? quantity(signed(period.difference_tco2e), TONNES) : "None";
   const toggle = action(differs ? "Causes and revisions" : "Details and revisions", onToggle, {
     class: "disclose",
     "aria-expanded": String(Boolean(period.difference)),
   });
   return card(
     { title: clock.days(period.from, period.to), note, tools: files(site, period, period.revision) },
-    h(
-      "dl.stats",
-      stat("Reductions", quantity(tonnes(period.reductions_tco2e), TONNES)),
-      stat("Creditable", quantity(fixed(period.creditable_tonnes, 0), TONNES)),
-      stat("Difference today", today, differs && status("Changed", "warn")),
-      stat("Warnings", period.warnings.length),
-    ),
+    h("dl.stats", periodStats(period), changeStat(period)),
     h("p", toggle),
     period.difference && details(site, period, onRestated),
   );
@@ -89,15 +82,17 @@ function details(site, period, onRestated) {
       cell: (r) => [h("strong", `Revision ${r.revision}`), h("p.note", r.reason ?? "The closing")],
     },
     { title: "Frozen", kind: "whole", cell: frozen },
+    { title: "Creditable", numeric: true, cell: creditableAmount },
+    { title: "Held", numeric: true, cell: heldAmount },
     { title: "Reductions", numeric: true, cell: (r) => quantity(tonnes(r.reductions_tco2e), TONNES) },
     { title: "", kind: "actions", cell: (r) => files(site, period, r.revision) },
   ];
+  const { findings } = period.statement; // a revision frozen by an earlier release has only warnings
+  const warnings = findings ? [] : period.warnings;
   return [
     difference(site, period, onRestated),
-    period.warnings.length > 0 && [
-      h("h3.between", "Warnings when it was frozen"),
-      bullets(period.warnings.map(sentence)),
-    ],
+    findings && frozenFindings(site, findings),
+    warnings.length > 0 && [h("h3.between", "Warnings when it was frozen"), bullets(warnings.map(sentence))],
     h("h3.between", "Revisions"),
     table(columns, period.revisions.toReversed(), { key: (r) => r.revision }),
     facts([["SHA-256 of the latest manifest", h("code", period.manifest_sha256)]]),
@@ -113,14 +108,14 @@ function difference(site, period, onRestated) {
     { title: "Frozen", numeric: true, cell: value("closed") },
     { title: "Today", numeric: true, cell: value("current") },
   ];
-  const outcome = `Today it would come to ${tonnes(found.reductions_tco2e)} ${TONNES}`;
+  const outcome = `Today it would come to ${tonnes(found.reductions_tco2e)} ${TONNES}, with ${tonnes(found.held_tco2e)} held and ${fixed(found.creditable_tonnes, 0)} creditable`;
   const split = `${signed(found.from_readings_tco2e)} from readings, ${signed(found.from_site_tco2e)} from the site document and records`;
   const button =
     session.may("operate") && action("Restate", () => restate(site, period, outcome, onRestated), { class: "primary" });
   return [
     notice(
       found.changed ? "warn" : "info",
-      h("p", found.changed ? `${outcome}: ${split}.` : "No figure has changed."),
+      h("p", found.changed ? `${outcome}. Change in the reductions: ${split}.` : "No figure has changed."),
       button,
     ),
     h("h3.between", "Since it was frozen"),

@@ -63,7 +63,7 @@ function content({ record: { kind, ...fields }, withdrawn, withdrawn_by: by, wit
   ];
 }
 
-async function enter(site, rows, onAdded) {
+export async function enter(site, rows, onAdded, wantedKind) {
   const { site_schema: root } = await get(`v1/protocols/${encodeURIComponent(site.protocol)}`);
   const models = alternatives({ anyOf: root.properties.records.items.oneOf }, root);
   const kindOf = (model) => model.properties.kind.const;
@@ -96,8 +96,9 @@ async function enter(site, rows, onAdded) {
     slot.replaceChildren(h("p.note", about), fields.element);
   }
 
+  if (models.some((model) => kindOf(model) === wantedKind)) chooser.value = wantedKind;
   lay();
-  dialog("Enter a record", [field("Kind", chooser), slot], "Add record", async () => {
+  return dialog("Enter a record", [field("Kind", chooser), slot], "Add record", async () => {
     report(await post(`${site.path}/records`, { json: { kind: chooser.value, ...fields.read() } }));
     onAdded();
   });
@@ -116,7 +117,7 @@ function uploadSheet(site, onAdded) {
   });
 }
 
-function withdraw(site, row, onWithdrawn) {
+export function withdraw(site, row, onWithdrawn) {
   const reason = reasonInput();
   dialog("Withdraw a record", [content(row), reasonField(reason)], "Withdraw", async () => {
     await post(`${site.path}/records/${row.id}/withdraw`, { json: { reason: reason.value } });

@@ -15,6 +15,7 @@ import { measurementsTab } from "./measurements.js";
 import { overviewTab } from "./overview.js";
 import { periodBar } from "./period-bar.js";
 import { periodsTab } from "./periods.js";
+import { readinessTab } from "./readiness.js";
 import { recordsTab } from "./records.js";
 import { statementTab } from "./statement.js";
 
@@ -22,6 +23,7 @@ import { statementTab } from "./statement.js";
 // `refresh` is paced, and is called when stored data may have changed.
 const TABS = new Map([
   ["overview", { title: "Overview", make: overviewTab, dated: true }],
+  ["readiness", { title: "Readiness", make: readinessTab, dated: true }],
   ["measurements", { title: "Measurements", make: measurementsTab, dated: true }],
   ["losses", { title: "Losses", make: lossesTab, dated: true }],
   ["statement", { title: "Statement", make: statementTab, dated: true }],
@@ -77,6 +79,7 @@ function frame(element, site, signal) {
         "a",
         { href: siteLink(site.id, id, route.period), "aria-current": id === route.tab && "page" },
         title,
+        id === "readiness" && !route.period && state?.total.held_tco2e > 0 && badge("Held", "held"),
         id === "alerts" && state?.alerts.length > 0 && badge(state.alerts.length, tone),
       );
     patch(tabs, [...TABS].map(tabLink));

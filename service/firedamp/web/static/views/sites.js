@@ -9,6 +9,7 @@ import { paced } from "../lib/schedule.js";
 import { badge, card, empty, loader, pager, quantity, stat, status, table } from "../lib/ui.js";
 import { siteName } from "../lib/words.js";
 import { alertList } from "./alerts.js";
+import { creditableAmount, emissionsNote, heldAmount } from "./credit.js";
 
 const POLL_MS = 3000;
 const RECENT_MS = 48 * HOUR; // twice the slowest cadence
@@ -52,11 +53,13 @@ export function sitesView(signal) {
         kind: "lead",
         cell: (site) => identity(site, titles.get(site.protocol), simulated.get(site.site)),
       },
+      { title: "Creditable", numeric: true, cell: creditable },
+      { title: "Held", numeric: true, cell: held },
+      { title: "Reductions", numeric: true, cell: (site) => quantity(tonnes(site.reductions_tco2e), TONNES) },
       { title: "State", cell: (site) => state(site, open(site)) },
       { title: "Alerts", cell: (site) => alertCount(site, open(site)) },
       { title: "Last reading", cell: (site) => (site.last_reading ? clockOf(site).exact(site.last_reading) : "–") },
       { title: "Period", cell: (site) => (site.from ? clockOf(site).days(site.from, site.to) : "–") },
-      { title: "Reductions", numeric: true, cell: reductions },
     ];
     const placeOf = (alert) => ({
       clock: clockOf(sites.get(alert.site)),
@@ -92,14 +95,9 @@ function summary(totals, alerts, withSimulated) {
   const note = `Each site's reporting period so far${withSimulated ? ", simulated sites included" : ""}`;
   return h(
     "dl.card.stats",
-    stat(
-      `Reductions at ${count(totals.sites.length, "site")}`,
-      quantity(tonnes(totals.reductions_tco2e), TONNES),
-      note,
-      "hero",
-    ),
-    stat("Baseline emissions", quantity(tonnes(totals.baseline_tco2e), TONNES)),
-    stat("Project emissions", quantity(tonnes(totals.project_tco2e), TONNES)),
+    stat(`Creditable at ${count(totals.sites.length, "site")}`, creditableAmount(totals), note, "hero"),
+    stat("Held", heldAmount(totals)),
+    stat("Reductions", quantity(tonnes(totals.reductions_tco2e), TONNES), emissionsNote(totals)),
     stat("Open alerts", alerts.length, critical > 0 && `${critical} critical`),
   );
 }
@@ -126,12 +124,14 @@ function alertCount(site, alerts) {
   return h("a", { href: siteLink(site.site, "alerts") }, badge(count(alerts.length, "alert"), tone));
 }
 
-function reductions(site) {
-  if (site.reductions_tco2e === null) return h("span.note", "Being worked out");
-  return [
-    h("strong", quantity(tonnes(site.reductions_tco2e), TONNES)),
-    site.provisional.length > 0 && h("p.note", "Provisional"),
-  ];
+function creditable(site) {
+  if (site.creditable_tonnes === null) return h("span.note", "Being worked out");
+  return [h("strong", creditableAmount(site)), site.provisional.length > 0 && h("p.note", "Provisional")];
+}
+
+function held(site) {
+  if (!site.held_tco2e) return h("span.note", site.held_tco2e === null ? "–" : "None");
+  return h("a", { href: siteLink(site.site, "readiness") }, heldAmount(site));
 }
 
 function firstSteps() {

@@ -2,10 +2,11 @@
 
 import { get } from "../lib/api.js";
 import { h, patch } from "../lib/dom.js";
-import { count, duration, figure, fixed, number, sentence, TONNES, tonnes, unit, yearOr } from "../lib/format.js";
-import { badge, bullets, card, downloadButton, empty, loader, pager, quantity, stat, table } from "../lib/ui.js";
+import { count, duration, figure, number, TONNES, tonnes, unit, yearOr } from "../lib/format.js";
+import { card, downloadButton, empty, loader, pager, quantity, stat, table } from "../lib/ui.js";
 import { ruleName } from "../lib/words.js";
-import { provisional } from "./overview.js";
+import { findingsNotice, leadingStats } from "./credit.js";
+import { gapCause, gapWindow, qualityCards } from "./data-quality.js";
 import { termTree } from "./terms.js";
 
 export function statementTab(site, signal, { period }) {
@@ -21,22 +22,21 @@ export function statementTab(site, signal, { period }) {
 
   function draw(fetched) {
     statement = fetched;
-    const { terms, warnings, gaps, tables } = statement;
+    const { terms, gaps, tables } = statement;
     const gapList = gaps.length
       ? gapPages(gaps, (some) => table(gapColumns(site), some))
       : empty("No gaps in this period");
     return [
-      summary(site, statement),
+      summary(site, period, statement),
       card(
         { title: "Calculation", note: "Open a term to see its equation and its inputs.", tools: files() },
         tree(terms),
       ),
-      warnings.length > 0 &&
-        card({ title: "Warnings", note: "What a verifier may ask about." }, bullets(warnings.map(sentence))),
       card(
         { title: "Gaps", note: gaps.length > 0 && "Each at its whole length, even beyond the period.", kind: "flush" },
         gapList,
       ),
+      qualityCards(site, statement),
       tables.length > 0 && card({ title: "Reported quantities" }, tables.map(reported)),
     ];
   }
@@ -45,23 +45,16 @@ export function statementTab(site, signal, { period }) {
   return { element, refresh };
 }
 
-function summary({ clock }, statement) {
-  const name = ["Reductions", statement.provisional.length > 0 && badge("Provisional", "warn")];
+function summary(site, period, statement) {
   const vintages = Object.entries(statement.vintages);
   return h(
     "div.card",
     h(
       "dl.stats",
-      stat(
-        name,
-        quantity(tonnes(statement.reductions_tco2e), TONNES),
-        clock.days(statement.from, statement.to),
-        "hero",
-      ),
-      stat("Creditable", quantity(fixed(statement.creditable_tonnes, 0), TONNES), "Rounded down"),
+      leadingStats(site, period, statement),
       vintages.map(([year, amount]) => stat(`Vintage ${year}`, quantity(tonnes(amount), TONNES))),
     ),
-    provisional(statement.provisional),
+    findingsNotice(site, period, statement.findings),
   );
 }
 
@@ -74,7 +67,8 @@ function gapColumns({ clock, document }) {
   return [
     { title: "Channel", kind: "lead", cell: (gap) => h("strong", gap.tag) },
     { title: "From", cell: (gap) => clock.moment(gap.start) },
-    { title: "Rule", cell: (gap) => ruleName(gap.rule) },
+    { title: "Why", cell: gapCause },
+    { title: "Rule", cell: (gap) => [ruleName(gap.rule), gapWindow(gap)] },
     { title: "Length", numeric: true, cell: (gap) => duration(gap.hours) },
     { title: "Substitute", numeric: true, cell: substitute },
   ];

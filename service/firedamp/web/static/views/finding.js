@@ -1,0 +1,70 @@
+// One finding in words: what was found, the tonnes at stake, and the remedy or the release.
+
+import { h } from "../lib/dom.js";
+import { byTonnes, STANDINGS, standing } from "../lib/findings.js";
+import { count, label, sentence, TONNES, tonnes } from "../lib/format.js";
+import { badge, quantity } from "../lib/ui.js";
+
+/** @import { Finding, Site } from "../lib/findings.js" */
+
+const FROZEN_SHOWN = 100;
+
+/**
+ * Whole days are given as days.
+ * @param {Site["clock"]} clock
+ * @param {Finding} finding
+ */
+export function stretchName(clock, { start, end }) {
+  const wholeDays = start !== end && [start, end].every((time) => clock.timeOfDay(time) === "00:00");
+  return wholeDays ? clock.days(start, end) : clock.interval(start, end);
+}
+
+/** @param {NonNullable<Finding["released"]>} released */
+function releasedBy({ name, reason, attachments }) {
+  return [
+    h("p.said", h("strong", `Released by ${name}: `), reason),
+    attachments.map((sha256) => h("p.note", "Evidence ", h("code", sha256))),
+  ];
+}
+
+/**
+ * @param {Site} site
+ * @param {Finding} finding
+ * @param {unknown} [tools] Buttons to stand under it.
+ */
+export function findingText({ clock }, finding, tools) {
+  const { name, tone, effect } = STANDINGS[standing(finding)];
+  const about = [stretchName(clock, finding), finding.section].map((text) => h("span", text));
+  return h(
+    "div.finding",
+    { class: tone },
+    h("h3", `${label(finding.code)} · ${finding.subject}`, badge(name, tone)),
+    effect && h("p.stake", h("strong", quantity(tonnes(finding.tco2e), TONNES)), " ", h("span.note", effect)),
+    h(
+      "div.words",
+      h("p", finding.message),
+      finding.released ? releasedBy(finding.released) : h("p", h("strong", "Remedy: "), sentence(finding.remedy)),
+      h("p.meta", about, h("code", finding.code)),
+    ),
+    tools && h("div.tools", tools),
+  );
+}
+
+/**
+ * The findings that a closed period was frozen with.
+ * @param {Site} site
+ * @param {Finding[]} findings
+ */
+export function frozenFindings(site, findings) {
+  if (!findings.length) return null;
+  const shown = byTonnes(findings).slice(0, FROZEN_SHOWN);
+  return h(
+    "details.fold.frozen",
+    h("summary", `${count(findings.length, "finding")} when it was frozen`),
+    h(
+      "ul.findings",
+      shown.map((finding) => h("li", findingText(site, finding))),
+    ),
+    findings.length > shown.length && h("p.note", `These are the ${shown.length} largest. The workbook has them all.`),
+  );
+}
