@@ -32,8 +32,10 @@ def javascript_files() -> Iterator[Path]:
 
 
 def untyped_exports(source: str) -> str:
-    """Each name is a type as well, since it may be a class."""
-    declarations = [f"export const {name}: any; export type {name} = any;" for name in _EXPORT.findall(source)]
+    """A capitalised name is a type as well, since it may be a class. Others cannot be: `number` is a type already."""
+    names = _EXPORT.findall(source)
+    declarations = [f"export const {name}: any;" for name in names]
+    declarations += [f"export type {name} = any;" for name in names if name[0].isupper()]
     return "\n".join([*declarations, "export {};"])
 
 
