@@ -46,6 +46,7 @@ def _shaft(s: Signals) -> Values:
 def _gob_wells(s: Signals) -> Values:
     flame_out = s.during(8, 21, 7) | s.during(26, 3, 10.5)
     meter_out = s.during(15, 13, 14)
+    meter_stuck = s.during(12, 7, 9)
     serviced = s.during(19, 8, 6)
     analyser_out = s.during(HISTORY_DAYS - 1, 20, 62)  # still open at the first start
     air = _air_degf(s, 63)
@@ -60,7 +61,7 @@ def _gob_wells(s: Signals) -> Values:
         "TT-101": (48 + 0.45 * air).round(1),
         "PT-101": (15.6 + 0.18 * _barometer(s) + 0.01 * s.noise("pressure")).round(3),
         "TE-102": np.where(flame_out, air + 6, flame).round(),
-        "FT-201": engine_flow.round(1),
+        "FT-201": np.where(meter_stuck, 356.4, engine_flow).round(1),
         "AT-201": np.where(analyser_out, np.nan, engine_methane).round(2),
         "JT-202": (0.062 * engine_flow * engine_methane).round(),
     }

@@ -16,11 +16,12 @@ Record = dict[str, Any]
 _MWH_A_DAY = {"demo-vam": (9.4, 0.0), "demo-drainage": (1.9, 34.0), "demo-abandoned": (0.7, 0.0)}
 """Used and generated at each mine."""
 _CALIBRATION_MONTHS = 60
+_FALLS_DUE = "FT-701"
 
 
 def records(site: Site, today: date) -> list[Record]:
     own = _mine(site, today) if site.id in _MWH_A_DAY else _dairy(site, today)
-    return [*own, *_field_checks(site, today)]
+    return [*own, *_calibrations(site, today), *_field_checks(site, today)]
 
 
 def _months(site: Site, today: date) -> Iterator[tuple[date, date]]:
@@ -52,12 +53,21 @@ def _dairy(site: Site, today: date) -> Iterator[Record]:
         yield {"kind": "monthly", "month": f"{start:%Y-%m}", "temperature_c": temperature_c, "head": herd}
         yield _interval("electricity", start, end, baseline_mwh=0.7, project_mwh=2.6)
         yield _interval("fuel", start, end, baseline=42, project=40) | {"fuel": "diesel", "unit": "gal"}
-    yield {"kind": "calibration", "channel": "AT-701", "time": f"{site.commenced}T08:00"}
-    # The flow meter's calibration falls due ten days after the first start, and is done just in time.
+
+
+def _calibrations(site: Site, today: date) -> Iterator[Record]:
+    """Each instrument has a certificate. One falls due ten days after the first start, and is renewed in time."""
     due = site.commenced + timedelta(days=HISTORY_DAYS + 10)
-    for day in (add_months(due, -_CALIBRATION_MONTHS), due - timedelta(days=2)):
-        if day < today:
-            yield {"kind": "calibration", "channel": "FT-701", "time": f"{day}T10:00"}
+    for tag, channel in site.channels.items():
+        if channel.measures == "status":
+            continue
+        days = [site.commenced - timedelta(days=7)]
+        if tag == _FALLS_DUE:
+            days = [add_months(due, -_CALIBRATION_MONTHS), due - timedelta(days=2)]
+        for day in days:
+            if day < today:
+                certificate = {"range": list(channel.range)} if channel.range else {}
+                yield {"kind": "calibration", "channel": tag, "time": f"{day}T10:00", "drift": 0.004, **certificate}
 
 
 def _field_checks(site: Site, today: date) -> Iterator[Record]:
