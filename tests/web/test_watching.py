@@ -109,7 +109,7 @@ def test_charts_zoom_from_days_to_readings_and_stay_there(stack, visit, march):
     expect(caption).to_contain_text("2 Mar 2025, 00:00 – 3 Mar 2025, 00:00")
     flow.press("Home")
     flow.press("ArrowRight")
-    expect(flow.locator(".tip")).to_have_text("2 Mar 2025, 00:15:00 MST500 scfm")
+    expect(flow.locator(".tip")).to_have_text("2 Mar 2025, 00:15:00 MST500 scfmHeld: sensor stuck")
 
     send(stack, march, [message(local("2025-03-02T00:20"), FT=777)])
     expect(flow.locator("text.value").last).to_have_text("800")
@@ -136,7 +136,7 @@ def test_on_a_phone_two_fingers_zoom_and_no_view_is_wider_than_the_screen(visit,
     expect(page.locator(".chooser")).to_contain_text("Single readings")
 
     tabs = page.get_by_role("navigation").get_by_role("link").all()
-    assert len(tabs) == 8
+    assert len(tabs) == 9
     for tab in tabs:
         tab.click()
         expect(tab).to_have_attribute("aria-current", "page")

@@ -38,8 +38,6 @@ def _interval(kind: str, start: date, end: date, **amounts_a_day: float) -> Reco
 
 def _mine(site: Site, today: date) -> Iterator[Record]:
     used, generated = _MWH_A_DAY[site.id]
-    for tag in site.channels:
-        yield {"kind": "calibration", "channel": tag, "time": f"{site.commenced - timedelta(days=7)}T10:00"}
     for start, end in _months(site, today):
         yield _interval("electricity", start, end, used_mwh=used, generated_mwh=generated)
         yield _interval("fuel", start, end, amount=12) | {"fuel": "propane", "unit": "gal"}

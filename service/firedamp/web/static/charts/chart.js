@@ -145,8 +145,8 @@ export class Chart {
     const dots = sparse ? runs.flat() : runs.filter((run) => run.length === 1).flat();
     const faults = this.visible.filter((point) => point.faulty).map((point) => this.x(this.#timeOf(point)));
     return [
-      shape === "area" && runs.map((run) => svg("path.area", { d: `${path(run)}V${this.y(0)}H${run[0][0]}Z` })),
       shape === "area" && heldStrip(points, this.x, this.y),
+      shape === "area" && runs.map((run) => svg("path.area", { d: `${path(run)}V${this.y(0)}H${run[0][0]}Z` })),
       svg("path.line", { d: runs.map(path).join("") }),
       svg("path.dots", { d: dots.map(([x, y]) => `M${x} ${y}h0`).join("") }),
       svg("path.faults", { d: faults.map((x) => `M${x - 3} ${floor - 10}l6 6m0 -6l-6 6`).join("") }),

@@ -15,9 +15,11 @@ export const creditableAmount = (totals) => quantity(fixed(totals.creditable_ton
 export const heldAmount = (totals) =>
   h("span", { class: totals.held_tco2e > 0 && "held-amount" }, quantity(tonnes(totals.held_tco2e), TONNES));
 
-/** @type {(totals: Totals) => string} */
-export const emissionsNote = (totals) =>
-  `Baseline ${tonnes(totals.baseline_tco2e)} less project ${tonnes(totals.project_tco2e)}`;
+/** @type {(totals: Totals) => HTMLElement[]} */
+export const emissionsNote = (totals) => [
+  h("p", `Baseline ${tonnes(totals.baseline_tco2e)}`),
+  h("p", `Project ${tonnes(totals.project_tco2e)}`),
+];
 
 /**
  * The three figures that lead a site's views.

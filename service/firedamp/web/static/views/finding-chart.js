@@ -46,9 +46,14 @@ export function findingChart(site, finding, signal) {
     return { from, to, ...(await fetchChannels(site, tags, from, to, attempt)) };
   }
 
-  /** @param {{from: number, to: number, step: string, models: Map<string, object>}} fetched */
+  /** @param {{from: number, to: number, step: string, models: Map<string, {bands: {kind: string}[]}>}} fetched */
   function draw({ from, to, step, models }) {
-    for (const [n, tag] of tags.entries()) charts[n].chart.draw({ from, to, ...models.get(tag), bands: [band] });
+    for (const [n, tag] of tags.entries()) {
+      const model = models.get(tag);
+      // Other holds are left out, so that the one in question stands alone.
+      const gapsAndLosses = model?.bands.filter(({ kind }) => kind !== "held") ?? [];
+      charts[n].chart.draw({ from, to, ...model, bands: [band, ...gapsAndLosses] });
+    }
     return h("p.note", `${RESOLUTIONS[step]}. The finding's time is shaded.`);
   }
 

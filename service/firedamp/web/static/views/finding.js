@@ -38,7 +38,7 @@ export function findingText({ clock }, finding, tools) {
   return h(
     "div.finding",
     { class: tone },
-    h("h3", `${label(finding.code)} · ${finding.subject}`, badge(name, tone)),
+    h("h3", label(finding.code), !finding.code.includes(finding.subject) && ` · ${finding.subject}`, badge(name, tone)),
     effect && h("p.stake", h("strong", quantity(tonnes(finding.tco2e), TONNES)), " ", h("span.note", effect)),
     h(
       "div.words",

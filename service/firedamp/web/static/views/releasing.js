@@ -49,7 +49,7 @@ export function releaseHold(site, hold, findings, onReleased) {
   const alike = withStanding(findings, "held").filter((other) => other.code === code && other.subject === subject);
   const from = timeInput(clock, "from", hold.start);
   const to = timeInput(clock, "to", hold.end);
-  const name = h("input", { name: "name", required: true, maxlength: 100, autocomplete: "name" });
+  const name = h("input", { name: "name", required: true, maxlength: 128, autocomplete: "name" });
   const reason = reasonInput();
   const reach = h("p.note", { "aria-live": "polite" });
   const lifted = () => alike.filter((other) => overlaps(clock, other, from.read(), to.read()));

@@ -52,7 +52,7 @@ function summary(site, period, statement) {
     h(
       "dl.stats",
       leadingStats(site, period, statement),
-      vintages.map(([year, amount]) => stat(`Vintage ${year}`, quantity(tonnes(amount), TONNES))),
+      vintages.map(([year, amount]) => stat(`Vintage ${year}`, quantity(tonnes(amount), TONNES), "Of the reductions")),
     ),
     findingsNotice(site, period, statement.findings),
   );
