@@ -183,7 +183,7 @@ def test_a_refused_file_holds_up_no_other_and_is_tried_again(folder, service, si
     fill(folder.path, {"0311.csv": DAYS["0311.csv"], "log.csv": CSV.decode()})
     assert folder.look() == ["0311.csv", "log.csv"]
     assert folder.look() == []
-    fill(folder.path, {name: DAYS[name] for name in ("0312.csv", "0313.csv")})
+    fill(folder.path, {name: DAYS[name] for name in ("0312.csv", "0313.csv", "0314.csv", "0315.csv")})
     folder.look(after_s=watching.RETRY_REFUSED_S)
     assert stored(service, site).items() >= FLOWS.items()
     assert capsys.readouterr().err.count("Error: ") == 1

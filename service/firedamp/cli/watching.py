@@ -19,6 +19,7 @@ from firedamp.cli.client import Api, Refused
 from firedamp.cli.errors import CommandError, explain
 from firedamp.cli.sending import DateOrders, Receipt, is_about_the_file, upload
 from firedamp.cli.terminal import say, warn
+from firedamp.ingest.files.errors import says_no_rows
 from firedamp.ingest.files.growing import copy_whole_part
 from firedamp.ingest.files.members import files_in
 from firedamp.site.files import FileSettings
@@ -107,7 +108,7 @@ class Watcher:
         self._journal = Journal(state)
         self._seen: dict[str, _Seen] = {}
         self._has_worked = False
-        self._outage = ""
+        self._outage_causes: set[str] = set()
 
     def run(self, interval_s: float) -> None:
         say(f"Watching {self._folder} for {self._site}. Stop with Ctrl-C.")
@@ -128,9 +129,9 @@ class Watcher:
             if isinstance(error, Refused) and error.status in _WRONG_SETTINGS and not self._has_worked:
                 raise
             cause = explain(error) or str(error)
-            if cause != self._outage:
+            if cause not in self._outage_causes:
                 warn(f"{cause}; trying again until it works")
-            self._outage = cause
+            self._outage_causes.add(cause)
 
     def _look_at(self, name: str, path: Path, orders: DateOrders) -> None:
         try:
@@ -170,7 +171,8 @@ class Watcher:
             seen.refused = version
             seen.not_before = now + RETRY_REFUSED_S
             cause = explain(error) or str(error)
-            self._tell(seen, cause if name in cause else f"{name}: {cause}", label="Error")
+            if not says_no_rows(cause):  # a logger begins each file with its header
+                self._tell(seen, cause if name in cause else f"{name}: {cause}", label="Error")
 
     def _send(self, name: str, path: Path, copy: IO[bytes], part: _Sent, orders: DateOrders, at_rest: bool) -> None:
         size = copy.seek(0, os.SEEK_END)
@@ -182,7 +184,7 @@ class Watcher:
                 path, lambda settings: upload(self._api, self._site, name, copy, settings, lambda *_: None)
             )
             self._has_worked = True
-            self._outage = ""
+            self._outage_causes.clear()
             seen = self._seen[name]
             seen.refused = None
             seen.not_before = self._clock() + size // RESENT_BYTES_PER_S

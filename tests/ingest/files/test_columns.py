@@ -30,6 +30,7 @@ def bad(text, **settings):
         ("Good,Questionable,Substituted", "True,False,False", "True,True,False"),
         ("Status", "Measuring", "Calibration"),
         ("Status", "OK.", "Zero check"),
+        ("Status", "OK", "Daily cal"),
         ("Quality,Mode", "Good,Auto", "Good,Purge"),
     ],
 )
@@ -58,6 +59,10 @@ def test_calibration_is_said_of_the_analyser_alone(header, row, usual):
 def test_each_value_may_have_its_own_validity():
     assert bad(file("FT-101,Valid,AT-101,Valid", "1,0,2,1", "1,1,2,0")) == {"FT-101": [0], "AT-101": [1]}
     assert bad(file("FT-101,AT-101,AT-101.Valid,Q_FT-101", "1,2,1,Bad", "1,2,0,Good")) == {"FT-101": [0], "AT-101": [1]}
+
+
+def test_a_status_that_is_never_known_to_be_good_is_refused():
+    assert "('Status') is 'Run'" in refusal(file("FT-101,AT-101,Status", "1,2,Run", "1,2,Zero gas", "1,2,Fault"))
 
 
 def test_the_status_of_a_device_is_no_quality():
@@ -148,6 +153,9 @@ def test_what_is_no_unit_of_the_channel_is_not_taken_for_one(heading):
         ("Error code,5000", "5000"),
         ("# 8888 indicates missing data", "8888"),
         ("Burnout,+7777.7", "7777.7"),
+        ("Overrange=32000", "32000"),
+        ("# Values of 5555 are invalid", "5555"),
+        ("# -1 stands for no data", "-1"),
     ],
 )
 def test_a_marker_that_the_file_declares_is_no_value(declaration, marker):
@@ -187,6 +195,8 @@ def two_instruments(heading, labels, *, long=False, by_instrument=False, apart=2
         ("sensor_id", ["17", "18"]),
         ("Unit", ["1", "2"]),
         ("Serial No.", ["A77", "B12"]),
+        ("IP", ["10.0.0.7", "10.0.0.8"]),
+        ("Modbus address", ["7", "8"]),
         ("Ort", ["north", "south"]),
     ],
 )

@@ -205,7 +205,7 @@ class DatedGrid(Grid):
         if self._hour_form:
             text = clocks.clock_of(self._hour_form, text, *map(row.text, self._finer))
         whole_date = shape_of(text) in ("date", "stamp") and not clocks.are_dotted_clocks([text], expected=self._dotted)
-        return None if whole_date or clocks.minutes_of(text) is None else text
+        return None if whole_date or text.isdecimal() or clocks.minutes_of(text) is None else text
 
     def _own_date(self, row: Row, clock: str | None) -> _Dated | None:
         if clock is None:

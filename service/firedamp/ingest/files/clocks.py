@@ -13,13 +13,15 @@ HourForm = Literal["hour", "hour-ending", "hhmm"]
 
 _MINUTES_A_DAY = 24 * 60
 _CLOCK = r"\d\d?[:.]\d\d(?:[:.]\d\d)?(?: ?[AaPp][Mm])?"
+_HHMM = r"[0-2]\d[0-5]\d"
+_OFFSET = r"Z|[-+]\d\d:\d\d"
 _INTERVAL = re.compile(
-    rf"(?P<day>.*?[ T_])??(?P<start>{_CLOCK})(?P<zone>Z|[-+]\d\d:\d\d)?"
-    rf"(?P<joint> ?[-–—~/] ?| to | bis )(?P<end_day>\S.{{4,20}}?[ T_])?(?P<end>{_CLOCK})(?P<end_zone>Z|[-+]\d\d:\d\d)?",
+    rf"(?P<day>.*?[ T_])??(?P<start>{_CLOCK}|(?P<hhmm>{_HHMM}))(?P<zone>{_OFFSET})?(?P<joint> ?[-–—~/] ?| to | bis )"
+    rf"(?(hhmm)|(?P<end_day>\S.{{4,20}}?[ T_])?)(?P<end>(?(hhmm){_HHMM}|{_CLOCK}))(?P<end_zone>{_OFFSET})?",
     re.ASCII,
 )
-_WESTERN_OFFSET = re.compile(r"(?:0?\d|1[0-2]):00|0[239]:30")
-_DOTTED = re.compile(r"(?:[01]?\d|2[0-4])(?:([.-])[0-5]\d\1[0-5]\d)(?: ?[AaPp][Mm])?", re.ASCII)
+_WESTERN_OFFSET = re.compile(r"(?:0?\d|1[0-2]):?00|0[239]:?30")
+_DOTTED = re.compile(r"(?:[01]?\d|2[0-4])(?:([.-])[0-5]\d\1[0-5]\d)(?:[.,]\d{1,6})?(?: ?[AaPp][Mm])?", re.ASCII)
 _HOURS = re.compile(r"(\d\d?) ?[-–] ?(\d\d?)", re.ASCII)
 _HOUR_HEADING = re.compile(r"(?:op|local|clock|start)?(?:hour|hr|hh|stunde|hora|heure|ora|uur)(?:beginning|ofday)?")
 _HOUR_ENDING_HEADING = re.compile(r"(?:hour|hr)end(?:ing)?|he")
@@ -40,17 +42,24 @@ def names_hour(heading: str) -> bool:
 
 
 def finer_columns(headings: Sequence[str], hour: int) -> list[int]:
-    """The columns of minutes and seconds that follow the column of hours."""
-    columns = []
-    for column, pattern in enumerate((_MINUTE_HEADING, _SECOND_HEADING), start=hour + 1):
-        if column >= len(headings) or not pattern.fullmatch(letters_of(headings[column])):
+    """The columns of minutes and seconds that go with the column of hours."""
+    keys = list(map(letters_of, headings))
+    columns: list[int] = []
+    for pattern, in_full in ((_MINUTE_HEADING, "minute"), (_SECOND_HEADING, "second")):
+        following = [hour, *columns][-1] + 1
+        if following < len(keys) and pattern.fullmatch(keys[following]):
+            columns.append(following)
+        elif in_full in keys:  # elsewhere, "Min" is more likely a minimum
+            columns.append(keys.index(in_full))
+        else:
             break
-        columns.append(column)
     return columns
 
 
 def minutes_of(clock: str) -> int | None:
     """The minute of the day with which a text begins."""
+    if len(clock) == 4 and clock.isdecimal():
+        return int(clock[:2]) * 60 + int(clock[2:])
     match = re.match(r"(\d\d?)[:.h-](\d\d)(?:[:.-]\d\d)?(?: ?([AaPp])\.?[Mm])?", clock, re.ASCII)
     if not match:
         return None

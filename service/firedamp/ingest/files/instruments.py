@@ -28,6 +28,7 @@ _LINK = r"node|slave|host|gateway|source|channel|ch|port|topic|address|addr|meas
 _ID = r"id|name|no|nr|num|number|code|tag|eui|sn|serial(?:no|number)?"
 _NAMES_AN_INSTRUMENT = re.compile(rf"(?:{_INSTRUMENT})(?:{_ID})?|(?:{_PLACE}|{_LINK})(?:{_ID})|serial(?:no|number)?|sn")
 _MAY_NAME_ONE = re.compile(rf"{_PLACE}|{_LINK}|{_ID}")
+_ENDS_AS_AN_ID = re.compile(r"(?i:[ _.-](?:id|address|addr|no\.?|number))$|[a-z]I[Dd]$")
 _REMARK = re.compile(r"remark|comment|note|file|export|operator|user|message|weekday|shift")
 _MOST_INSTRUMENTS = 500
 _ALTERNATING = 0.8  # of the steps from row to row
@@ -135,8 +136,9 @@ class Instruments:
             key = letters_of(self._header.text(column))
             texts = {normal(row.text(column)) for row in data} - {""}
             texts = {text for text in texts if not NO_VALUE.fullmatch(text)}
-            numbers = [text for text in texts if is_number(text)]
+            numbers = [text for text in texts if is_number(text) and text.count(".") < 3]  # 10.0.0.7 is a name
             named = _NAMES_AN_INSTRUMENT.fullmatch(key) or _MAY_NAME_ONE.fullmatch(key)
+            named = named or _ENDS_AS_AN_ID.search(self._header.text(column))
             states = all(text in ON or text in OFF or is_quality_word(text) for text in texts)
             if not states and not _REMARK.search(key) and (not numbers or (named and "".join(numbers).isdecimal())):
                 found.append(column)

@@ -16,11 +16,14 @@ _AFTER = re.compile(
     rf"(?P<numbers>{_NUMBER}(?:(?:[\t ;,]|or|and)+{_NUMBER})*)",
     re.IGNORECASE,
 )
+_MEANS = r"means?|indicates?|denotes?|marks?|stands? for"
 _BEFORE = re.compile(
-    rf"(?P<numbers>{_NUMBER})[ \"')]*(?P<words>=|:|means|indicates|denotes|marks|is|for) (?:an? )?(?:{_MEANING})",
+    rf"(?:values? of )?(?P<numbers>{_NUMBER})[ \"')]*(?:{_MEANS}|=|:|is|are|for) (?:an? )?(?:{_MEANING})", re.IGNORECASE
+)
+_CALLED_A_MARKER = re.compile(
+    rf"(?:value|code|marker|flag|indicator)(?![a-z])|\b(?:as|values of|{_MEANS})\b|(?:over|under|burn)\D*\d{{4}}",
     re.IGNORECASE,
 )
-_CALLED_A_MARKER = re.compile(r"(?:value|code|marker|flag|indicator)(?![a-z])|\bas\b", re.IGNORECASE)
 _LOOKS_LIKE_ONE = re.compile(r"-.*[1-9].*|.*(?:9\.?9\.?9|8888|7777|e\+?\d\d).*|\+?(?:3276[678]|6553[45]|\d{7,})", re.I)
 
 

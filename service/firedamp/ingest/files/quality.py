@@ -32,8 +32,9 @@ _YES = ("1", "-1", "true", "yes", "y", "t", "wahr")
 _NO = ("0", "false", "no", "n", "f", "falsch")
 _MEASURING = re.compile(r"meas(?:ure|uring|urement)?|sampl(?:e|ing)|on-?line|messen|messung")
 _NOT_MEASURING = re.compile(
-    r"(?:(?:in|auto|zero|span)[ _-]?)?(?:[ck]alibr.*|cal|zero(?:ing)?|span|purg.*|maint.*)(?:[ _-]?(?:gas|check))?"
-    r"|warm(?:ing)?[ _-]?up|blow[ _-]?back|back[ _-]?flush|out of control|wartung"
+    r"(?!good|no\b|.*\b(?:due|ok|passed|done)\b)(?:.*[ _-]|auto)?"
+    r"(?:[ck]alibr\w*|cal|zero(?:ing)?|span|purg\w*|maint\w*|warm(?:ing)?[ _-]?up|blow[ _-]?back|back[ _-]?flush"
+    r"|out of control|wartung)(?:[ _.(-].*)?"
 )
 _CLASSIC_GOOD = range(192, 220)
 _CLASSIC_BAD = range(4, 100)
@@ -176,7 +177,7 @@ class Quality:
         for cell in dict.fromkeys(cells):
             text = text_of(cell)
             verdict = self._verdict(normal(text).removesuffix("."), of)
-            seen.any_good |= bool(verdict and text)
+            seen.any_good |= bool(verdict and text and not _NOT_MEASURING.fullmatch(normal(text)))
             if verdict is None and len(seen.unknown) < _MOST_MARKS:
                 seen.unknown.setdefault(text, lines[cells.index(cell)])
             if verdict is False and of.says == "quality" and not self._good and text.isdecimal():

@@ -226,9 +226,11 @@ class TimeFinder:
 
     def _clock_for(self, day: int, unused: list[int]) -> list[int]:
         """The columns with the time of day of a column of dates. Takes them out of `unused`."""
-        named = [clock for clock in unused if names_time(self._heading(clock))]
-        beside = [clock for clock in (day + 1, day - 1) if clock in unused]
-        hours = [clock for clock in self._free if self._holds_hours(clock)]
+        # A clock that stands next to another date is that date's.
+        others = {other + 1 for other, shape in self.shapes.items() if shape in _DAYS and other != day}
+        named = [clock for clock in unused if names_time(self._heading(clock)) and clock not in others]
+        beside = [clock for clock in (day + 1, day - 1) if clock in unused and clock not in others]
+        hours = [clock for clock in self._free if self._holds_hours(clock) and clock not in others]
         found = beside[:1] or (named if len(named) == 1 else [])
         if found:
             unused.remove(found[0])
