@@ -1,4 +1,4 @@
-"""Held and creditable tonnes beside the reductions."""
+"""Held and creditable tonnes beside the reductions, and alerts for holds."""
 
 from alembic import op
 
@@ -12,6 +12,16 @@ ALTER TABLE rollup_state ADD COLUMN held_tco2e double precision;
 INSERT INTO stale (site) SELECT site FROM rollup_state;
 
 ALTER TABLE period_revisions ADD COLUMN held_tco2e double precision NOT NULL DEFAULT 0;
+
+ALTER TABLE alerts ADD COLUMN code text NOT NULL DEFAULT '', ADD COLUMN held_tco2e double precision,
+                   ADD COLUMN remedy text;
+DROP INDEX alerts_open;
+CREATE UNIQUE INDEX alerts_open ON alerts (site, kind, subject, code) WHERE closed IS NULL;
+
+CREATE OR REPLACE VIEW reporting.alerts AS
+SELECT id, site, kind, subject, severity, title, detail, since, opened, cleared, closed, acknowledged,
+       acknowledged_by, tco2e_per_hour, estimated, next_tier_at, forfeits_at, due, count, code, held_tco2e, remedy
+FROM alerts;
 
 CREATE OR REPLACE VIEW reporting.totals AS
 SELECT s.id AS site, s.name, s.protocol, s.timezone,

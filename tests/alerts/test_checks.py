@@ -41,8 +41,13 @@ async def test_a_silent_channel_counts_down_through_its_tiers_and_closes_with_a_
     assert (last.id, last.since, last.next_tier_at, last.severity) == (alert.id, at(0), None, "critical")
     assert last.acknowledged is None
 
-    assert await rig.live(150, 150.25) == {}
-    assert [event for event, _ in await rig.events()] == ["opened", "acknowledged", "escalated", "closed"]
+    # Until the window after the gap has filled, its substitute rests on too few values.
+    assert [(alert.kind, alert.code) for alert in (await rig.live(150, 150.25)).values()] == [
+        ("hold", "substitute-thin")
+    ]
+    assert await rig.live(150.25, 222) == {}
+    events = [event for event, kind in await rig.events() if kind == "channel-silent"]
+    assert events == ["opened", "acknowledged", "escalated", "closed"]
 
 
 async def test_a_silent_site_is_one_alert_and_its_return_raises_no_others(rig):
@@ -136,28 +141,28 @@ async def test_a_sensor_out_of_range_is_told_from_a_spike_and_keeps_its_alert_wh
     assert [later.id for later in (await rig.live(1, 5, AT=None)).values()] == [alert.id]
 
 
-async def test_a_sensor_is_stuck_after_six_hours_until_it_moves(rig):
+async def test_a_sensor_is_stuck_after_four_hours_until_it_moves(rig):
     await rig.live(-24, 0)
-    assert await rig.live(0, 5.75, AT=61.5) == {}
+    assert await rig.live(0, 3.75, AT=61.5) == {}
 
-    (alert,) = (await rig.live(5.75, 7.25, AT=61.5)).values()
+    (alert,) = (await rig.live(3.75, 7.25, AT=61.5)).values()
     assert (alert.kind, alert.subject) == ("sensor-stuck", "AT")
     assert at(0) <= alert.since <= at(1)
     assert "61.5 %" in alert.detail
-    assert await rig.send(7.25, 7.5) == {}
+    assert set(await rig.send(7.25, 7.5)) == {("hold", "AT")}
 
 
 @pytest.mark.parametrize(
     ("channels", "values"),
     [
         ({"TE": {"measures": "status", "unit": ""}}, {"TE": 1}),
-        ({"TE": {"hold": "1h"}}, {"TE": 1500}),
+        ({"TE": {"hold": "1h"}}, {"TE": 1500 + np.arange(288) // 48}),
         ({"FT": {"unit": "scf", "totalizer": True}}, {"FT": 123456, "AT": 60}),
     ],
     ids=["status", "held", "counter at rest"],
 )
 async def test_what_may_stand_still_is_not_stuck(rig, channels, values):
-    await rig.apply(with_channels(**channels))
+    await rig.apply(with_channels(**channels), devices={"flare": {"kind": "boiler", "operating": "TE"}})
     assert await rig.live(-72, 0, **values) == {}
 
 
@@ -182,11 +187,16 @@ async def test_rejects_and_conflicts_wait_until_someone_settles_them(rig):
 
     found = await rig.sweep()
     assert {kind: alert.count for (kind, _), alert in found.items()} == {"rejects-waiting": 3, "conflicts-waiting": 1}
-    assert await rig.work() == found
+    await rig.work()
+    after_a_pass = await rig.settle()
+    assert after_a_pass.pop(("hold", "FT")).code == "readings-conflict"
+    assert after_a_pass == found
 
     await rig.store(rejected.dismiss, rig.site, None, "noise", "tests")
-    assert set(await rig.sweep()) == {("conflicts-waiting", "")}
-    await rig.store(corrections.add, rig.site, "FT", T0 - HOUR, 7.0, name="A", reason="logger", actor="tests")
+    assert set(await rig.sweep()) == {("conflicts-waiting", ""), ("hold", "FT")}
+    await rig.store(corrections.add, rig.site, "FT", T0 - HOUR, 401.0, name="A", reason="logger", actor="tests")
+    await rig.work()
+    await rig.settle()
     assert await rig.sweep() == {}
 
 
@@ -264,7 +274,7 @@ async def test_every_kind_of_site_is_watched(rig, name, meter, signal, device):
         await rig.write({tag: series[:2] for tag, series in sent.items()})
         rig.now = end + hours * HOUR + MINUTE
         await rig.work()
-        return {key: alert for key, alert in (await rig.settle()).items() if alert.kind != "check-due"}
+        return {key: alert for key, alert in (await rig.settle()).items() if alert.kind not in ("check-due", "hold")}
 
     assert await until(2) == {}
     assert ("site-silent", "") in await rig.tick((rig.now - T0) / HOUR + 2)
@@ -295,5 +305,6 @@ async def test_a_daily_meter_has_until_the_next_noon(rig):
 async def test_a_channel_that_has_slowed_is_not_silent_between_its_readings(rig):
     await rig.apply(with_channels(AT={"changes": [{"from": at(0).isoformat(), "every": "4h"}]}))
     await rig.live(-24, 0.25)
-    assert await rig.live(0.25, 6.75, AT=None) == {}  # its slot ends at 08:00, one hour after T0
-    assert list(await rig.live(6.75, 7.5, AT=None)) == [("channel-silent", "AT")]
+    seldom = ("hold", "AT")  # the protocol asks for a reading every 15 minutes
+    assert set(await rig.live(0.25, 6.75, AT=None)) == {seldom}  # its slot ends at 08:00, one hour after T0
+    assert set(await rig.live(6.75, 7.5, AT=None)) == {seldom, ("channel-silent", "AT")}

@@ -174,11 +174,14 @@ def test_other_protocols_close_and_verify(stack, name):
 def test_the_bundle_holds_the_readings_beyond_the_period_that_fill_its_gaps(stack):
     site, period = Site.of_case(stack, "carb-drainage-gaps", "windows"), {"from": "2025-10-14", "to": "2025-10-15"}
     closed = site.post("periods", period)
-    whole = cases.state(site.document, cases.readings("carb-drainage-gaps"), period["from"], period["to"])
+    readings = cases.readings("carb-drainage-gaps")
+    flow = readings["FT-101"].value
+    flow[flow == -9999] = float("nan")  # as the reader of files takes this marker
+    whole = cases.state(site.document, readings, period["from"], period["to"])
     assert [gap["rule"] for gap in whole["gaps"]] == ["lower95-72h"]
     cases.assert_close(site.verified(closed), whole | {"site": "windows"})
     times = [line[:10] for line in members(site.bundle(closed))["readings/01-FT-101.csv"].decode().splitlines()[1:]]
-    assert "2025-10-18" <= times[-1] < "2025-11-01"  # the window after the gap, but not all that the site has
+    assert "2025-10-18" <= times[-1] < "2025-11-20"  # the gap's window and the checks' 30 days, but not all there is
 
     site.post("corrections", {"tag": "FT-101", "time": "2025-10-17T16:00Z", "value": 500, "name": "A", "reason": "B"})
     found = site.difference(closed)
@@ -270,7 +273,7 @@ def test_warnings_are_listed_first_then_recorded_and_do_not_block(stack, command
         "1 reject",
         "gap is still open",
         "field check",
-        "energy",
+        "No electricity record",
         "from 2025-06-01 to 2025-06-03",
     ):
         assert any(words in warning for warning in warnings), (words, warnings)

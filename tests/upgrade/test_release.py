@@ -14,7 +14,7 @@ from firedamp.store import stale
 from firedamp.store.migrate import upgrade
 from tests import cases
 from tests import stack as stacks
-from tests.reports.support import run
+from tests.reports.support import members, run
 from tests.servers import execute, wait_for
 from tests.upgrade.make_fixture import MINE, SITES, download, post, view
 
@@ -110,7 +110,19 @@ def test_the_worker_agrees_with_the_release_and_the_site_carries_on(restored, ca
 
         period = get(stack.client, PERIOD)
         assert period["statement"] == REVISION["statement"]
-        assert period["difference"]["difference_tco2e"] == 0
+        difference = period["difference"]
+        assert difference["difference_tco2e"] == 0
+        # The release left a conflict open, and today its hour is held.
+        findings = get(stack.client, f"/v1/sites/{MINE}/findings?from={period['from']}&to={period['to']}")["findings"]
+        (hold,) = [finding for finding in findings if finding["level"] == "held"]
+        assert hold["code"] == "readings-conflict"
+        assert difference["changed"] and difference["held_difference_tco2e"] == pytest.approx(hold["tco2e"])
+
+        release = {"kind": "release", "name": "Shift operator", "reason": "The first value is the chart's"}
+        release |= {"code": hold["code"], "subject": hold["subject"], "from": period["from"], "to": period["to"]}
+        post(stack, f"{MINE}/records", release)
+        difference = get(stack.client, PERIOD)["difference"]
+        assert (difference["changed"], difference["terms"], difference["causes"]) == (False, [], [])
 
         # The reject can be replayed, the conflict settled, and the period restated on top of its old revisions.
         document = get(stack.client, f"/v1/sites/{MINE}")["document"]
@@ -135,3 +147,22 @@ def test_the_release_s_bundle_verifies(capsys):
     status, said = run(capsys, "verify", FIXTURE / "bundle.zip", "--digest", REVISION["manifest_sha256"])
     assert status == 0, said
     assert REVISION["reductions_tco2e"] > 0
+
+
+@pytest.mark.parametrize(
+    ("name", "code"),
+    [("mine-stuck-flow-meter", "sensor-stuck"), ("mine-gwp-84", "gwp"), ("livestock-car-gwp", "gwp")],
+)
+def test_its_bundle_of_faulty_input_verifies_and_shows_what_would_be_held(capsys, name, code):
+    status, said = run(capsys, "verify", FIXTURE / "bundles" / f"{name}.zip")
+    assert status == 0, said
+    assert "would hold 0.000" not in said
+    assert code in said.partition("Today's checks find:")[2].splitlines()[1]
+
+
+def test_nothing_is_held_for_the_readings_that_its_bundle_lacks(capsys):
+    bundle = FIXTURE / "bundles" / "carb-drainage-clean.zip"
+    manifest = json.loads(members(bundle.read_bytes())["manifest.json"])
+    assert manifest["extent"][0] < manifest["ranges"][0][0] and manifest["ranges"][-1][1] < manifest["extent"][1]
+    status, said = run(capsys, "verify", bundle)
+    assert status == 0 and "would hold 0.000 tCO2e" in said, said

@@ -2,14 +2,14 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 from zlib import crc32
 
 from prometheus_client import Counter
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from firedamp.alerts import devices, gaps, instruments, lifecycle, waiting
+from firedamp.alerts import devices, gaps, holds, instruments, lifecycle, waiting
 from firedamp.alerts.site_state import SiteState
 from firedamp.protocols.statement import Result
 from firedamp.quantify.evidence import Evidence
@@ -17,7 +17,7 @@ from firedamp.quantify.frame import Extent
 from firedamp.quantify.grid import Period
 from firedamp.site.clock import DAY, HOUR, NEVER
 from firedamp.store import alerts
-from firedamp.store.alerts import Condition, Kind, Raised
+from firedamp.store.alerts import Condition, Key, Kind, Raised
 from firedamp.store.database import is_outage
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ _PRICES: dict[Kind, Callable[[SiteState, Condition], Condition]] = {
     "device-off": devices.price_waste,
     "signal-missing": devices.price_waste,
 }
-_OF_ABSENCE: Sequence[Kind] = ("channel-silent", "signal-missing")
+_UPSET_BY_BACKFILL: Sequence[Kind] = ("channel-silent", "signal-missing", *holds.KINDS)
 
 
 class Pass(NamedTuple):
@@ -50,6 +50,13 @@ class Pass(NamedTuple):
     before: Extent | None
     """The site's readings at the last pass; None if its rollups were made anew."""
     marks: Sequence[tuple[int, int] | None]
+
+
+class Found(NamedTuple):
+    """All that is wrong at a site, and the holds that people have released."""
+
+    conditions: list[Condition]
+    released: Collection[Key]
 
 
 class _Backfill(NamedTuple):
@@ -69,7 +76,7 @@ class Monitor:
         recent = await alerts.recent(conn, site, now - _LONGEST_ALLOWED_SILENCE)
         return [raised for raised in recent if raised.condition.kind not in waiting.KINDS]
 
-    def assess(self, done: Pass, known: Sequence[Raised]) -> list[Condition] | None:
+    def assess(self, done: Pass, known: Sequence[Raised]) -> Found | None:
         """In the pass's thread: all that is wrong. None if that cannot be told, which must not stop the totals."""
         try:
             return self._assess(done, known)
@@ -81,10 +88,12 @@ class Monitor:
             return None
 
     async def save(
-        self, conn: AsyncConnection, site: str, known: Sequence[Raised], found: list[Condition] | None, now: int
+        self, conn: AsyncConnection, site: str, known: Sequence[Raised], found: Found | None, now: int
     ) -> None:
         if found is not None:
-            await lifecycle.reconcile(conn, site, known, found, now, announce=self.announce)
+            await lifecycle.reconcile(
+                conn, site, known, found.conditions, now, announce=self.announce, answered=found.released
+            )
 
     def settled(self) -> list[str]:
         """The sites whose backfill has ended with a condition held back. Each needs one more pass."""
@@ -94,7 +103,7 @@ class Monitor:
             self._backfills.pop(site, None)
         return [site for site, fill in ended.items() if fill.held_back]
 
-    def _assess(self, done: Pass, known: Sequence[Raised]) -> list[Condition]:
+    def _assess(self, done: Pass, known: Sequence[Raised]) -> Found:
         standing = {raised.condition.key: raised.condition for raised in known if raised.closed is None}
         state = SiteState(done.evidence, done.result, standing)
         hourly = _turns_an_hour(done)
@@ -111,23 +120,34 @@ class Monitor:
                 found.append(_PRICES[condition.kind](state, condition))
             else:
                 found.append(condition._replace(tco2e_per_hour=old.tco2e_per_hour, estimated=old.estimated))
+        released = holds.released(state)
         if backfill:
+            # A hold can come and go while only a part of the old readings is there.
+            settled = {condition.key for condition in found} | released
+            for key, old in standing.items():
+                if old.kind == "hold" and key not in settled and _may_yet_be_filled(old, backfill):
+                    found.append(old)
+                    held_back = True
             self._backfills[state.site.id] = backfill._replace(held_back=held_back)
-        return found
+        return Found(found, released)
 
     def _backfill(self, done: Pass) -> _Backfill | None:
         now = time.monotonic()
         earlier = self._backfills.get(done.evidence.site.id)
         if earlier and now - earlier.last >= SETTLE_S:
             earlier = None
-        if any(mark and mark[0] < done.evidence.now - _OLD for mark in done.marks):
+        if _has_old_readings(done):
             return _Backfill(earlier.began if earlier else now, now, False)
         return earlier
 
 
+def _has_old_readings(done: Pass) -> bool:
+    return any(mark and mark[0] < done.evidence.now - _OLD for mark in done.marks)
+
+
 def _may_yet_be_filled(condition: Condition, backfill: _Backfill) -> bool:
     """A trickle of old readings beside live ones must not hide a dead channel for ever."""
-    if condition.kind in _OF_ABSENCE:
+    if condition.kind in _UPSET_BY_BACKFILL:
         return backfill.last - backfill.began < _LONGEST_BACKFILL_S
     return condition.kind == "site-silent"
 
@@ -146,7 +166,9 @@ def _conditions(state: SiteState, done: Pass, known: Sequence[Raised], hourly: b
         return [condition for condition in state.standing.values() if condition.kind == kind]
 
     # A mark without times stands for a document, a record or the clock.
-    yield from instruments.checks_due(state, done.period) if hourly or None in done.marks else unchanged("check-due")
+    afresh = hourly or None in done.marks
+    yield from instruments.checks_due(state, done.period) if afresh else unchanged("check-due")
+    yield from holds.standing(state, reprice=afresh or _has_old_readings(done))
     if not state.watched:
         return
     channels = {condition.subject: condition for condition in gaps.failing_channels(state)}
@@ -159,7 +181,6 @@ def _conditions(state: SiteState, done: Pass, known: Sequence[Raised], hourly: b
     if silent := gaps.silent_site(state):
         yield silent
         yield from (condition for condition, _ in found if condition.key in state.standing)
-        yield from unchanged("sensor-stuck")
         return
     told = {tag for waste in wasted for tag in waste.missing}
     back = _back_since(known, state.now)
@@ -169,8 +190,6 @@ def _conditions(state: SiteState, done: Pass, known: Sequence[Raised], hourly: b
         early = any(state.now - back <= state.allowed_silence(tag) for tag in absent)
         if condition.key in state.standing or not (twice or early):
             yield condition
-    stuck = unchanged("sensor-stuck")
-    yield from instruments.stuck_sensors(state) if hourly or (stuck and any(done.marks)) else stuck
 
 
 def _back_since(known: Sequence[Raised], now: int) -> int:

@@ -11,13 +11,13 @@ from firedamp.quantify.grid import Period
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.tracing import trace_gaps
 from firedamp.site.clock import DAY, floor_day, parse_instant, to_datetime
-from firedamp.store.alerts import Condition, Kind
+from firedamp.store.alerts import Condition, Key
 
 
 class SiteState:
     """`result` is the running total's, and `standing` has the open alerts."""
 
-    def __init__(self, evidence: Evidence, result: Result, standing: Mapping[tuple[Kind, str], Condition]) -> None:
+    def __init__(self, evidence: Evidence, result: Result, standing: Mapping[Key, Condition]) -> None:
         site = evidence.site
         self.evidence = evidence
         self.result = result
@@ -83,7 +83,8 @@ class SiteState:
     @cached_property
     def _losses(self) -> list[Loss]:
         """Costs most of a statement."""
-        return self.protocol.explain(self.site, self.evidence, self.result).losses
+        evidence = self.result.assessment.evidence
+        return self.protocol.explain(evidence.site, evidence, self.result).losses
 
     def losses_since(self, since: int) -> Iterable[Loss]:
         """The streams' losses that have a figure and end after `since`, in order."""

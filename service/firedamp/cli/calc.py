@@ -37,7 +37,7 @@ def calc(
         list[Path] | None, typer.Option(metavar="FILE", help="A spreadsheet of further records. May be repeated.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the statement as JSON.")] = False,
-    full: Annotated[bool, typer.Option("--full", help="Print every term, gap and loss.")] = False,
+    full: Annotated[bool, typer.Option("--full", help="Print every finding, term, gap and loss.")] = False,
     workbook: Annotated[Path | None, typer.Option(metavar="FILE.xlsx", help="Also write the workbook.")] = None,
     report: Annotated[Path | None, typer.Option(metavar="FILE.pdf", help="Also write the report.")] = None,
     *,

@@ -64,10 +64,15 @@ def list_periods(site: SiteId) -> None:
         say(f"{site} has no closed period.")
         return
     rows = [
-        [*(str(period[key]) for key in ("id", "from", "to", "revision")), *_tonnes(period), _shift(period)]
+        [
+            *(str(period[key]) for key in ("id", "from", "to", "revision")),
+            *_tonnes(period),
+            _shift(period),
+            _held(period),
+        ]
         for period in periods
     ]
-    table(["PERIOD", "FROM", "TO", "REVISION", "tCO2e", "CREDITABLE", "TODAY"], rows)
+    table(["PERIOD", "FROM", "TO", "REVISION", "tCO2e", "CREDITABLE", "TODAY", "HELD"], rows)
 
 
 @app.command()
@@ -192,7 +197,10 @@ def _save(api: "Api", period: dict[str, Any], revision: dict[str, Any], targets:
 
 def _show_difference(difference: dict[str, Any]) -> None:
     if difference["changed"]:
-        say(f"Today it would come to {_figures(difference)}, a difference of {difference['difference_tco2e']:+,.3f}.\n")
+        shift = (
+            _shift(difference) if difference.get("held_difference_tco2e") else f"{difference['difference_tco2e']:+,.3f}"
+        )
+        say(f"Today it would come to {_figures(difference)}, a difference of {shift}.\n")
     else:
         say("Today it would come to the same figures.\n")
     _list("Since the latest revision", [cause["detail"] for cause in difference["causes"]])
@@ -224,8 +232,20 @@ def _tonnes(figures: dict[str, Any]) -> tuple[str, str]:
 
 
 def _figures(figures: dict[str, Any]) -> str:
-    return "{} tCO2e ({} creditable)".format(*_tonnes(figures))
+    reductions, creditable = _tonnes(figures)
+    held = f", {_held(figures)} held" if figures.get("held_tco2e") else ""
+    return f"{reductions} tCO2e ({creditable} creditable{held})"
+
+
+def _held(figures: dict[str, Any]) -> str:
+    return f"{figures.get('held_tco2e', 0):,.3f}"
 
 
 def _shift(period: dict[str, Any]) -> str:
-    return f"{period['difference_tco2e']:+,.3f}" if period["difference_tco2e"] else "the same"
+    shifts = []
+    if period["difference_tco2e"]:
+        shifts.append(f"{period['difference_tco2e']:+,.3f}")
+    if period.get("held_difference_tco2e"):
+        shifts.append(f"{period['held_difference_tco2e']:+,.3f} held")
+        shifts.append(f"{period['creditable_difference_tonnes']:+,} creditable")
+    return ", ".join(shifts) or "the same"

@@ -2,20 +2,27 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from datetime import datetime
 
 from rich import box
 from rich.console import Console
+from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
 from firedamp import protocols
 from firedamp.cli.terminal import printable
 from firedamp.protocols.statement import Loss, Statement, Term
+from firedamp.reports import finding_listings
+from firedamp.reports.formatting import other_warnings, sentence
+from firedamp.reports.listings import Value
 from firedamp.site import Site
+from firedamp.site.clock import format_instant, parse_instant
 
 _LEVELS = 3
 _BRANCHES = 12
 _GAPS = 20
+_FINDINGS = 20
 _PIPE_WIDTH = 140
 
 
@@ -39,22 +46,60 @@ def print_statement(statement: Statement, site: Site, *, full: bool = False) -> 
     console.print(protocols.get(site.protocol).title)
     console.print(f"From {statement.start} up to {statement.end}, {site.timezone}")
     totals = [
+        ["Creditable", f"{statement.creditable_tonnes:,}", "whole tonnes"],
+        ["Held", f"{statement.held_tco2e:,.3f}", "t CO2e"],
+        ["Emission reductions", f"{statement.reductions_tco2e:,.3f}", "t CO2e"],
         ["Baseline emissions", f"{statement.baseline_tco2e:,.3f}", "t CO2e"],
         ["Project emissions", f"{statement.project_tco2e:,.3f}", "t CO2e"],
-        ["Emission reductions", f"{statement.reductions_tco2e:,.3f}", "t CO2e"],
-        ["Creditable", f"{statement.creditable_tonnes:,}", "whole tonnes"],
     ]
     section("Result (provisional)" if statement.provisional else "Result", ["", "", ""], totals, [1])
+    _print_findings(console, statement, site, full)
+    releases = finding_listings.releases(site, statement)
+    section("Releases", releases.columns, [list(map(_cell, row)) for row in releases.rows], [4])
     section("Terms", ["Symbol", "Value", "Unit", "Equation", "Meaning"], _term_rows(statement.terms, full), [1])
-    gaps = [[g.tag, g.start, _number(g.hours), g.rule, _number(g.value)] for g in statement.gaps]
+    gaps = [
+        [g.tag, g.start, _number(g.hours), finding_listings.why_missing(g), g.rule, _number(g.value)]
+        for g in statement.gaps
+    ]
     title = f"Gaps (the first {_GAPS} of {len(gaps):,})" if len(gaps) > _GAPS and not full else "Gaps"
-    section(title, ["Channel", "Start", "Hours", "Rule", "Value"], gaps if full else gaps[:_GAPS], [2, 4])
+    section(title, ["Channel", "Start", "Hours", "Why", "Rule", "Value"], gaps if full else gaps[:_GAPS], [2, 5])
     header = ["Cause", "Stream", "Start" if full else "Times", "Hours", "t CO2e", ""]
     section("Not credited", header, _loss_rows(statement.losses, full), [3, 4])
-    section("Why it is provisional", ["", ""], [["-", reason] for reason in statement.provisional], [])
-    section("Warnings", ["", ""], [["-", warning] for warning in statement.warnings], [])
+    if full:
+        for listing in finding_listings.of_readings(site, statement):
+            section(listing.title, listing.columns, [list(map(_cell, row)) for row in listing.rows], [])
+    section("Warnings", ["", ""], [["-", warning] for warning in other_warnings(statement, None)], [])
     if not full:
-        console.print("\n--full prints every term, gap and loss; --json prints the whole statement.", style="dim")
+        console.print(
+            "\n--full prints every finding, term, gap and loss; --json prints the whole statement.", style="dim"
+        )
+
+
+def _print_findings(console: Console, statement: Statement, site: Site, full: bool) -> None:
+    """As paragraphs, since a table of sentences cannot be read in a narrow terminal."""
+    shown = statement.findings if full else statement.findings[:_FINDINGS]
+    some = f"; the first {len(shown)}" if len(shown) < len(statement.findings) else ""
+    console.print(Text(f"\nFindings ({finding_listings.tally(statement).lower()}{some})", "bold"))
+    period = [parse_instant(stamp, site.zone) for stamp in (statement.start, statement.end)]
+    for finding in shown:
+        tonnes = f" {finding.tco2e:,.3f} t CO2e" if finding.tco2e else ""
+        heading = f"{finding_listings.status(finding).capitalize()}{tonnes}: {finding.code}, {finding.subject}"
+        times = [parse_instant(stamp, site.zone) for stamp in (finding.start, finding.end)]
+        if times != period:
+            first, last = (format_instant(instant, site.zone) for instant in times)
+            heading += f", from {first} up to {last}"
+        console.print(Text(printable(heading)))
+        lines = [sentence(finding)]
+        if not finding.released and (full or finding.level != "note"):
+            lines.append(f"Remedy: {finding.remedy}")
+        for line in lines:
+            console.print(Padding(Text(printable(line)), (0, 0, 0, 4), expand=False))
+
+
+def _cell(value: Value) -> str:
+    if isinstance(value, datetime):
+        return f"{value:%Y-%m-%d %H:%M}"
+    return _number(value) if value is None or isinstance(value, int | float) else str(value)
 
 
 def _number(value: float | None) -> str:

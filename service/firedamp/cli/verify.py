@@ -2,12 +2,15 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from firedamp.cli.errors import CommandError
 from firedamp.cli.terminal import progress, say
+
+if TYPE_CHECKING:
+    from firedamp.protocols import Finding, Statement
 
 _MOST_SHOWN = 15
 
@@ -40,7 +43,7 @@ def verify(
     say(f"Closed with:      Firedamp {_line(manifest.software)}; this is {software()}")
     if statement:
         say(f"Read:             {counted(verdict.readings, 'reading')}, {verdict.corrected:,} corrected")
-        say(f"Recomputed:       {statement.reductions_tco2e:,.3f} tCO2e ({statement.creditable_tonnes:,} creditable)")
+        _show_figures(statement, verdict.predates_findings)
     _list("Warnings recorded at closing", manifest.warnings)
     _list("Other software wrote the statement, and these parts of it differ", verdict.notes)
     _list("Files that fail", verdict.files)
@@ -48,6 +51,8 @@ def verify(
     if not verdict.verified:
         raise CommandError(f"{bundle} does not verify: {_line([*verdict.files, *verdict.figures][0])}")
     what = "the totals, terms, vintages and balances follow" if verdict.notes else "the whole statement follows"
+    if verdict.predates_findings:
+        what = "the reductions follow"
     say(f"\nVerified: all {len(manifest.files)} files match the manifest, and {what} from the readings.")
     if digest:
         say("The manifest has the digest given.")
@@ -55,13 +60,36 @@ def verify(
         say("To know that this is the bundle that was closed, give the digest in the period's report as --digest.")
 
 
-def _list(heading: str, lines: list[str]) -> None:
+def _show_figures(statement: "Statement", predates_findings: bool) -> None:
+    reductions = f"{statement.reductions_tco2e:,.3f} tCO2e"
+    creditable = f"{statement.creditable_tonnes:,} creditable"
+    held = f"{statement.held_tco2e:,.3f} tCO2e"
+    findings = [_finding(finding) for finding in statement.findings]
+    if predates_findings:
+        say(f"Recomputed:       {reductions}")
+        say(f"Today's checks:   would hold {held}, leaving {creditable}")
+        say("The bundle was closed before Firedamp made these checks, and may lack the weeks of readings around its")
+        say("period that they compare with. What they find does not decide whether it verifies.")
+        _list("Today's checks find", findings, most=len(findings))
+    else:
+        say(f"Recomputed:       {reductions} ({creditable})")
+        say(f"Held:             {held}")
+        _list("Findings", findings, most=len(findings))
+
+
+def _finding(finding: "Finding") -> str:
+    level = f"released by {finding.released.name}" if finding.released else finding.level
+    tonnes = f", {finding.tco2e:,.3f} tCO2e" if finding.tco2e else ""
+    return f"{finding.code} ({level}{tonnes}): {finding.message}"
+
+
+def _list(heading: str, lines: list[str], most: int = _MOST_SHOWN) -> None:
     if lines:
         say(f"\n{heading}:")
-        for line in lines[:_MOST_SHOWN]:
+        for line in lines[:most]:
             say(f"  - {_line(line)}")
-        if len(lines) > _MOST_SHOWN:
-            say(f"  and {len(lines) - _MOST_SHOWN:,} more")
+        if len(lines) > most:
+            say(f"  and {len(lines) - most:,} more")
 
 
 def _line(text: str) -> str:

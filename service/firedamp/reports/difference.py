@@ -99,18 +99,19 @@ class _Comparison:
         causes = list(self._reading_causes(period.start, period.end, "in the period"))
         if by_readings:
             causes += self._outer_causes(found=bool(causes) or not self._then)
-        if by_site or current["warnings"] != self._stated["warnings"]:
+        # Findings have reworded the warnings, so those of an earlier statement always differ.
+        warned = not compare.predates_findings(self._stated) and current["warnings"] != self._stated["warnings"]
+        if by_site or warned:
             causes += of_site
         return Difference(
             changed=changed,
             **{name: current[name] for name in compare.TOTALS},
-            held_tco2e=current["held_tco2e"],
             difference_tco2e=change(stated, today),
             held_difference_tco2e=change(self._revision.held_tco2e, current["held_tco2e"]),
             creditable_difference_tonnes=current["creditable_tonnes"] - self._revision.creditable_tonnes,
             from_readings_tco2e=change(stated, between["reductions_tco2e"]),
             from_site_tco2e=change(between["reductions_tco2e"], today),
-            terms=list(_term_changes(self._stated, current)),
+            terms=list(_term_changes(self._stated, current)) if changed else [],
             causes=causes,
         )
 

@@ -6,7 +6,7 @@ from math import floor, log10
 from typing import Any
 
 from firedamp import protocols
-from firedamp.protocols import Statement
+from firedamp.protocols import Finding, Statement
 from firedamp.quantify.grid import Period
 from firedamp.reports.bundle.manifest import Seal
 from firedamp.reports.software import software
@@ -73,8 +73,16 @@ def particulars(site: Site, period: Period, now: int, seal: Seal | None) -> list
     return [*rows, ("Manifest SHA-256", seal.sha256)]
 
 
-def warnings_of(statement: Statement, seal: Seal | None) -> list[str]:
-    return seal.manifest.warnings if seal else list(dict.fromkeys([*statement.provisional, *statement.warnings]))
+def sentence(finding: Finding) -> str:
+    """As the statement's warnings give it."""
+    return f"{finding.message.removesuffix('.')} ({finding.section})."
+
+
+def other_warnings(statement: Statement, seal: Seal | None) -> list[str]:
+    """The warnings that no finding has already given."""
+    told = set(map(sentence, statement.findings))
+    warnings = seal.manifest.warnings if seal else dict.fromkeys([*statement.provisional, *statement.warnings])
+    return [warning for warning in warnings if warning not in told]
 
 
 def flatten(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:

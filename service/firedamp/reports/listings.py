@@ -89,7 +89,7 @@ def gaps(site: Site, statement: Statement) -> Listing:
         values = [getattr(gap, name) for name in used]
         filled = gap.tag in site.channels and any(value is not None for value in values)
         unit = site.channels[gap.tag].unit if filled else None
-        rows.append([gap.tag, _local(site, gap.start), gap.hours, gap.rule, *values, unit])
+        rows.append([gap.tag, local(site, gap.start), gap.hours, gap.rule, *values, unit])
     columns = ["Channel", "From", "Hours", "Rule", *(fields[name] for name in used), "Unit"]
     note = "Each gap is shown at its whole length, which decides its rule, even where it runs beyond the period."
     return Listing("Gaps and their substitutes", columns, rows, note)
@@ -105,7 +105,7 @@ def gaps_by_channel(statement: Statement) -> Listing:
 
 def losses(site: Site, statement: Statement) -> Listing:
     rows: list[list[Value]] = [
-        [loss.stream, _local(site, loss.start), loss.hours, loss.tco2e, _basis(loss), loss.detail]
+        [loss.stream, local(site, loss.start), loss.hours, loss.tco2e, _basis(loss), loss.detail]
         for loss in statement.losses
     ]
     return Listing("Each stretch not credited", ["Stream", "From", "Hours", "tCO2e", "Basis", "Cause"], rows)
@@ -150,5 +150,5 @@ def balances(statement: Statement) -> Listing:
     return Listing("Balances carried to the next period", ["Kind", "Content"], rows)
 
 
-def _local(site: Site, stamp: str) -> datetime:
+def local(site: Site, stamp: str) -> datetime:
     return to_datetime(parse_instant(stamp, site.zone), site.zone)

@@ -59,7 +59,7 @@ class TermChange(BaseModel):
 class Difference(BaseModel):
     """The latest revision against the period as it would be worked out today."""
 
-    changed: bool = Field(description="Whether a total, a term, a vintage or a balance differs.")
+    changed: bool = Field(description="Whether a total, what is held, a term, a vintage or a balance differs.")
     baseline_tco2e: float = Field(description="Today's, as are the next four.")
     project_tco2e: float
     reductions_tco2e: float

@@ -14,9 +14,9 @@ from reportlab.platypus import BaseDocTemplate, Flowable, Frame, KeepTogether, P
 from firedamp.protocols import Result, Statement
 from firedamp.protocols.statement import Term
 from firedamp.quantify.evidence import Evidence
-from firedamp.reports import charts, formatting, listings, typeset
+from firedamp.reports import charts, finding_listings, formatting, listings, typeset
 from firedamp.reports.bundle.manifest import Seal
-from firedamp.reports.listings import Listing
+from firedamp.reports.listings import Listing, Value
 from firedamp.reports.typeset import CAPTION, ITEM, MARGIN, NOTE, PAGE, WIDTH, listing, pairs, paragraph, section
 from firedamp.site import Site
 
@@ -39,10 +39,14 @@ def write_report(
         reported.append(listings.balances(statement))
     story = [
         *_front(evidence, result, statement, seal),
+        *_findings(site, statement, seal),
         *_course(evidence, result),
         *section("Reported quantities", reported),
         *section("Calculation", _calculation(statement)),
-        *section("Data availability", listings.availability(evidence, result)),
+        *section(
+            "Data availability",
+            [*listings.availability(evidence, result), *finding_listings.of_readings(site, statement)],
+        ),
         *section("Substitutions", _substitutions(site, statement)),
         *section("Losses", _losses(site, result, statement)),
         *section("Evidence", [listings.records(site)], paragraph(_how_to_check(seal))),
@@ -77,20 +81,54 @@ def _front(evidence: Evidence, result: Result, statement: Statement, seal: Seal 
     yield paragraph(f"{site.name or site.id}, {formatting.days_of(result.period)}", typeset.SUBTITLE)
     creditable = "Creditable tonnes (provisional)" if statement.provisional else "Creditable tonnes"
     figures = {
-        "Baseline emissions (tCO2e)": f"{statement.baseline_tco2e:,.2f}",
-        "Project emissions (tCO2e)": f"{statement.project_tco2e:,.2f}",
-        "Reductions (tCO2e)": f"{statement.reductions_tco2e:,.2f}",
         creditable: f"{statement.creditable_tonnes:,}",
+        "Held (tCO2e)": f"{statement.held_tco2e:,.2f}",
+        "Reductions (tCO2e)": f"{statement.reductions_tco2e:,.2f}",
     }
     cells = [[paragraph(name, NOTE), paragraph(figure, _FIGURE)] for name, figure in figures.items()]
     padding = [(f"{side}PADDING", (0, 0), (-1, -1), 8) for side in ("LEFT", "TOP", "BOTTOM")]
-    yield typeset.grid([cells], [WIDTH / 4] * 4, ("BACKGROUND", (0, 0), (-1, -1), typeset.TINT), *padding)
+    yield typeset.grid([cells], [WIDTH / 3] * 3, ("BACKGROUND", (0, 0), (-1, -1), typeset.TINT), *padding)
     yield Spacer(1, 8)
-    yield pairs([*formatting.particulars(site, result.period, evidence.now, seal), *site.report.items()])
+    totals = [
+        ("Baseline emissions", f"{statement.baseline_tco2e:,.2f} tCO2e"),
+        ("Project emissions", f"{statement.project_tco2e:,.2f} tCO2e"),
+        ("Findings", finding_listings.tally(statement)),
+    ]
+    yield pairs([*totals, *formatting.particulars(site, result.period, evidence.now, seal), *site.report.items()])
     yield from listing(listings.vintages(statement))
-    yield paragraph("Warnings", CAPTION)
-    warnings = formatting.warnings_of(statement, seal)
-    yield from [paragraph(warning, ITEM, "•") for warning in warnings] or [paragraph("None.", NOTE)]
+
+
+def _findings(site: Site, statement: Statement, seal: Seal | None) -> Iterator[Flowable]:
+    """The page is too narrow for a column each, so a finding's words share one, and a release's another."""
+    rows: list[list[Value]] = []
+    for finding in statement.findings:
+        words = formatting.sentence(finding)
+        if not finding.released:
+            words += f"\nRemedy: {finding.remedy}"
+        time = _stretch(listings.local(site, finding.start), listings.local(site, finding.end))
+        tonnes = _tonnes(finding.tco2e) or None
+        rows.append([finding_listings.status(finding), f"{finding.code}\n{finding.subject}", time, tonnes, words])
+    columns = ["Level", "Code and subject", "Time", "tCO2e", "Finding"]
+    found = Listing("What the checks found", columns, rows, finding_listings.OVERLAP)
+    released = finding_listings.releases(site, statement)
+    rows = [
+        [f"{code}\n{subject}", _stretch(start, end), _tonnes(worth), name, reason]
+        for code, subject, start, end, worth, name, reason in released.rows
+    ]
+    released = released._replace(columns=["Code and subject", "Time", "tCO2e", "Released by", "Reason"], rows=rows)
+    yield from section("Findings", [found, released])
+    if warnings := formatting.other_warnings(statement, seal):
+        yield paragraph("Other warnings", CAPTION)
+        yield from (paragraph(warning, ITEM, "•") for warning in warnings)
+
+
+def _stretch(start: Value, end: Value) -> str:
+    first, last = (f"{moment:%Y-%m-%d %H:%M}".removesuffix(" 00:00") for moment in (start, end))
+    return f"{first}\nuntil {last}"
+
+
+def _tonnes(value: Value) -> Value:
+    return round(value, 2) if isinstance(value, float) else value
 
 
 def _course(evidence: Evidence, result: Result) -> Iterator[Flowable]:
@@ -114,9 +152,16 @@ def _calculation(statement: Statement) -> list[Listing]:
 
 def _substitutions(site: Site, statement: Statement) -> list[Listing]:
     each = listings.gaps(site, statement)
-    if len(each.rows) <= _MOST_STRETCHES:
+    causes = finding_listings.gap_causes(site, statement)
+    if not each.rows:
         return [each]
-    return [listings.gaps_by_channel(statement), _largest(each, "Hours", "longest")]
+    if len(each.rows) <= _MOST_STRETCHES:
+        return [each, causes]
+    return [
+        listings.gaps_by_channel(statement),
+        _largest(each, "Hours", "longest"),
+        _largest(causes, "Hours", "longest"),
+    ]
 
 
 def _losses(site: Site, result: Result, statement: Statement) -> list[Listing]:

@@ -45,6 +45,7 @@ _PADDING = 5
 _MOST_ROWS = 800
 _KEPT_TOGETHER = 14
 _LONGEST_TEXT = 2_500
+_ALWAYS_FITS = 120  # characters, on one page and in the narrowest column
 _FIRST_EAST_ASIAN = 0x2E80  # Unicode's CJK radicals
 _ROUNDING_NOISE = 1e-9
 
@@ -106,7 +107,15 @@ def grid(
         ("LINEBELOW", (0, 0), (-1, -1), 0.3, RULE),
         *commands,
     ]
-    return Table(rows, widths, style=style, repeatRows=int(header), hAlign="LEFT", splitInRow=1)
+    # ReportLab repeats the header in mid-page where it splits a row, so only a table that needs it may do so.
+    tall = any(_is_tall(cell, width) for row in rows for cell, width in zip(row, widths, strict=True))
+    return Table(rows, widths, style=style, repeatRows=int(header), hAlign="LEFT", splitInRow=int(tall))
+
+
+def _is_tall(cell: object, width: float) -> bool:
+    if not isinstance(cell, Paragraph) or len(cell.text) < _ALWAYS_FITS:
+        return False
+    return cell.wrap(width - 2 * _PADDING, PAGE[1])[1] > PAGE[1] / 2
 
 
 def pairs(rows: Sequence[tuple[str, str]]) -> Table:
@@ -145,8 +154,9 @@ class _Column:
         self._numeric = any(isinstance(value, int | float) for value in values)
         whole = any(isinstance(value, date) for value in values)
         words = [word for text in self._texts for word in ([text] if whole else text.split())]
+        lines = [line for text in self._texts for line in text.splitlines()]
         self.least = min(max(map(_width, ["", *name.split(), *words])), WIDTH / 3.5)
-        self.wanted = max(self.least, *map(_width, self._texts), min(_width(name), 85))
+        self.wanted = max(self.least, *map(_width, lines), min(_width(name), 85))
 
     def cells(self) -> list[Paragraph]:
         head, cell = (_RIGHT[HEAD], _RIGHT[CELL]) if self._numeric else (HEAD, CELL)

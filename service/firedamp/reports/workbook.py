@@ -17,7 +17,7 @@ from firedamp.protocols.statement import Term
 from firedamp.protocols.terms import Expr, Ref
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.statistics import SCREENING
-from firedamp.reports import formatting, listings
+from firedamp.reports import finding_listings, formatting, listings
 from firedamp.reports.bundle.manifest import Seal
 from firedamp.reports.listings import Listing
 from firedamp.reports.sheets import (
@@ -31,6 +31,7 @@ from firedamp.reports.sheets import (
     WRAP,
     Cell,
     Formula,
+    Look,
     Sheet,
     StyledWorkbook,
     digits,
@@ -44,13 +45,15 @@ _FIRST_TERM_ROW = 4
 _FIRST_DAY_ROW = 6
 
 _GUIDE = {
+    "Findings": "What the checks found, with the tonnes at stake, and every release of a hold.",
     "Equations": "The protocol's equations as live formulas, from the reductions down.",
     "Inputs": "Every given value and where it comes from. Change one and the results follow.",
     "Daily": "Quantities summed per local day. The equations sum the shaded columns.",
     "Hourly": "Each stream hour by hour, for checking against the readings.",
     "Gaps": "Each gap with its rule and substitute.",
+    "Gap causes": "Why each gap was one, and the statistics of the window on which its substitute rests.",
     "Excluded": "Time and gas that earned nothing, and why.",
-    "Availability": "How much of the period each stream and channel has data for.",
+    "Availability": "Valid time by stream and channel, lowest and highest values, conflicts and unreadable rows.",
     "Reported": "The quantities that the protocol asks to be reported, as stated.",
     "Site": "The site document and its records.",
 }
@@ -68,13 +71,17 @@ def write_workbook(
         workbook.native.set_properties({"title": f"Emission reductions of {site.id}", "author": "Firedamp"})
         cells = _Addresses(result, statement)
         _summary(workbook, evidence, result, statement, cells, seal)
+        found = [finding_listings.findings(site, statement), finding_listings.releases(site, statement)]
+        _listings(workbook, "Findings", found)
         _equations(workbook, result, cells)
         _inputs(workbook, cells)
         _daily(workbook, result, cells)
         _hourly(workbook, evidence, result)
         _listings(workbook, "Gaps", [listings.gaps(site, statement)])
+        _listings(workbook, "Gap causes", [finding_listings.gap_causes(site, statement)])
         _listings(workbook, "Excluded", [listings.losses_by_cause(result, statement), listings.losses(site, statement)])
-        _listings(workbook, "Availability", listings.availability(evidence, result))
+        availability = [*listings.availability(evidence, result), *finding_listings.of_readings(site, statement)]
+        _listings(workbook, "Availability", availability)
         reported = [*listings.protocol_tables(statement), listings.vintages(statement), listings.balances(statement)]
         _listings(workbook, "Reported", [listing for listing in reported if listing.rows])
         document = formatting.flatten(site.model_dump(mode="json", exclude_defaults=True, exclude={"records"}))
@@ -142,31 +149,45 @@ def _summary(
     sheet = Sheet(workbook, "Summary", [26, 18, 18, 12, 12, 36])
     sheet.add("Emission reductions", look=TITLE)
     sheet.add()
+    _totals(sheet, result, statement, cells)
+    _flag_differences(workbook, sheet, 4)
+    sheet.add()
     for label, text in formatting.particulars(evidence.site, result.period, evidence.now, seal):
         sheet.paragraph(text, label)
     sheet.add()
-    sheet.header(["Result", "By the formulas", "As stated", "Unit", "Check"], numeric=(1, 2))
-
-    def line(label: str, formula: str, value: float, unit: str, look: dict[str, object]) -> None:
-        row = sheet.row + 1
-        sheet.add(label, Formula(formula, value), value, unit, _check(f"B{row}", f"C{row}"), look=look)
-
-    totals: dict[str, Expr] = {"Baseline emissions": result.baseline, "Project emissions": result.project}
-    for label, term in totals.items():
-        line(label, cells.formula(term.formula, "Summary"), term.value, "tCO2e", {"num_format": "#,##0.000"})
-    reductions = cells.formula(result.reductions.formula, "Summary")
-    line("Emission reductions", reductions, statement.reductions_tco2e, "tCO2e", BOLD | {"num_format": "#,##0.000"})
-    whole = f"MAX(0, INT(B{sheet.row}))"
-    line("Creditable tonnes", whole, statement.creditable_tonnes, "tCO2e", {"num_format": "#,##0"})
-    _flag_differences(workbook, sheet, 4)
+    sheet.add("Findings", look=HEADING)
+    sheet.paragraph(finding_listings.tally(statement))
     sheet.add()
-    sheet.add("Warnings", look=HEADING)
-    for warning in formatting.warnings_of(statement, seal) or ["None"]:
+    sheet.add("Other warnings", look=HEADING)
+    for warning in formatting.other_warnings(statement, seal) or ["None"]:
         sheet.paragraph(warning)
     sheet.add()
     sheet.add("Sheets", look=HEADING)
     for name, text in _GUIDE.items():
         sheet.paragraph(text, name)
+
+
+def _totals(sheet: Sheet, result: Result, statement: Statement, cells: _Addresses) -> None:
+    sheet.header(["Result", "By the formulas", "As stated", "Unit", "Check"], numeric=(1, 2))
+    tonnes: Look = {"num_format": "#,##0.000"}
+
+    def line(label: str, formula: str, value: float, look: Look) -> None:
+        row = sheet.row + 1
+        sheet.add(label, Formula(formula, value), value, "tCO2e", _check(f"B{row}", f"C{row}"), look=look)
+
+    held_row = sheet.row + 2
+    creditable = f"MAX(0, INT(B{held_row + 1} - B{held_row}))"
+    line("Creditable tonnes", creditable, statement.creditable_tonnes, BOLD | {"num_format": "#,##0"})
+    held = statement.held_tco2e
+    note = Cell("Given, and checked by firedamp verify", NOTE)
+    sheet.add("Held", Cell(held, INPUT), held, "tCO2e", _check(f"B{held_row}", f"C{held_row}"), note, look=tonnes)
+    totals: dict[str, Expr] = {
+        "Emission reductions": result.reductions,
+        "Baseline emissions": result.baseline,
+        "Project emissions": result.project,
+    }
+    for label, term in totals.items():
+        line(label, cells.formula(term.formula, "Summary"), term.value, tonnes)
 
 
 def _sources(term: Term, symbols: set[str]) -> str:

@@ -4,7 +4,7 @@ The calculation is plain synchronous code, so it runs in a thread and hands each
 """
 
 import asyncio
-from collections.abc import Callable, Coroutine, Iterable, Mapping
+from collections.abc import Callable, Coroutine, Iterable, Mapping, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -12,14 +12,15 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp import protocols
 from firedamp.quantify import engine as engines
+from firedamp.quantify.conflicts import Conflict, find_conflicts
 from firedamp.quantify.drift import Scenario, scenario_key
-from firedamp.quantify.evidence import Evidence
+from firedamp.quantify.evidence import Evidence, Unreadable
 from firedamp.quantify.frame import Extent
 from firedamp.quantify.grid import Step
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.readings import Series
 from firedamp.site import clock
-from firedamp.store import readings, rollup_state, rollups, sites
+from firedamp.store import conflicts, readings, rollup_state, rollups, sites, unsettled
 from firedamp.store.database import Database
 from firedamp.store.rollup_state import Basis
 from firedamp.store.sites import StoredSite
@@ -69,6 +70,13 @@ class StoredEvidence(Evidence):
         joined = {tag: Series(*map(np.concatenate, zip(*(p[tag] for p in pieces), strict=True))) for tag in tags}
         self._window = start, end, joined
         return joined
+
+    def conflicts(self, start: int, end: int) -> Sequence[Conflict]:
+        disputed = self.wait(conflicts.disputed(self.conn, self.stored_site.channel_ids, start, end))
+        return [conflict for tag in sorted(disputed) for conflict in find_conflicts(tag, *disputed[tag])]
+
+    def unreadable(self) -> Sequence[Unreadable]:
+        return self.wait(unsettled.unreadable(self.conn, self.site.id))
 
     def has_future_readings(self, start: int, end: int) -> bool:
         start = max(start, self.now + clock.CLOCK_TOLERANCE)

@@ -11,7 +11,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp import health, protocols
 from firedamp.alerts import sweep, webhook
-from firedamp.alerts.monitor import Monitor, Pass
+from firedamp.alerts.monitor import Found, Monitor, Pass
 from firedamp.quantify import engine
 from firedamp.quantify.frame import Extent
 from firedamp.quantify.ranges import Range
@@ -21,7 +21,6 @@ from firedamp.rollup.refresh import Refresh
 from firedamp.settings import Settings
 from firedamp.site import clock
 from firedamp.store import readings, rollup_state, rollups, sites, stale
-from firedamp.store.alerts import Condition
 from firedamp.store.database import Database, is_outage
 from firedamp.store.rollup_state import Basis, RunningTotal
 
@@ -73,7 +72,7 @@ async def refresh_site(
         HOURS.inc(hours)
         progress()
 
-    def compute() -> tuple[RunningTotal, list[Condition] | None]:
+    def compute() -> tuple[RunningTotal, Found | None]:
         if extent and (changes or not basis):
             Refresh(evidence, extent, wrote).after(changes, before)
         period = running.reporting_period(evidence)

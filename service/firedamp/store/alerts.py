@@ -28,7 +28,9 @@ Kind = Literal[
     "rejects-waiting",
     "conflicts-waiting",
     "data-expired",
+    "hold",
 ]
+Key = tuple[Kind, str]
 Severity = Literal["warning", "critical"]
 Status = Literal["open", "closed", "all"]
 Event = Literal["opened", "escalated", "acknowledged", "closed"]
@@ -44,18 +46,21 @@ alerts = Table(
     Column("estimated", Boolean, nullable=False),
     *(Column(name, DateTime(timezone=True)) for name in ("next_tier_at", "forfeits_at", "due")),
     Column("count", BigInteger),
+    Column("code", Text, nullable=False, server_default=""),
+    Column("held_tco2e", Double),
+    Column("remedy", Text),
     Column("recurring", Boolean, nullable=False),
     Column("announced", Boolean, nullable=False),  # a webhook was set when it opened; the API need not know of one
     Column("opened", DateTime(timezone=True), nullable=False),
     *(Column(name, DateTime(timezone=True)) for name in ("cleared", "closed", "acknowledged")),
     Column("acknowledged_by", Text),
-    Index("alerts_open", "site", "kind", "subject", unique=True, postgresql_where="closed IS NULL"),
+    Index("alerts_open", "site", "kind", "subject", "code", unique=True, postgresql_where="closed IS NULL"),
     Index("alerts_site", "site", "closed"),
 )
 
 
 class Condition(NamedTuple):
-    """Something that is wrong now. A site has at most one open alert of each kind and subject."""
+    """Something that is wrong now. A site has at most one open alert for each `key`."""
 
     kind: Kind
     subject: str
@@ -69,9 +74,14 @@ class Condition(NamedTuple):
     forfeits_at: int | None = None
     due: int | None = None
     waiting: int | None = None
+    code: str = ""
+    held_tco2e: float | None = None
+    remedy: str | None = None
 
     @property
-    def key(self) -> tuple[Kind, str]:
+    def key(self) -> Key:
+        if self.kind == "hold":  # one channel can be held on several grounds
+            return self.kind, f"{self.code} {self.subject}"
         return self.kind, self.subject
 
 
@@ -110,6 +120,11 @@ class Alert(BaseModel):
     hours_to_forfeit: float | None = Field(description="Zero once it is too long.")
     due: datetime | None = Field(description="When a check is due.")
     count: int | None = Field(description="Of rejects, conflicts or expired messages.")
+    code: str = Field(description="The finding's code, which a release names with `subject`; empty if it is no hold.")
+    held_tco2e: float | None = Field(
+        description="What this hold alone keeps from the running total's creditable tonnes."
+    )
+    remedy: str | None = Field(description="What would end the hold.")
 
 
 _CONDITION = [name.replace("waiting", "count") for name in Condition._fields]

@@ -1,7 +1,9 @@
 """Good values that differ from the one standing for their instant. A person's correction settles them."""
 
+from collections.abc import Mapping
 from datetime import datetime
 
+import numpy as np
 from pydantic import BaseModel, Field
 from sqlalchemy import (
     BigInteger,
@@ -18,11 +20,12 @@ from sqlalchemy import (
 )
 from sqlalchemy.ext.asyncio import AsyncConnection
 
+from firedamp.quantify.readings import Floats, Instants
 from firedamp.site.clock import NEVER
 from firedamp.store import paging
 from firedamp.store.channels import channels
-from firedamp.store.database import metadata, stamp
-from firedamp.store.rows import timestamp
+from firedamp.store.database import driver, metadata, stamp
+from firedamp.store.rows import POSTGRES_EPOCH, timestamp, unpack
 
 conflicts = Table(
     "conflicts",
@@ -37,6 +40,13 @@ conflicts = Table(
     UniqueConstraint("channel", "time", "value"),
     Index("conflicts_open", "channel", postgresql_where="correction IS NULL"),
 )
+
+_DISPUTED = """
+SELECT channel, array_send(array_agg(time)), array_send(array_agg(sent))
+FROM conflicts, LATERAL (VALUES (standing), (value)) AS both_values (sent)
+WHERE channel = ANY($1) AND time >= $2 AND time < $3 AND correction IS NULL AND sent IS NOT NULL
+GROUP BY channel
+"""
 
 
 class Conflict(BaseModel):
@@ -65,6 +75,18 @@ async def page(
     if settled is not None:
         query = query.where(conflicts.c.correction.is_not(None) if settled else conflicts.c.correction.is_(None))
     return [Conflict(**row) for row in await paging.by_id(conn, query, conflicts.c.id, after, limit)]
+
+
+async def disputed(
+    conn: AsyncConnection, channel_ids: Mapping[str, int], start: int, end: int
+) -> dict[str, tuple[Instants, Floats]]:
+    """Per tag, the time and value of both sides of each open conflict in `[start, end)`."""
+    tags = {channel: tag for tag, channel in channel_ids.items()}
+    rows = await (await driver(conn)).fetch(_DISPUTED, list(tags), timestamp(start), timestamp(end))
+    return {
+        tags[channel]: (unpack(times, np.int64) + POSTGRES_EPOCH, unpack(values, np.float64))
+        for channel, times, values in rows
+    }
 
 
 async def count_open(conn: AsyncConnection, site: str, start: int = -NEVER, end: int = NEVER) -> int:

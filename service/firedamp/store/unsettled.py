@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from sqlalchemy.ext.asyncio import AsyncConnection
 
+from firedamp.quantify.evidence import Unreadable
 from firedamp.site.clock import to_instant
 from firedamp.store.database import driver
 
@@ -22,6 +23,14 @@ SELECT s.id, sum(next_offset - first_offset)::int8, min(noticed), 'loss ' || min
 FROM kafka_expired lost JOIN sites s ON s.id = coalesce(lost.site, s.id) AND s.created <= noticed
 WHERE NOT EXISTS (SELECT FROM alerts WHERE site = s.id AND kind = 'data-expired' AND acknowledged >= noticed)
 GROUP BY s.id
+"""
+# The origin of a file's row reads "file NAME, sheet SHEET, line 7, TAG".
+_UNREADABLE = """
+SELECT source, size, (SELECT reason FROM rejected WHERE id = first)
+FROM (SELECT CASE WHEN kind = 'file' THEN regexp_replace(origin, '^file |, (sheet |line [0-9]).*$', '', 'g')
+                  ELSE 'The feed of messages' END AS source, count(*) AS size, min(id) AS first
+      FROM rejected WHERE site = $1 AND status = 'open' GROUP BY 1) AS sources
+ORDER BY first
 """
 
 
@@ -48,6 +57,11 @@ async def conflicts(conn: AsyncConnection) -> list[Pile]:
 async def expired(conn: AsyncConnection) -> list[Pile]:
     """The messages lost since the site last acknowledged a loss. A loss on the shared topic is every site's."""
     return await _piles(conn, _EXPIRED)
+
+
+async def unreadable(conn: AsyncConnection, site: str) -> list[Unreadable]:
+    """A site's open rejects: those of each file together, and those of all messages, with the first one's reason."""
+    return [Unreadable(*row) for row in await (await driver(conn)).fetch(_UNREADABLE, site)]
 
 
 async def strays(conn: AsyncConnection) -> int:

@@ -76,6 +76,7 @@ FROM late, LATERAL (SELECT array_agg(value ORDER BY id DESC) AS values FROM corr
 WHERE quality = {GOOD} AND (value = ANY(c.values)) IS NOT TRUE
 ORDER BY position
 ON CONFLICT DO NOTHING
+RETURNING channel, (extract(epoch FROM time) * 1000000)::int8
 """
 
 
@@ -154,9 +155,10 @@ async def _settle(conn: AsyncConnection, late: Rows, standing: Rows) -> tuple[in
     await channels.lock(conn, np.unique(late["channel"]).tolist())
     arrays = [late[name].tolist() for name in ("channel", "time", "value", "quality")]
     arrays += [standing["value"].tolist(), standing["quality"].tolist()]
-    corrected = sorted(tuple(row) for row in await raw.fetch(_SUPERSEDE, *arrays))
-    if corrected:
-        channel, time = zip(*corrected, strict=True)
+    corrected = await raw.fetch(_SUPERSEDE, *arrays)
+    conflicting = await raw.fetch(_CONFLICT, *arrays)
+    # A conflict changes no rollup, but it can hold tonnes of the running total.
+    if changed := sorted(tuple(row) for row in (*corrected, *conflicting)):
+        channel, time = zip(*changed, strict=True)
         await stale.mark_readings(conn, np.array(channel, np.int32), np.array(time, np.int64))
-    status = await raw.execute(_CONFLICT, *arrays)
-    return len(corrected), int(status.split()[-1])
+    return len(corrected), len(conflicting)

@@ -3,21 +3,30 @@
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from firedamp.ingest.spool import ReadingSpool, SpooledEvidence
 from firedamp.protocols import build_engine
+from firedamp.quantify.conflicts import Conflict, find_conflicts
 from firedamp.quantify.drift import AS_METERED, Scenario
-from firedamp.quantify.evidence import Evidence
+from firedamp.quantify.evidence import Evidence, Unreadable
 from firedamp.quantify.frame import Extent
 from firedamp.quantify.ranges import merge
 from firedamp.quantify.readings import EMPTY, Floats, Instants, Series
 from firedamp.quantify.slots import Slots
 from firedamp.reports.bundle import rows
 from firedamp.reports.bundle.archive import Archive
-from firedamp.reports.bundle.manifest import CORRECTION_COLUMNS, CORRECTIONS, BundleError, Manifest, inert
+from firedamp.reports.bundle.manifest import (
+    CONFLICT_COLUMNS,
+    CONFLICTS,
+    CORRECTION_COLUMNS,
+    CORRECTIONS,
+    BundleError,
+    Manifest,
+    inert,
+)
 from firedamp.site import Site
 from firedamp.site.clock import DAY, parse_instant, to_instant
 
@@ -39,6 +48,16 @@ class Recording(Evidence):
         self._asked.add((start, end))
         return self._source.readings(tags, start, end)
 
+    def conflicts(self, start: int, end: int) -> Sequence[Conflict]:
+        self._asked.add((start, end))
+        return self._source.conflicts(start, end)
+
+    def unreadable(self) -> Sequence[Unreadable]:
+        return self._source.unreadable()
+
+    def has_future_readings(self, start: int, end: int) -> bool:
+        return self._source.has_future_readings(start, end)
+
     def ranges(self, start: int, end: int) -> list[tuple[int, int]]:
         """`[start, end)` and all that was asked for, in whole UTC days, as far as the site has readings."""
         if self.extent is None:
@@ -50,9 +69,12 @@ class Recording(Evidence):
 class BundleEvidence(SpooledEvidence):
     """A bundle's readings, with its corrections applied."""
 
-    def __init__(self, site: Site, manifest: Manifest, archive: Archive, spool: ReadingSpool) -> None:
+    def __init__(
+        self, site: Site, manifest: Manifest, archive: Archive, spool: ReadingSpool, unreadable: Sequence[Unreadable]
+    ) -> None:
         extent = Extent(*map(to_instant, manifest.extent)) if manifest.extent else None
-        super().__init__(build_engine(site), spool, to_instant(manifest.now), extent)
+        super().__init__(build_engine(site), spool, to_instant(manifest.now), extent, unreadable)
+        self._disputed = _open_conflicts(site, archive)
         self.totals: dict[str, rows.Totals] = {tag: {} for tag in site.channels}
         corrections = _corrections(site, archive)
         self.corrected = sum(len(time) for time, _ in corrections.values())
@@ -69,6 +91,13 @@ class BundleEvidence(SpooledEvidence):
         self._afford(slots)
         self._allowance -= slots
         return super().readings(tags, start, end)
+
+    def conflicts(self, start: int, end: int) -> Sequence[Conflict]:
+        found: list[Conflict] = []
+        for tag, (time, value) in sorted(self._disputed.items()):
+            wanted = (time >= start) & (time < end)
+            found += find_conflicts(tag, time[wanted], value[wanted])
+        return found
 
     def slots(self, tag: str, start: int, end: int, scenario: Scenario = AS_METERED) -> Slots:
         if self._slots_in([tag], start, end) > _SLOTS_AT_ONCE:
@@ -97,6 +126,28 @@ class BundleEvidence(SpooledEvidence):
             self._spool.add({tag: series})
         if applied != len(fix_times):
             raise BundleError(f"{CORRECTIONS} corrects a reading that {name} does not have")
+
+
+def _open_conflicts(site: Site, archive: Archive) -> dict[str, tuple[Instants, Floats]]:
+    """Per tag, the time and value of both sides of each conflict that no correction has settled."""
+    tags = {inert(tag): tag for tag in site.channels}
+    found: dict[str, tuple[array[int], array[float]]] = defaultdict(lambda: (array("q"), array("d")))
+    for line, row in archive.table(CONFLICTS, CONFLICT_COLUMNS):
+        if row["correction"]:
+            continue
+        try:
+            times, values = found[tags[row["tag"]]]
+            sides = [float(row["value"])]
+            if row["standing"]:
+                sides.append(float(row["standing"]))
+            times.extend([parse_instant(row["time"], site.zone)] * len(sides))
+            values.extend(sides)
+            sound = all(map(math.isfinite, sides))
+        except (KeyError, ValueError):
+            sound = False
+        if not sound:
+            raise BundleError(f"{CONFLICTS}, line {line}: needs one of the site's tags, a time and numbers")
+    return {tag: (np.array(times, np.int64), np.array(values, np.float64)) for tag, (times, values) in found.items()}
 
 
 def _corrections(site: Site, archive: Archive) -> dict[str, tuple[Instants, Floats]]:

@@ -15,10 +15,26 @@ RECORDS = "records.json"
 STATEMENT = "statement.json"
 CORRECTIONS = "corrections.csv"
 CONFLICTS = "conflicts.csv"
+UNREADABLE = "unreadable.json"
+FINDINGS = "findings.csv"
 TOTALS = "daily-totals.csv"
 
 CORRECTION_COLUMNS = ("id", "tag", "time", "value", "automatic", "name", "reason", "actor", "created")
 CONFLICT_COLUMNS = ("id", "tag", "time", "standing", "value", "received", "correction")
+FINDING_COLUMNS = (
+    "level",
+    "code",
+    "subject",
+    "start",
+    "end",
+    "tco2e",
+    "section",
+    "message",
+    "remedy",
+    "released_by",
+    "release_reason",
+    "attachments",
+)
 TOTAL_COLUMNS = ("tag", "date", "readings", "sum")
 
 PERIOD_DAYS = 10 * 366

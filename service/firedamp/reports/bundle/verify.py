@@ -1,5 +1,6 @@
 """Checking a bundle: its digests first, and then its statement, by working it out again from the readings."""
 
+import hashlib
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,12 +11,15 @@ from pydantic import BaseModel, ValidationError
 from firedamp import protocols
 from firedamp.ingest.spool import temporary_spool
 from firedamp.protocols import Statement
+from firedamp.protocols.statement import Unread
+from firedamp.quantify.evidence import Unreadable
 from firedamp.reports import compare
 from firedamp.reports.bundle import manifest as names
 from firedamp.reports.bundle.archive import Archive
 from firedamp.reports.bundle.evidence import BundleEvidence
 from firedamp.reports.bundle.manifest import BundleError, Manifest, Seal, inert
 from firedamp.reports.bundle.rows import DayTotal
+from firedamp.reports.bundle.writer import summaries
 from firedamp.reports.software import software
 from firedamp.site import Site, SiteError
 from firedamp.site.clock import to_instant
@@ -39,10 +43,22 @@ class _Term(BaseModel, strict=True):
     value: float
 
 
+class _Finding(BaseModel, strict=True):
+    code: str
+    level: str
+    subject: str
+    tco2e: float
+
+
+class _Unreadable(BaseModel):
+    unreadable: list[Unread]
+
+
 class _Stated(BaseModel):
     """As much of a statement's shape as comparing it needs."""
 
     terms: list[_Term]
+    findings: list[_Finding] = []
 
 
 @dataclass
@@ -56,6 +72,8 @@ class Verdict:
     """Differences in wording or layout from a statement that other software wrote."""
     statement: Statement | None = None
     """As recomputed; None if it could not be."""
+    predates_findings: bool = False
+    """Whether the bundle was closed without checks, so that the findings in `statement` are only today's."""
     readings: int = 0
     corrected: int = 0
 
@@ -131,6 +149,13 @@ def _site(archive: Archive, manifest: Manifest) -> Site:
     return site
 
 
+def _unreadable(archive: Archive) -> list[Unreadable]:
+    if names.UNREADABLE not in archive.sizes:  # a bundle that predates findings has none
+        return []
+    listed = _validated(_Unreadable, names.UNREADABLE, archive.json(names.UNREADABLE)).unreadable
+    return [Unreadable(each.source, each.rows, each.reason) for each in listed]
+
+
 def _recompute(archive: Archive, verdict: Verdict) -> None:
     manifest = verdict.seal.manifest
     stated = archive.json(names.STATEMENT)
@@ -138,7 +163,7 @@ def _recompute(archive: Archive, verdict: Verdict) -> None:
         raise BundleError(f"{names.STATEMENT} lists a term twice")
     with temporary_spool() as spool:
         try:
-            evidence = BundleEvidence(_site(archive, manifest), manifest, archive, spool)
+            evidence = BundleEvidence(_site(archive, manifest), manifest, archive, spool, _unreadable(archive))
             verdict.statement = protocols.state(evidence, to_instant(manifest.start), to_instant(manifest.end))
         except (ArithmeticError, LookupError, MemoryError, ValueError) as error:
             # No stored site leads here, but a document and manifest made up to do so can.
@@ -146,10 +171,26 @@ def _recompute(archive: Archive, verdict: Verdict) -> None:
     verdict.readings = evidence.count
     verdict.corrected = evidence.corrected
     strict = manifest.software == software()
-    for path, first, second, binding in compare.mismatches(stated, verdict.statement.model_dump(mode="json")):
+    verdict.predates_findings = not strict and compare.predates_findings(stated) and names.FINDINGS not in archive.sizes
+    computed = verdict.statement.model_dump(mode="json")
+    if verdict.predates_findings:
+        mismatches = list(compare.mismatches_before_findings(stated, computed))
+    else:
+        mismatches = [*compare.mismatches(stated, computed), *compare.finding_mismatches(stated, computed)]
+    for path, first, second, binding in mismatches:
         found = verdict.figures if binding or strict else verdict.notes
         found.append(f"{path[:200]}: stated {_shown(first)}, recomputed {_shown(second)}")
+    if strict and not mismatches:
+        verdict.files += _summary_faults(manifest, _validated(Statement, names.STATEMENT, stated))
     verdict.files += _total_faults(archive, manifest, evidence)
+
+
+def _summary_faults(manifest: Manifest, statement: Statement) -> Iterator[str]:
+    if names.FINDINGS not in manifest.files:
+        return
+    for name, chunks in summaries(statement).items():
+        if manifest.files.get(name) != hashlib.sha256(b"".join(chunks)).hexdigest():
+            yield f"{name} does not say what {names.STATEMENT} does"
 
 
 def _total_faults(archive: Archive, manifest: Manifest, evidence: BundleEvidence) -> Iterator[str]:

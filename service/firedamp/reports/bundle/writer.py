@@ -14,12 +14,18 @@ from typing import Any, BinaryIO
 
 from pydantic_core import to_jsonable_python
 
-from firedamp.protocols import Statement
+from firedamp.protocols import Finding, Statement
 from firedamp.reports.bundle import manifest as names
 from firedamp.reports.bundle import rows
 from firedamp.reports.bundle.manifest import Heading, Manifest, Seal, inert
 
 _GUIDE = """\
+{site}, from {start} up to {end}
+
+Creditable tonnes    {creditable_tonnes:>16,}
+Held (tCO2e)         {held_tco2e:>16,.3f}
+Reductions (tCO2e)   {reductions_tco2e:>16,.3f}
+
 This is a Firedamp audit bundle, format version 1. It holds one reporting period's statement and all that it rests on.
 
     firedamp verify BUNDLE.zip --digest DIGEST
@@ -28,12 +34,14 @@ checks every file and works the statement out again from the readings. It needs 
 manifest.json, as printed in the period's report.
 
 manifest.json     the period, the software, the warnings at closing and the SHA-256 of every other file
-statement.json    the reductions, with each term, gap and loss
+statement.json    the reductions, with each finding, term, gap and loss
+findings.csv      what the checks found, with the tonnes at stake, and who released a hold and why
 site.json         the site document: channels and their units, devices, streams, settings
 records.json      the records posted beside the document, and those withdrawn
 readings/         one file per channel: times in UTC, values as sent, in the channel's unit
 corrections.csv   values that count in place of readings; of two for one reading, the later line stands
-conflicts.csv     differing values that came for a time already filled; they do not count
+conflicts.csv     differing values that came for a time already filled; an unsettled one can hold tonnes
+unreadable.json   the rows and messages that were sent for the site and could not be read
 daily-totals.csv  the number and the sum of each channel's readings, by UTC day
 """
 _PLAIN_FILE = 0o100644 << 16  # a zip keeps the Unix mode in the upper half of its attributes
@@ -56,19 +64,37 @@ def write_bundle(target: BinaryIO, heading: Heading, contents: Contents) -> Seal
     files = {tag: _file_name(number, tag) for number, tag in enumerate(contents.tags, start=1)}
     totals: dict[str, rows.Totals] = {tag: {} for tag in files}
     members: dict[str, Iterable[bytes]] = {
-        names.GUIDE: [_GUIDE.encode()],
+        **summaries(contents.statement),
         names.STATEMENT: [_json(contents.statement)],
         names.SITE: [_json(contents.document)],
         names.RECORDS: [_json({"records": contents.records, "withdrawn": contents.withdrawn})],
         **{name: _readings(contents.readings(tag), totals[tag]) for tag, name in files.items()},
         names.CORRECTIONS: _table(names.CORRECTION_COLUMNS, contents.corrections),
         names.CONFLICTS: _table(names.CONFLICT_COLUMNS, contents.conflicts),
+        names.UNREADABLE: [_json({"unreadable": contents.statement.unreadable})],
         names.TOTALS: _table(names.TOTAL_COLUMNS, _total_rows(totals)),  # lazy, so it follows the readings
     }
     with zipfile.ZipFile(target, "w") as archive:
         digests = {name: _add(archive, name, heading.now, chunks) for name, chunks in members.items()}
         manifest = Manifest(**dict(heading), readings=files, files=digests)
         return Seal(manifest, _add(archive, names.MANIFEST, heading.now, [_json(manifest)]))
+
+
+def summaries(statement: Statement) -> dict[str, Iterable[bytes]]:
+    """The members that repeat a part of the statement for a person to read."""
+    return {
+        names.GUIDE: [_GUIDE.format_map(dict(statement)).encode()],
+        names.FINDINGS: _table(names.FINDING_COLUMNS, map(_finding_row, statement.findings)),
+    }
+
+
+def _finding_row(finding: Finding) -> dict[str, Any]:
+    released = finding.released
+    return dict(finding) | {
+        "released_by": released and released.name,
+        "release_reason": released and released.reason,
+        "attachments": released and " ".join(released.attachments),
+    }
 
 
 def _file_name(number: int, tag: str) -> str:
