@@ -64,7 +64,7 @@ def judge(
 ) -> tuple[Rows, list[rejected.Reject], Receipt]:
     """What to send, what to keep as rejects, and what to tell the sender. Changes nothing."""
     site = stored.site
-    aliases = {tag: list(channel.columns) for tag, channel in site.channels.items()}
+    aliases = {tag: channel.aliases for tag, channel in site.channels.items()}
     intake = Intake(
         {site.id: Target(SiteChannels(site.id, stored.version, site.timezone, stored.channel_ids, aliases))}
     )

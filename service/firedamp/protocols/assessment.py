@@ -12,9 +12,14 @@ from firedamp.protocols.findings import Check, Review
 from firedamp.protocols.releases import divide
 from firedamp.protocols.statement import Result
 from firedamp.quantify.cautious import CautiousEvidence
+from firedamp.quantify.drift import Scenario
+from firedamp.quantify.engine import Engine
 from firedamp.quantify.evidence import Evidence
+from firedamp.quantify.exclusions import restorations, with_restored
 from firedamp.quantify.forfeits import Forfeit, merge_forfeits
 from firedamp.quantify.grid import Period, ceil_slot, floor_slot
+from firedamp.quantify.restored import RestoredEvidence
+from firedamp.site import Site
 from firedamp.site.clock import HOUR, NEVER
 
 _ROUNDING = 1e-12  # the same rows, added up in another order
@@ -36,6 +41,7 @@ class Assessment:
         self.figures = protocol.figures(self.site)
         self._calculated: dict[Hashable, tuple[Result, Sequence[Raised]]] = {}
         """Cautious results by the identity of their holds, which are kept so that it stays theirs."""
+        self._restored: dict[Scenario, Evidence] = {}
 
     @cached_property
     def exclusions(self) -> list[Raised]:
@@ -87,7 +93,7 @@ class Assessment:
 
     @cached_property
     def notes(self) -> list[Raised]:
-        harmless = [doubt for doubt in self._doubts if doubt.level == "note"]
+        harmless = [doubt for doubt in self._doubts if doubt.level == "note" and not doubt.fault.only_if_held]
         return [*harmless, *self.raise_all(self.review, self._checks("note"))]
 
     @cached_property
@@ -194,8 +200,21 @@ class Assessment:
         for fault in {id(doubt.fault): doubt.fault for doubt in doubts}.values():
             if fault.amend:
                 site = fault.amend(site)
-        cautions = frozenset((doubt.code, doubt.fault.subject) for doubt in doubts)
-        return CautiousEvidence(self.source, site, forfeits, cautions, partial(self.protocol.forfeit, self.site))
+        cautions = frozenset((doubt.code, doubt.fault.subject) for doubt in doubts if doubt.fault.doubts_subject)
+        source = self._source_under(site)
+        return CautiousEvidence(source, site, forfeits, cautions, partial(self.protocol.forfeit, self.site))
+
+    def _source_under(self, amended: Site) -> Evidence:
+        """The evidence, with the readings that the amended site no longer excludes."""
+        restored = frozenset(restorations(self.site)) - frozenset(restorations(amended))
+        if not restored:
+            return self.source
+        if restored not in self._restored:
+            site = with_restored(self.site, *restored)
+            known = self.source.engine
+            engine = Engine(site, partial(self.protocol.roll_up, site), known.tiers, known.corrections)
+            self._restored[restored] = RestoredEvidence(self.source, engine, restored)
+        return self._restored[restored]
 
     def _forfeits(self, doubts: Sequence[Raised]) -> list[Forfeit]:
         forfeits = [forfeit for doubt in doubts for forfeit in (*doubt.forfeits, *self._tainted_substitutes(doubt))]

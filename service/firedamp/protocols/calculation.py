@@ -19,6 +19,7 @@ from firedamp.quantify.grid import Period
 from firedamp.site import Problem, Site, SiteError
 from firedamp.site.clock import format_instant, local_date, now
 from firedamp.site.errors import explain as explain_error
+from firedamp.site.renames import with_present_tags
 
 
 def load_site(document: Mapping[str, Any], records: Iterable[Mapping[str, Any]] = ()) -> Site:
@@ -34,6 +35,8 @@ def load_site(document: Mapping[str, Any], records: Iterable[Mapping[str, Any]] 
         site: Site = get(name).site_model.model_validate(whole)
     except ValidationError as error:
         raise explain_error(error, whole) from None
+    if any(channel.was for channel in site.channels.values()):
+        site = site.amended(records=with_present_tags(site.records, site.channels))
     if problems := list(dict.fromkeys(site.problems())):
         raise SiteError(problems)
     return site

@@ -12,6 +12,7 @@ from firedamp.site.clock import HOUR, parse_instant
 
 _CAUSES: dict[str, GapCause] = {
     "bad-quality": "bad-quality",
+    "excluded": "excluded",
     "below-range": "out-of-range",
     "above-range": "out-of-range",
     "impossible": "out-of-range",

@@ -27,10 +27,15 @@ class Fault:
     """The time concerned; the period's ends if left out."""
     forfeits: Sequence[Forfeit] = ()
     amend: Callable[[Any], Any] | None = None
-    """Takes the site and gives it with the cautious input (see `Site.amended`). The ledger stays as it is.
+    """Takes the site and gives it with the cautious input (see `Site.amended`). The ledger stays as it is,
+    unless exclusions are taken away.
 
     Other faults may have amended the site already, so it must build on the one that it is given.
     """
+    doubts_subject: bool = True
+    """False if `amend` says all, so that the protocol must not find its subject in `evidence.cautions`."""
+    only_if_held: bool = False
+    """With `amend`: if the cautious value lowers nothing, it is not even a note."""
     distrusts: str | None = None
     """A channel whose readings in the forfeits are in doubt. Substitutes that rest on them are then forfeited too."""
     tco2e: float | None = None

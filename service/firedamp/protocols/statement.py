@@ -12,7 +12,7 @@ from firedamp.protocols.terms import Definition, Expr, Ref, Terms
 from firedamp.quantify.drift import AS_METERED, Scenario
 from firedamp.quantify.grid import Period
 
-GapCause = Literal["no-reading", "bad-quality", "out-of-range"]
+GapCause = Literal["no-reading", "bad-quality", "out-of-range", "excluded"]
 Treatment = Literal["window-mean", "confidence-limit", "other-substitute", "not-operating", "operating", "none"]
 Cell = str | float | int | None
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from firedamp.quantify import grid, totalizers
 from firedamp.quantify.drift import AS_METERED, DriftCorrection, Scenario
+from firedamp.quantify.exclusions import restorations
 from firedamp.quantify.frame import Extent, Frame, Reach, margin
 from firedamp.quantify.gaps import Tier
 from firedamp.quantify.grid import STEPS, Step
@@ -76,7 +77,7 @@ class Engine:
     def scenarios(self) -> list[Scenario]:
         """The scenarios worth storing: as metered, each correction, and a bounded number of their combinations."""
         combined: list[Scenario] = []
-        singles = [frozenset([correction]) for correction in self.corrections]
+        singles = [frozenset([correction]) for correction in (*self.corrections, *restorations(self.site))]
         for number, single in enumerate(singles):
             for earlier in [*singles[:number], *combined]:
                 start, end = self.reach_of(earlier | single)

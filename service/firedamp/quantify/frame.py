@@ -204,7 +204,8 @@ class Frame:
         changed = np.zeros(len(shown))
         changed[1:] = (flaws[1:] == flaws[:-1]) & (np.abs(np.diff(slots.flawed_values)) > 0)
         amounts = shown.astype(np.float64), changed, np.where(shown, slots.flawed_values, 0.0)
-        self.mark("flaw", tag, Flaw.BAD_QUALITY.label, slots, flaws == Flaw.BAD_QUALITY)
+        for flaw in (Flaw.BAD_QUALITY, Flaw.EXCLUDED):
+            self.mark("flaw", tag, flaw.label, slots, flaws == flaw)
         for flaw in (Flaw.IMPOSSIBLE, Flaw.ABOVE_RANGE, Flaw.BELOW_RANGE):
             self.mark("flaw", tag, flaw.label, slots, flaws == flaw, *amounts)
 

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from firedamp.quantify.drift import AS_METERED, Scenario
+from firedamp.quantify.exclusions import is_excluded
 from firedamp.quantify.readings import Floats, Mask, Series
 from firedamp.quantify.timing import WIDEST_TOLERANCE
 from firedamp.site import Channel, Site
@@ -32,9 +34,10 @@ class Flaw(IntEnum):
 
     NONE = 0
     BAD_QUALITY = 1
-    IMPOSSIBLE = 2
-    ABOVE_RANGE = 3
-    BELOW_RANGE = 4
+    EXCLUDED = 2
+    IMPOSSIBLE = 3
+    ABOVE_RANGE = 4
+    BELOW_RANGE = 5
 
     @property
     def label(self) -> str:
@@ -53,8 +56,8 @@ class Screened(NamedTuple):
     """The readings that have a marker's value, believed or not."""
 
 
-def screen(site: Site, tag: str, series: Series) -> Screened:
-    """A reading counts if it is good, possible for an instrument of its kind, and within the channel's range."""
+def screen(site: Site, tag: str, series: Series, scenario: Scenario = AS_METERED) -> Screened:
+    """A reading counts if it is good, possible for an instrument of its kind, in range, and not excluded."""
     channel = site.channels[tag]
     shown, low, high = _in_own_unit(site, tag, series)
     shown[np.abs(shown) <= (channel.cutoff or _ZERO)] = 0.0
@@ -73,6 +76,12 @@ def screen(site: Site, tag: str, series: Series) -> Screened:
         flaws[impossible] = Flaw.IMPOSSIBLE
         flaws[impossible & np.isin(series.value, _NO_VALUE)] = Flaw.BAD_QUALITY
         flaws[~series.good | np.isnan(shown)] = Flaw.BAD_QUALITY
+
+    if site.exclusions:
+        # One that has a flaw already keeps it, or excluding it would lift the holds that rest on that flaw.
+        excluded = valid & is_excluded(site, tag, series.time, scenario)
+        flaws[excluded] = Flaw.EXCLUDED
+        valid &= ~excluded
 
     values = np.where(valid, shown, np.nan)
     if channel.measures in ("methane", "n2o"):

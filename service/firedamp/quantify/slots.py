@@ -10,7 +10,7 @@ from firedamp.quantify import grid, totalizers
 from firedamp.quantify.combining import SlotReadings
 from firedamp.quantify.drift import AS_METERED, Scenario
 from firedamp.quantify.readings import Floats, Instants, Mask, Series
-from firedamp.quantify.screening import Flaw, Flaws, screen
+from firedamp.quantify.screening import Flaw, Flaws, Screened, screen
 from firedamp.quantify.timing import stamp_shift as stamp_shift
 from firedamp.quantify.timing import stamps_ends
 from firedamp.site import Site
@@ -101,7 +101,7 @@ class ChannelSlots(Slots):
 
 
 def valid_values(site: Site, tag: str, series: Series) -> Floats:
-    """Each reading in the channel's unit, with NaN for those that are null, flagged bad, impossible or out of range."""
+    """Each reading in the channel's unit, with NaN for those that do not count."""
     return screen(site, tag, series).values
 
 
@@ -118,10 +118,12 @@ def to_slots(
     if channel.cadence is None:
         raise ValueError(f"{tag} holds spot samples, which have no slots")
     cadence = grid_cadence(site, tag, longest)
+    screened = screen(site, tag, series, scenario)
     if min(channel.slowest, longest) == cadence:
-        slots = _as_logged(site, tag, series, cadence, edges)
+        slots = _as_logged(site, tag, series.time, screened, cadence, edges)
     else:
-        logged = _as_logged(site, tag, series, cadence, _logged_edges(site, tag, cadence, edges, longest))
+        logged_edges = _logged_edges(site, tag, cadence, edges, longest)
+        logged = _as_logged(site, tag, series.time, screened, cadence, logged_edges)
         slots = _spread(logged, edges, channel.scale.amount)
 
     active = slots.within(channel.service(site.zone))
@@ -130,16 +132,16 @@ def to_slots(
     for values in quantities:
         values[~active] = np.nan
         for correction in scenario:
-            if correction.tag == tag:
+            if correction.tag == tag and not correction.restores:
                 first, last = slots.starts.searchsorted((correction.start, correction.end))
                 values[first:last] = (values[first:last] + offset / scale) / (1 + correction.drift) - offset / scale
     slots.flaws[~active] = Flaw.NONE.value
     return replace(slots, active=active)
 
 
-def _as_logged(site: Site, tag: str, series: Series, cadence: int, edges: Instants) -> ChannelSlots:
+def _as_logged(site: Site, tag: str, time: Instants, screened: Screened, cadence: int, edges: Instants) -> ChannelSlots:
     channel = site.channels[tag]
-    readings = SlotReadings(channel, series.time, screen(site, tag, series), edges, stamps_ends(site, channel))
+    readings = SlotReadings(channel, time, screened, edges, stamps_ends(site, channel))
     flaws, flawed_values = readings.flaws()
     every = np.ones(len(edges) - 1, bool)
     if channel.totalizer:

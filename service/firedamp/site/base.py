@@ -67,6 +67,10 @@ def _percent(value: Any) -> Any:
     return value
 
 
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
 _PERCENT = BeforeValidator(_percent, float | Annotated[str, Field(pattern=r"%\s*$")])
 
 Moment = Annotated[
@@ -78,6 +82,8 @@ Moment = Annotated[
 """A date (local midnight) or a time (local unless it has an offset). `Site.instant` places it."""
 Day = Annotated[date, BeforeValidator(_day)]
 Name = Annotated[str, Field(min_length=1, max_length=128), AfterValidator(_name)]
+Names = Annotated[tuple[Name, ...], BeforeValidator(_listed, str | list[str])]
+"""One name, or a list of them."""
 Text = Annotated[str, Field(max_length=2000)]
 Number = Annotated[float, Field(ge=-_LARGEST, le=_LARGEST)]
 Amount = Annotated[float, Field(ge=0, le=_LARGEST)]

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, model_validator
 
-from firedamp.site.base import Amount, InService, Model, Moment, Name, Number, Positive, Text
+from firedamp.site.base import Amount, InService, Model, Moment, Name, Names, Number, Positive, Text
 from firedamp.site.clock import DAY, MINUTE, NEVER, locate, parse_duration
 from firedamp.site.units import Measures, Unit, find_unit, parse_quantity
 
@@ -69,6 +69,7 @@ class Channel(InService):
     range: Bounds | None = Field(None, description="A reading outside this range, ends included, counts as missing.")
     normal: Bounds | None = Field(None, description="The range that corroborates a gap in another channel.")
     columns: tuple[Name, ...] = Field((), max_length=50, description="Other names of this channel's column in files.")
+    was: Names = Field((), max_length=50, description="Its former tag, or a list of them. It keeps their history.")
     stamps: Stamps | None = Field(None, description="Overrides the site's setting.")
     hold: Annotated[Text, AfterValidator(_hold)] | None = Field(
         None, description="For a value sent only on change: how long it stays true."
@@ -83,6 +84,11 @@ class Channel(InService):
     standard_pressure: AirPressure | None = Field(None, description="The pressure that it corrects to; else 1 atm.")
     gauge: bool | None = Field(None, description="Whether a pressure is relative to the atmosphere.")
     changes: tuple[Change, ...] = Field((), max_length=100)
+
+    @property
+    def aliases(self) -> list[str]:
+        """The other names under which its readings may come."""
+        return [*self.was, *self.columns]
 
     @cached_property
     def scale(self) -> Unit:

@@ -10,12 +10,13 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
-from firedamp.site.base import Day, Fraction, InService, Model, Name, Number, Text
+from firedamp.site.base import Day, Fraction, InService, Model, Name, Names, Number, Text
 from firedamp.site.channels import AirPressure, Channel, Stamps
 from firedamp.site.clock import HOUR, locate
 from firedamp.site.errors import Problem, suggest
 from firedamp.site.files import FileSettings
-from firedamp.site.records import Calibration, FieldCheck, Inspection, Record
+from firedamp.site.records import Calibration, Exclusion, FieldCheck, Inspection, Record
+from firedamp.site.renames import rename_problems
 from firedamp.site.units import Measures, parse_quantity
 
 SITE_ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$"  # it must also be valid in a Kafka topic's name
@@ -32,10 +33,6 @@ def _timezone(name: str) -> str:
     except (KeyError, ValueError, OSError):
         raise ValueError(f"{name!r} is not a time zone; {suggest(name, sorted(available_timezones()))}") from None
     return name
-
-
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
 
 
 def _dated(value: Any) -> Any:
@@ -76,7 +73,7 @@ class Stream(InService):
     methane: Name
     temperature: Name | None = None
     pressure: Name | None = None
-    to: Annotated[tuple[Name, ...], BeforeValidator(_listed, str | list[str])] = Field(min_length=1)
+    to: Names = Field(min_length=1)
     automatic_shutoff: bool = Field(
         False, description="No gas can pass a stopped device behind this meter, and the others can take the peak flow."
     )
@@ -101,6 +98,10 @@ class Site(Model):
     @cached_property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
+
+    @cached_property
+    def exclusions(self) -> list[Exclusion]:
+        return self.records_of(Exclusion)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -142,6 +143,7 @@ class Site(Model):
 
     def problems(self) -> Iterator[Problem]:
         """Faults that involve more than one table. A protocol's site adds its own to these."""
+        yield from rename_problems(self.channels)
         for tag, channel in self.channels.items():
             if channel.basis == "gauge" and not self.atmospheric_pressure:
                 yield Problem(
@@ -152,7 +154,7 @@ class Site(Model):
         for name, stream in self.streams.items():
             yield from self._stream_problems(f"streams.{name}", stream)
         for number, record in enumerate(self.records, start=1):
-            if isinstance(record, FieldCheck | Calibration | Inspection):
+            if isinstance(record, FieldCheck | Calibration | Inspection | Exclusion):
                 yield from self.check_name(f"records[{number}].channel", record.channel, self.channels, "channel")
 
     def check_name(self, path: str, name: str, known: Mapping[str, object], noun: str) -> Iterator[Problem]:

@@ -66,6 +66,17 @@ class Release(IntervalRecord):
     )
 
 
+class Exclusion(IntervalRecord):
+    """A person has a channel's readings count as missing for this time, and answers for it."""
+
+    affects_rollups = True
+
+    kind: Literal["exclusion"]
+    channel: Name
+    name: Name = Field(description="Who excludes them.")
+    reason: Annotated[Text, Field(pattern=r"\S")] = Field(description="What shows that the readings are wrong.")
+
+
 class Inspection(Record):
     """An instrument cleaned and inspected; the note holds its as-found and as-left condition."""
 

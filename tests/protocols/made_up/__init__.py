@@ -12,10 +12,10 @@ from firedamp.protocols.common.site import MethaneSite
 from firedamp.protocols.statement import Result
 from firedamp.protocols.terms import total
 from firedamp.site import Device
-from firedamp.site.records import Inspection, Release
+from firedamp.site.records import Exclusion, Inspection, Release
 
 PARAMETERS = read_toml(__package__)
-Record = energy.Electricity | energy.Fuel | drift.FieldCheck | drift.Calibration | Inspection | Release
+Record = energy.Electricity | energy.Fuel | drift.FieldCheck | drift.Calibration | Inspection | Release | Exclusion
 
 
 class Flare(Device):

@@ -45,7 +45,7 @@ class Names:
         self._instruments: dict[tuple[str, str], list[str]] = defaultdict(list)
         self._claims: dict[str, list[Claim]] = {}
         for tag, channel in site.channels.items():
-            for name in (tag, *channel.columns):
+            for name in (tag, *channel.aliases):
                 self._known[normal(name)].append((tag, name, None))
             for name in channel.columns:
                 if picked := re.fullmatch(r"(.+?) ?#([1-9]\d{0,3})", name):

@@ -14,7 +14,7 @@ from firedamp.protocols.livestock.farm import Celsius, Names, Shares
 from firedamp.site import Record
 from firedamp.site.base import Amount, Day, Drift, Fraction, Name, Positive, Text
 from firedamp.site.clock import parse_moment
-from firedamp.site.records import Event, Inspection, IntervalRecord, Release
+from firedamp.site.records import Event, Exclusion, Inspection, IntervalRecord, Release
 
 
 def _month(value: Any) -> date:
@@ -174,6 +174,7 @@ LivestockRecord = Annotated[
     | Inspection
     | ProposedMethane
     | Assay
-    | Release,
+    | Release
+    | Exclusion,
     Field(discriminator="kind"),
 ]

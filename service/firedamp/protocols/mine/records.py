@@ -9,7 +9,7 @@ from firedamp.protocols.common import drift, energy
 from firedamp.protocols.common.balances import Balance
 from firedamp.protocols.mine.parameters import Source
 from firedamp.site.base import Amount, Fraction, Model, Moment, Name, Number
-from firedamp.site.records import Inspection, Record, Release
+from firedamp.site.records import Exclusion, Inspection, Record, Release
 
 _ROUNDING = 1e-9
 
@@ -141,6 +141,7 @@ MineRecord = Annotated[
     | MineFieldCheck
     | drift.Calibration
     | Inspection
-    | Release,
+    | Release
+    | Exclusion,
     Field(discriminator="kind"),
 ]

@@ -12,7 +12,7 @@ from firedamp.protocols.nitric.parameters import TCO2_PER_T
 from firedamp.site.base import Amount, Day, Fraction, Moment, Name, Positive
 from firedamp.site.channels import Bounds
 from firedamp.site.clock import locate
-from firedamp.site.records import Event, IntervalRecord, Record, Release
+from firedamp.site.records import Event, Exclusion, IntervalRecord, Record, Release
 
 _LONGEST_LOG_DAYS = 366
 
@@ -161,6 +161,7 @@ NitricRecord = Annotated[
     | CemsTest
     | Attestation
     | NonCompliance
-    | Release,
+    | Release
+    | Exclusion,
     Field(discriminator="kind"),
 ]

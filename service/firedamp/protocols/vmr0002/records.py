@@ -9,7 +9,7 @@ from firedamp.protocols.common.balances import Balance
 from firedamp.protocols.common.drift import Calibration, FieldCheck
 from firedamp.protocols.common.site import ProjectSite
 from firedamp.site.base import Amount, Model, Name, Number
-from firedamp.site.records import Inspection, IntervalRecord, Release
+from firedamp.site.records import Exclusion, Inspection, IntervalRecord, Release
 
 Factor = Annotated[float, Field(ge=0, le=1e6)]
 
@@ -77,6 +77,15 @@ class YearToDate(Balance):
 
 
 VmrRecord = Annotated[
-    BaselineUse | Leakage | Energy | FactorsRecord | YearToDate | FieldCheck | Calibration | Inspection | Release,
+    BaselineUse
+    | Leakage
+    | Energy
+    | FactorsRecord
+    | YearToDate
+    | FieldCheck
+    | Calibration
+    | Inspection
+    | Release
+    | Exclusion,
     Field(discriminator="kind"),
 ]

@@ -1,6 +1,6 @@
 """The checks of readings that protocols share. They know a protocol only by its `uses` and its figures."""
 
-from firedamp.protocols.common.checks import arrival, magnitude, output, readings, stuck, substitutes, twins
+from firedamp.protocols.common.checks import arrival, exclusions, magnitude, output, readings, stuck, substitutes, twins
 
 SENSORS = (
     arrival.readings_in_future,
@@ -16,6 +16,7 @@ SENSORS = (
     readings.substitute_for_scale_fault,
     readings.readings_out_of_range,
     readings.count_irregular,
+    exclusions.readings_excluded,
     arrival.readings_conflict,
     arrival.readings_differ,
     arrival.rows_unreadable,

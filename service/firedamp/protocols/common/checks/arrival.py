@@ -69,7 +69,8 @@ def readings_differ(review: Review[Any, Any]) -> Iterator[Fault]:
     "excluded",
     "monitoring",
     rule=f"The period holds readings dated more than {CLOCK_TOLERANCE // MINUTE} minutes after the present.",
-    remedy="Set the logger's clock and the site's time zone, and strike out the readings before their time comes.",
+    remedy="Set the logger's clock and the site's time zone. Withdraw the file that brought the readings, or post an "
+    "`exclusion` record for them before their time comes.",
 )
 def readings_in_future(review: Review[Any, Any]) -> Iterator[Fault]:
     if review.evidence.has_future_readings(review.period.start, review.period.end):

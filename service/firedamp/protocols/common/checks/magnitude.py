@@ -37,8 +37,8 @@ _COUNT = SCREENING["count"]
     rule="A slot lies outside the plausible range of its channel's role, or is more times above or below the channel's "
     "usual level than its role allows. A low value must last a whole hour while gas flows. A declared `normal` range "
     "widens the limits that come from the channel's history.",
-    remedy="Check the channel's unit and scaling, and declare a change of unit from its date. Strike out a spike. If "
-    "the readings are true, declare the channel's `normal` range or release the hold.",
+    remedy="Check the channel's unit and scaling, and declare a change of unit from its date. Exclude a spike with "
+    "an `exclusion` record. If the readings are true, declare the channel's `normal` range or release the hold.",
 )
 def reading_implausible(review: Review[Any, Any]) -> Iterator[Fault]:
     for history in histories(review):

@@ -41,7 +41,8 @@ class _Run(NamedTuple):
     rule=f"An analogue channel shows one exact value for {_STUCK['hours']} hours and {_STUCK['readings']} readings "
     "while gas flows. A coarse instrument, or one that is sent on change, gets the longer time of its role. A meter at "
     "rest and a signal that says off are no fault.",
-    remedy="Correct or strike out the readings, or release the hold with evidence that the value was steady.",
+    remedy="Exclude the stretch with an `exclusion` record, or release the hold with evidence that the value was "
+    "steady.",
 )
 def sensor_stuck(review: Review[Any, Any]) -> Iterator[Fault]:
     for history in histories(review):

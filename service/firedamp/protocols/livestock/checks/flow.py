@@ -106,8 +106,8 @@ def _forfeited(review: FarmReview, quiet: _Quiet, message: str, record: str | No
     "monitoring",
     rule=f"A device operates for {THRESHOLDS.low_gas_hours} hours or more while all the meters together show under "
     f"{THRESHOLDS.low_gas:.0%} of the median day's flow.",
-    remedy="Check the meters and their units, and strike out false readings. Release the hold if the flow was that "
-    "low.",
+    remedy="Check the meters and their units, and post an `exclusion` record for false readings. Release the hold if "
+    "the flow was that low.",
 )
 def gas_flow_low(review: FarmReview) -> Iterator[Fault]:
     meters = ", ".join(dict.fromkeys(review.site.streams[name].flow for name in review.site.meters))
@@ -126,7 +126,8 @@ def gas_flow_low(review: FarmReview) -> Iterator[Fault]:
     "monitoring",
     rule=f"A device operates for {THRESHOLDS.low_gas_hours} hours or more while its own meter shows under "
     f"{THRESHOLDS.idle_burner:.0%} of its usual peak, or for a generator under {THRESHOLDS.idle_generator:.0%}.",
-    remedy="Check the meter and its unit, and strike out false readings. Release the hold if another fuel was burnt.",
+    remedy="Check the meter and its unit, and post an `exclusion` record for false readings. Release the hold if "
+    "another fuel was burnt.",
 )
 def meter_idle(review: FarmReview) -> Iterator[Fault]:
     site = review.site

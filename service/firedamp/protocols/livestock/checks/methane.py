@@ -38,7 +38,7 @@ def _doubted(review: FarmReview, tag: str, doubted: Sequence[Sample], message: s
     rule=f"A methane sample is under {THRESHOLDS.least_sample:.0%}, over {THRESHOLDS.most_sample:.0%} unless the gas "
     f"is upgraded, or over {THRESHOLDS.sample_outlier * 100:g} points from the median of {_FEWEST_FOR_MEDIAN} or more. "
     "A declared `normal` range takes the place of these. The months that rest on it are held.",
-    remedy="Correct or strike out the sample, or release the hold with the laboratory's report.",
+    remedy="Correct the sample, post an `exclusion` record for it, or release the hold with the laboratory's report.",
 )
 def sample_implausible(review: FarmReview) -> Iterator[Fault]:
     site = review.site
@@ -66,7 +66,8 @@ def sample_implausible(review: FarmReview) -> Iterator[Fault]:
     "monitoring",
     rule=f"Methane samples in {THRESHOLDS.repeated_samples} or more different months in a row have exactly the same "
     "value, or in twice as many if it is a whole per cent. The months that rest on the repeats are held.",
-    remedy="Strike out values that were copied forward, or release the hold with each sample's report.",
+    remedy="Post an `exclusion` record for values that were copied forward, or release the hold with each "
+    "sample's report.",
 )
 def sample_repeated(review: FarmReview) -> Iterator[Fault]:
     for tag, samples in review.result.gas.substitutes.samples.items():

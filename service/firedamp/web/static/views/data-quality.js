@@ -19,7 +19,12 @@ import { card, empty, quantity, table } from "../lib/ui.js";
  */
 
 /** @type {Record<string, string>} */
-const GAP_CAUSES = { "no-reading": "No reading", "bad-quality": "Bad quality", "out-of-range": "Out of range" };
+const GAP_CAUSES = {
+  "no-reading": "No reading",
+  "bad-quality": "Bad quality",
+  "out-of-range": "Out of range",
+  excluded: "Excluded",
+};
 
 /** @param {Gap} gap */
 export function gapCause({ cause, causes }) {
