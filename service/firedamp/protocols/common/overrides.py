@@ -4,6 +4,7 @@ Where the document has a key for it, such as an efficiency's `source`, the appro
 recorded as a release of the hold, which carries a name, a reason and the approval as an attachment.
 """
 
+import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -14,10 +15,16 @@ from firedamp.protocols.findings import Fault, Forfeit, Review, check
 from firedamp.site.clock import add_months, local_date
 from firedamp.site.model import Efficiency
 
+_PLACEHOLDER = re.compile(
+    r"\W*((approval|test) )?"
+    r"(none|no|n/?a|tb[acd]|todo|unknown|pending|requested|applied for|to follow|not (yet )?(approved|tested))\W*",
+    re.IGNORECASE,
+)
+
 
 def is_named(approval: str) -> bool:
     """Whether a key that should name an approval or a test does so."""
-    return any(character.isalnum() for character in approval)
+    return any(character.isalnum() for character in approval) and not _PLACEHOLDER.fullmatch(approval)
 
 
 @check(

@@ -53,6 +53,10 @@ class ProjectSite(Site):
         tags = (tag for stream in self.streams.values() for tag in (stream.flow, stream.methane))
         return list(dict.fromkeys(tags))
 
+    def source_of(self, stream: str) -> str | None:
+        """The kind of source that a stream's gas comes from, where the protocol has each kind analysed apart."""
+        return None
+
     def default_efficiency(self, device: str) -> float:
         """A device's destruction efficiency where no test applies. One that no table lists destroys nothing."""
         return 0.0

@@ -176,6 +176,10 @@ class MineSite(MethaneSite):
     def symbol(self, source: str) -> str:
         return self.rules.sources[self.activity][source]
 
+    def source_of(self, stream: str) -> str:
+        """Supplemental gas is the gas of the well that it is drawn from."""
+        return self.symbol(self.streams[self.streams[stream].drawn_from or stream].source)
+
     def activity_of(self, source: str) -> str:
         """The activity under which a source's gas counts."""
         if self.activity != COMBINED:

@@ -1,12 +1,24 @@
 """The checks of readings that protocols share. They know a protocol only by its `uses` and its figures."""
 
-from firedamp.protocols.common.checks import arrival, exclusions, magnitude, output, readings, stuck, substitutes, twins
+from firedamp.protocols.common.checks import (
+    arrival,
+    exclusions,
+    magnitude,
+    output,
+    readings,
+    stuck,
+    substitutes,
+    temperatures,
+    twins,
+)
 
 SENSORS = (
     arrival.readings_in_future,
     stuck.sensor_stuck,
     magnitude.reading_implausible,
     magnitude.count_as_amount,
+    temperatures.temperature_unit_slips,
+    temperatures.flame_in_fahrenheit,
     output.output_is_offset,
     twins.signal_shared,
     twins.channel_copied,

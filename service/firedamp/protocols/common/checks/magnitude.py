@@ -19,7 +19,7 @@ from firedamp.protocols.common.checks.history import (
     stretches,
     with_neighbours,
 )
-from firedamp.protocols.common.checks.thresholds import SCREENING, Role
+from firedamp.protocols.common.checks.thresholds import ROLES, SCREENING, Role
 from firedamp.protocols.findings import Fault, Review, check
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.readings import Floats
@@ -36,7 +36,8 @@ _COUNT = SCREENING["count"]
     "monitoring",
     rule="A slot lies outside the plausible range of its channel's role, or is more times above or below the channel's "
     "usual level than its role allows. A low value must last a whole hour while gas flows. A declared `normal` range "
-    "widens the limits that come from the channel's history.",
+    "widens the limits that come from the channel's history, and that of "
+    f"{_MAGNITUDE['burner_atm']} atm ahead of a flare, an engine, a boiler or an oxidiser.",
     remedy="Check the channel's unit and scaling, and declare a change of unit from its date. Exclude a spike with "
     "an `exclusion` record. If the readings are true, declare the channel's `normal` range or release the hold.",
 )
@@ -129,37 +130,71 @@ def _most_pressure(history: History, tag: str, factor: float) -> float:
     if not working.any():
         return inf
     usual = _quantile(days[f"{tag}:highest"][working], _MAGNITUDE["sound_share"]) * scale + offset
-    return float(max(1 + factor * (usual - 1), usual + _MAGNITUDE["pressure_margin_atm"]))
+    most = float(max(1 + factor * (usual - 1), usual + _MAGNITUDE["pressure_margin_atm"]))
+    return min(most, _MAGNITUDE["burner_atm"]) if _feeds_only_burners(history.review, tag) else most
+
+
+def _feeds_only_burners(review: Review[Any, Any], tag: str) -> bool:
+    site = review.site
+    streams = [site.streams[name] for name in review.uses[tag].streams if name in site.streams]
+    kinds = [site.devices[device].kind for stream in streams for device in stream.to]
+    return bool(kinds) and all(kind.endswith(tuple(_MAGNITUDE["burners"])) for kind in kinds)
 
 
 def _usual_in_base_unit(history: History, tag: str) -> float:
+    review = history.review
+
     def work() -> float:
         levels = _levels(history, tag)
-        return _usual(levels) * _size(history.review.site, tag)[0] if len(levels) else 0.0
+        unranged = ROLES[review.uses[tag].role].gas and not _full_scale(review, tag)
+        same_scale = _MAGNITUDE["same_scale_without_range" if unranged else "same_scale"]
+        return _usual(levels, same_scale) * _size(review.site, tag)[0] if len(levels) else 0.0
 
-    return history.review.remembered(("usual", history.start, tag), work)
+    return review.remembered(("usual", history.start, tag), work)
 
 
 def _levels(history: History, tag: str) -> Floats:
-    """The channel's geometric mean in each day on which gas flowed, which a spike hardly moves."""
-    review = history.review
+    """The channel's geometric mean in each day of operation, which a spike hardly moves.
+
+    A meter on a shut pipe may wander above zero, and an analyser there may read air. Neither shows what is usual.
+    """
+    review, days = history.review, history.days
 
     def of(rows: Ledger) -> Floats:
         working = rows[f"{tag}:working_hours"]
         counted = (working > 0) & (share_flowing(review, tag, rows) > 0)
+        counted &= _operating_hours(review, tag, rows) >= _MAGNITUDE["operating_share"] * working
         return np.exp(rows[f"{tag}:log_hours"][counted] / working[counted])
 
-    levels = of(history.days)
-    if 0 < len(levels) < _MAGNITUDE["fewest_days"]:
-        worked = history.days.starts[history.days[f"{tag}:working_hours"] > 0]
-        return of(review.evidence.ledger(int(worked[0]), ceil_day(int(worked[-1]) + 1, review.site.zone), "hour"))
-    return levels
+    levels = of(days)
+    worked = days.starts[(days[f"{tag}:working_hours"] > 0) & (_operating_hours(review, tag, days) > 0)]
+    if len(levels) < _MAGNITUDE["fewest_days"] and len(worked):
+        hourly = of(review.evidence.ledger(int(worked[0]), ceil_day(int(worked[-1]) + 1, review.site.zone), "hour"))
+        if len(hourly):
+            levels = hourly
+    above_idle = levels[levels > _MAGNITUDE["idle_share"] * _full_scale(review, tag)]
+    return above_idle if len(above_idle) else levels
 
 
-def _usual(levels: Floats) -> float:
+def _operating_hours(review: Review[Any, Any], tag: str, rows: Ledger) -> Floats:
+    """How long the busiest of a channel's streams operated. Without such a record, as long as the channel worked."""
+    columns = [column for stream in review.uses[tag].streams if (column := f"{stream}:operating_hours") in rows.columns]
+    hours: Floats = np.max([rows[column] for column in columns or [f"{tag}:working_hours"]], axis=0)
+    return hours
+
+
+def _full_scale(review: Review[Any, Any], tag: str) -> float:
+    """The top of a flow meter's `range`. Zero if it declares none, or one that no such meter has."""
+    channel, role = review.site.channels[tag], ROLES[review.uses[tag].role]
+    if not role.gas or channel.range is None or channel.totalizer:
+        return 0.0
+    return channel.range[1] if channel.range[1] * _size(review.site, tag)[0] <= role.most else 0.0
+
+
+def _usual(levels: Floats, same_scale: float = _MAGNITUDE["same_scale"]) -> float:
     """The level of ordinary running, even if most of the levels are too high by a unit error."""
     sound = _quantile(levels, _MAGNITUDE["sound_share"])
-    return _quantile(levels[levels <= sound * _MAGNITUDE["same_scale"]], _MAGNITUDE["usual_quantile"])
+    return _quantile(levels[levels <= sound * same_scale], _MAGNITUDE["usual_quantile"])
 
 
 def _quantile(values: Floats, share: float) -> float:

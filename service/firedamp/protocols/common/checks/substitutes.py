@@ -43,7 +43,10 @@ def _credited_fills(history: History) -> dict[str, list[Fill]]:
     return history.review.remembered(("fills", history.start), find)
 
 
-_CHRONIC = "; ".join(f"{r['gaps']} gaps and {r['share']:.0%} of {r['days']} d" for r in _RULES["chronic"])
+_CHRONIC = "; ".join(
+    f"{rule['gaps']} gaps of {rule['hours'][0]} to {rule['hours'][1]} h, and {rule['share']:.0%} of {rule['days']} d"
+    for rule in _RULES["chronic"]
+)
 
 
 @check(
@@ -76,14 +79,17 @@ def _around(daily: Floats, days: int) -> Floats:
 def _dominate(history: History, tag: str, fills: list[Fill]) -> Mask:
     days = history.days
     day = (days.starts.searchsorted([fill.start for fill in fills], "right") - 1).clip(0)
-    gaps = np.bincount(day, minlength=len(days)).astype(np.float64)
-    filled = np.bincount(day, [(fill.end - fill.start) / HOUR for fill in fills], len(days)).astype(np.float64)
-    time = filled + days[f"{tag}:valid_hours"]
-    chronic = np.zeros(len(days), bool)
+    hours = np.array([(fill.end - fill.start) / HOUR for fill in fills])
+    time = np.bincount(day, hours, len(days)) + days[f"{tag}:valid_hours"]
+    held = np.zeros(len(fills), bool)
     for rule in _RULES["chronic"]:
-        many = _around(gaps, rule["days"]) >= rule["gaps"]
-        chronic |= many & (_around(filled, rule["days"]) > rule["share"] * _around(time, rule["days"]))
-    held: Mask = chronic[day]
+        shortest, longest = rule["hours"]
+        counted = (hours >= shortest) & (hours <= longest)
+        gaps = np.bincount(day[counted], minlength=len(days)).astype(np.float64)
+        filled = np.bincount(day[counted], hours[counted], len(days)).astype(np.float64)
+        chronic = _around(gaps, rule["days"]) >= rule["gaps"]
+        chronic &= _around(filled, rule["days"]) > rule["share"] * _around(time, rule["days"])
+        held |= chronic[day]
     return held
 
 

@@ -17,6 +17,7 @@ class Role(NamedTuple):
     operation: bool = False
     stops: bool = False
     alone: bool = False
+    per_source: bool = False
     coarse_hours: float = 24
     least: float = -inf
     most: float = inf

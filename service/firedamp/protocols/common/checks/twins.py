@@ -48,7 +48,7 @@ def signal_shared(review: Review[Any, Any]) -> Iterator[Fault]:
     "held",
     "monitoring",
     rule="Two meters, analysers or signals that must each be an instrument of its own read the same column, or have "
-    "exactly the same values for a day. What the second one earns is held.",
+    "exactly the same values for a day. What the second one earns is held. Analysers of one source may agree.",
     remedy="End the old channel and its stream with `until`, or give each channel its own column.",
 )
 def channel_copied(review: Review[Any, Any]) -> Iterator[Fault]:
@@ -56,7 +56,7 @@ def channel_copied(review: Review[Any, Any]) -> Iterator[Fault]:
     alone = {tag for tag, role in analogue_channels(review) if role.alone}
     tags = [tag for tag in channels if tag in alone or (tag in review.uses and ROLES[review.uses[tag].role].operation)]
     for first, second in combinations(tags, 2):
-        if channels[first].measures != channels[second].measures:
+        if channels[first].measures != channels[second].measures or _one_would_do(review, first, second):
             continue
         same: list[Range] = []
         if _columns(review, first) & _columns(review, second):
@@ -69,6 +69,14 @@ def channel_copied(review: Review[Any, Any]) -> Iterator[Fault]:
                 yield doubted(
                     review, second, f"{second} has the same readings as {first}, so they count twice.", during
                 )
+
+
+def _one_would_do(review: Review[Any, Any], first: str, second: str) -> bool:
+    """Whether they are analysers of one source's gas, which the protocols let a single instrument measure."""
+    uses = review.uses[first], review.uses[second]
+    if not all(ROLES[use.role].per_source for use in uses):
+        return False
+    return len({review.site.source_of(stream) for use in uses for stream in use.streams}) == 1
 
 
 def _columns(review: Review[Any, Any], tag: str) -> set[str]:

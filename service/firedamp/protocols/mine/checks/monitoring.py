@@ -121,12 +121,8 @@ def signal_unsuitable(review: MineReview) -> Iterator[Fault]:
 
 
 def _origin(site: MineSite, line: Line, role: str) -> object:
-    """What an instrument's reading is of. Supplemental gas is the gas of the well that it is drawn from."""
-    if role == "exhaust":
-        return frozenset(line.stream.to)
-    if line.stream.drawn_from:
-        return site.symbol(site.streams[line.stream.drawn_from].source)
-    return line.source
+    """What an instrument's reading is of."""
+    return frozenset(line.stream.to) if role == "exhaust" else site.source_of(line.name)
 
 
 def _shared(review: MineReview, *roles: str) -> Iterator[tuple[str, list[str], list[Range]]]:
