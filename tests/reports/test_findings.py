@@ -90,6 +90,17 @@ def test_conflicts_in_any_order_and_rejects_close_and_verify(stack):
     assert (site.verified(restated)["conflicts"], restated["held_tco2e"]) == ([], 0)
 
 
+def test_a_conflict_in_a_baseline_campaign_is_in_the_bundle(stack):
+    folder = INPUTS / "nitric-zero-acid-in-baseline"
+    site = Site(stack, "baseline-conflict", parse_document((folder / "clean-site.toml").read_bytes()))
+    for route, name in (("records", "records.csv"), ("readings", "clean-readings.csv.gz")):
+        site.post(route, files={"file": (name, (folder / name).read_bytes())})
+    site.send("2023-12-09T00:30", AT_203=1500)
+    closed = site.post("periods", {"from": "2024-03-01", "to": "2024-03-21"})
+    (found,) = [finding for finding in site.verified(closed)["findings"] if finding["code"] == "readings-conflict"]
+    assert found["start"].startswith("2023-12-09")
+
+
 @pytest.fixture(scope="module")
 def released(stack):
     """A closed period with a stuck meter, of which a part was then released: the site and the period."""
@@ -116,6 +127,15 @@ def test_a_release_shows_as_a_difference_of_a_closed_period(released):
     assert [cause["kind"] for cause in difference["causes"]] == ["records"]
     assert restated["revisions"][0]["held_tco2e"] == closed["held_tco2e"]
     assert any(entry["action"].startswith("record") for entry in site.get("audit")["items"])
+
+
+def test_the_commands_show_what_a_closed_period_holds(stack, released, capsys, monkeypatch):
+    site, *_, period = released
+    monkeypatch.setenv("FIREDAMP_URL", stack.url)
+    monkeypatch.setenv("FIREDAMP_API_KEY", stack.key)
+    for arguments in (("list", site.id), ("show", site.id, period["id"])):
+        status, said = run(capsys, "period", *arguments)
+        assert status == 0 and f"{period['held_tco2e']:,.3f}" in said, said
 
 
 def test_the_series_the_fleet_and_the_view_carry_what_is_held(stack, released):

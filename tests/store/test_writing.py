@@ -63,7 +63,7 @@ async def test_the_first_good_value_stands_until_a_person_corrects_it(store):
     await marks(store, "conflict")
     late = flow(site, (0, 2), (15, 3), (15, 4), (0, 2))
     assert await store(writing.write, late) == writing.Written(repeated=1, corrected=1, conflicting=2)
-    assert await marks(store, "conflict") == [(15, 15)]
+    assert await marks(store, "conflict") == [(0, 15)]  # the conflicts too, as they can hold tonnes
     assert await store.values("conflict") == {0: 1, 15: 3}
     assert [(each.standing, each.value) for each in await store(conflicts.page, "conflict")] == [(1, 2), (3, 4)]
 
