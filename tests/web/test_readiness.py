@@ -72,7 +72,8 @@ def test_a_release_moves_the_tonnes_in_every_open_view_and_its_withdrawal_moves_
     overview = visit(f"sites/{site}")
     expect_totals(overview, before)
     expect(overview.locator("path.held-part")).to_have_count(1)
-    page = visit(f"sites/{site}/readiness", key=operator)
+    page = visit(f"sites/{site}/alerts", key=operator)
+    page.get_by_role("link", name="See the finding").click()
     hold = finding(page, "sensor-stuck")
     expect(hold.get_by_role("application", name="Flow, FT-1").locator(".band.held")).to_have_count(1)
 
@@ -179,16 +180,18 @@ def test_an_exclusion_cannot_be_released_and_hundreds_of_findings_can_be_searche
     expect(listed.get_by_role("button", name="Release")).to_have_count(0)
 
 
-def test_the_statement_gives_each_gaps_cause_and_the_extremes(stack, visit):
+def test_the_statement_gives_each_gaps_cause_the_extremes_and_the_conflicts(stack, visit):
     site = stack.apply(SITE, id="quality")
     times = slots(local("2025-03-01"), 12)
     flows = [2500 if n in (20, 21) else 490 + n % 2 * 20 for n in range(len(times))]
     send(stack, site, [message(time, FT=flow) for time, flow in zip(times, flows, strict=True)])
+    send(stack, site, [message(times[0], FT=None, TE=None, AT=66)])
     page = visit(f"sites/{site}/statement?{DAYS}")
     gap = page.get_by_role("region", name="Gaps").get_by_role("row").filter(has_text="Out of range")
     expect(gap).to_contain_text("32 values within 4 h, mean 500, standard deviation 10.2")
     flow = page.get_by_role("region", name="Channels").get_by_role("row").filter(has_text="FT-1")
     expect(flow).to_contain_text(re.compile("490 scfm.*500 scfm.*510 scfm"))
+    expect(page.get_by_role("region", name="Conflicts and unreadable rows")).to_contain_text("AT-1")
     expect(page.get_by_text("has no calibration")).to_have_count(0)
     page.get_by_role("link", name="See the findings").click()
     expect(finding(page, "FT-1 has no calibration")).to_be_visible()

@@ -2,7 +2,7 @@
 
 import { h } from "../lib/dom.js";
 import { byTonnes, STANDINGS, standing } from "../lib/findings.js";
-import { count, label, sentence, TONNES, tonnes } from "../lib/format.js";
+import { count, label, TONNES, tonnes } from "../lib/format.js";
 import { badge, quantity } from "../lib/ui.js";
 
 /** @import { Finding, Site } from "../lib/findings.js" */
@@ -18,6 +18,12 @@ export function stretchName(clock, { start, end }) {
   const wholeDays = start !== end && [start, end].every((time) => clock.timeOfDay(time) === "00:00");
   return wholeDays ? clock.days(start, end) : clock.interval(start, end);
 }
+
+/**
+ * A remedy names keys and kinds of record between backticks.
+ * @param {Finding} finding
+ */
+export const remedyText = ({ remedy }) => remedy.split("`").map((part, n) => (n % 2 ? h("code", part) : part));
 
 /** @param {NonNullable<Finding["released"]>} released */
 function releasedBy({ name, reason, attachments }) {
@@ -43,7 +49,7 @@ export function findingText({ clock }, finding, tools) {
     h(
       "div.words",
       h("p", finding.message),
-      finding.released ? releasedBy(finding.released) : h("p", h("strong", "Remedy: "), sentence(finding.remedy)),
+      finding.released ? releasedBy(finding.released) : h("p", h("strong", "Remedy: "), remedyText(finding)),
       h("p.meta", about, h("code", finding.code)),
     ),
     tools && h("div.tools", tools),
