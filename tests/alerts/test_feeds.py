@@ -18,7 +18,7 @@ async def test_a_client_that_does_not_read_holds_nobody_up_and_then_gets_only_th
 
     hub = feeds.Feeds(rig.store.database, read)
     try:
-        async with aclosing(hub.events("a", key.id)) as slow, aclosing(hub.events("a", key.id)) as quick:
+        async with aclosing(hub.events("a", key)) as slow, aclosing(hub.events("a", key)) as quick:
             await until(slow, 0)
             for version in (1, 2, 3):
                 await rig.store.sql(f"NOTIFY {rollup_state.CHANNEL}, 'a'")

@@ -24,7 +24,7 @@ def needs(method, path):
     """The rule of docs/api.md, written apart from the routes' own declarations."""
     if path == "/v1/me":
         return None
-    if (method, path) == ("PUT", "/v1/sites/{site}") or path.startswith(("/v1/rejected", "/v1/audit")):
+    if (method, path) == ("PUT", "/v1/sites/{site}") or path.startswith(("/v1/rejected", "/v1/audit", "/v1/keys")):
         return "admin"
     if (method, path) == ("POST", "/v1/sites/{site}/readings"):
         return "ingest"

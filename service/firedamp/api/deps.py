@@ -4,6 +4,7 @@ All are coroutines, because FastAPI would hand a plain function to a thread.
 """
 
 import asyncio
+import logging
 from collections.abc import Awaitable, Callable
 from functools import cache
 from typing import Annotated, cast
@@ -16,9 +17,11 @@ from firedamp.ingest.lag import Lag
 from firedamp.ingest.producer import Producer
 from firedamp.queries.ranges import TimeRange, time_range
 from firedamp.store import keys, sites
-from firedamp.store.database import Database
+from firedamp.store.database import Database, is_outage
 from firedamp.store.keys import Key, Scope
 from firedamp.store.sites import StoredSite
+
+log = logging.getLogger(__name__)
 
 PROMPT_S = 4.0
 """A server that has not answered a trivial question by then counts as down."""
@@ -50,6 +53,17 @@ async def find_key(db: Database, secret: str) -> Key | None:
         return await keys.find(conn, secret)
 
 
+async def _note_use(db: Database, key: Key) -> None:
+    """A database that takes no writes must not stop a post, which needs only Kafka."""
+    try:
+        async with asyncio.timeout(PROMPT_S), db.transaction() as conn:
+            await keys.note_use(conn, key.id)
+    except Exception as error:
+        if not is_outage(error):
+            raise
+        log.warning("cannot note a key's use", extra={"error": repr(error)})
+
+
 async def _caller(request: Request, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]) -> Key:
     if bearer is None:
         raise Problem(401, "send a key, as the header `Authorization: Bearer KEY`", headers=_CHALLENGE)
@@ -57,7 +71,11 @@ async def _caller(request: Request, bearer: Annotated[HTTPAuthorizationCredentia
     if key is None:
         raise Problem(401, "the key is not known, or has been revoked", headers=_CHALLENGE)
     request.state.key_name = key.actor
+    if key.status == "expired":
+        raise Problem(401, f"the key expired on {key.expires:%Y-%m-%d at %H:%M} UTC", headers=_CHALLENGE)
     request.app.state.rate_limiter.spend(key.id)
+    if not key.use_is_noted:
+        await _note_use(request.app.state.db, key)
     site = request.path_params.get("site")
     if site is not None and not key.may_see(site):
         raise Problem(403, f"this key does not cover the site {site[:100]!r}")

@@ -5,11 +5,13 @@ import logging
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 
 from prometheus_client import Gauge
 
 from firedamp.store import keys, rollup_state
 from firedamp.store.database import Database
+from firedamp.store.keys import Key
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +41,12 @@ class _Feed:
     reader: asyncio.Task[None]
 
 
+def _longest_wait_s(key: Key) -> float:
+    if key.expires is None:
+        return KEEP_ALIVE_S
+    return min(KEEP_ALIVE_S, (key.expires - datetime.now(UTC)).total_seconds())
+
+
 class Feeds:
     """`read` gives a site's state as one line of JSON. Nothing connects before the first client comes."""
 
@@ -49,17 +57,20 @@ class Feeds:
         self._chores: list[asyncio.Task[None]] = []
         self._reading = asyncio.Semaphore(_READS_AT_ONCE)
 
-    async def events(self, site: str, key_id: str) -> AsyncIterator[bytes]:
+    async def events(self, site: str, key: Key) -> AsyncIterator[bytes]:
         """The bytes of one client's stream."""
-        client = _Client(key_id)
+        client = _Client(key.id)
         with self._subscribed(site, client), CLIENTS.track_inprogress():
             while True:
                 with suppress(TimeoutError):
-                    async with asyncio.timeout(KEEP_ALIVE_S):
+                    async with asyncio.timeout(_longest_wait_s(key)):
                         await client.woken.wait()
                 client.woken.clear()
                 if client.revoked:
                     yield b'event: revoked\ndata: {"detail": "the key has been revoked"}\n\n'
+                    return
+                if key.status == "expired":  # under the same name, on which clients already stop
+                    yield b'event: revoked\ndata: {"detail": "the key has expired"}\n\n'
                     return
                 state, client.state = client.state, b""
                 yield b"event: state\ndata: %b\n\n" % state if state else b": keep-alive\n\n"
@@ -112,12 +123,12 @@ class Feeds:
                 continue
             try:
                 async with self._db.transaction() as conn:
-                    in_force = await keys.in_force(conn, {client.key_id for client in clients})
+                    unrevoked = await keys.unrevoked(conn, {client.key_id for client in clients})
             except Exception as error:
                 log.warning("cannot check the keys of event streams", extra={"error": repr(error)})
                 continue
             for client in clients:
-                if client.key_id not in in_force:
+                if client.key_id not in unrevoked:
                     client.revoked = True
                     client.woken.set()
 

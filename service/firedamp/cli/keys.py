@@ -3,13 +3,14 @@
 import json
 import re
 from collections.abc import Awaitable, Callable
+from datetime import datetime
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
 from firedamp.cli.errors import CommandError
-from firedamp.cli.terminal import printable, say, table
+from firedamp.cli.terminal import printable, say, table, warn
 
 if TYPE_CHECKING:
     from sqlalchemy.ext.asyncio import AsyncConnection
@@ -19,7 +20,7 @@ Result = TypeVar("Result")
 app = typer.Typer(help="Create, list and revoke API keys, by FIREDAMP_DATABASE_URL.", no_args_is_help=True)
 
 _ACTOR = "command line"
-_LONGEST_NAME = 100
+_EXPIRES_HELP = "When the key stops working: a length such as 90d, a date (at its start, in UTC) or a time."
 
 
 class Scope(StrEnum):
@@ -42,26 +43,50 @@ def create(
     site: Annotated[
         list[str] | None, typer.Option(help="A site that the key covers. May be repeated. Without it: every site.")
     ] = None,
+    expires: Annotated[str | None, typer.Option(help=_EXPIRES_HELP + " Without it: never.")] = None,
 ) -> None:
     """Make a key and print it, alone on standard output. Only its digest is stored."""
     from firedamp.site import SITE_ID_PATTERN
     from firedamp.store import keys
 
-    if not name.strip() or len(name) > _LONGEST_NAME:
-        raise CommandError(f"NAME must have 1 to {_LONGEST_NAME} characters")
+    if not name.strip() or len(name) > keys.LONGEST_NAME:
+        raise CommandError(f"NAME must have 1 to {keys.LONGEST_NAME} characters")
     for site_id in site or ():
         if not re.fullmatch(SITE_ID_PATTERN, site_id):
             raise CommandError(f"--site: {site_id!r} cannot be a site's id; for several sites, repeat --site")
+    try:
+        end = None if expires is None else keys.parse_expiry(expires)
+    except ValueError as error:
+        raise CommandError(f"--expires: {error}") from None
     scopes = [known for known in keys.SCOPES if known in scope]
-    key, secret = _on_database(lambda conn: keys.create(conn, name, scopes, site or None, _ACTOR))
+
+    async def make(conn: "AsyncConnection") -> tuple[keys.Key, str, list[str]]:
+        key, secret = await keys.create(conn, name, scopes, site or None, _ACTOR, expires=end)
+        return key, secret, (await keys.warnings(conn, [key]))[key.id]
+
+    key, secret, warnings = _on_database(make)
+    for warning in warnings:
+        warn(warning)
     grant = f"{', '.join(key.scopes)} on {_sites(key.sites)}"
+    if key.expires:
+        grant += f", until {_minute(key.expires)} UTC"
     typer.echo(printable(f"Key {key.id} for {key.name}: {grant}. It cannot be shown again."), err=True)
     say(secret)
 
 
+@app.command()
+def verifier(
+    name: Annotated[str, typer.Argument(help="The verifier's name.")],
+    site: Annotated[list[str], typer.Option(help="A site that is being verified. May be repeated.")],
+    expires: Annotated[str, typer.Option(help=_EXPIRES_HELP)] = "90d",
+) -> None:
+    """Make a key that can only read these sites, for ninety days."""
+    create(name, [Scope.READ], site, expires)
+
+
 @app.command("list")
 def list_keys(as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
-    """List the keys, without their secrets."""
+    """List the keys, without their secrets. Times are in UTC."""
     from firedamp.store import keys
 
     found = _on_database(keys.list_keys)
@@ -76,10 +101,12 @@ def list_keys(as_json: Annotated[bool, typer.Option("--json", help="Print JSON."
             _sites(key.sites),
             f"{key.created:%Y-%m-%d}",
             f"{key.revoked:%Y-%m-%d}" if key.revoked else "",
+            _minute(key.expires) + (" (expired)" if key.status == "expired" else ""),
+            _minute(key.last_used),
         )
         for key in found
     ]
-    table(("ID", "NAME", "SCOPE", "SITES", "CREATED", "REVOKED"), rows)
+    table(("ID", "NAME", "SCOPE", "SITES", "CREATED", "REVOKED", "EXPIRES", "LAST USED"), rows)
 
 
 @app.command()
@@ -95,6 +122,10 @@ def revoke(key: Annotated[str, typer.Argument(help="The key's id, or its name if
         raise CommandError(f"several keys have that name; give one of the ids {', '.join(one.id for one in meant)}")
     _on_database(lambda conn: keys.revoke(conn, meant[0].id, _ACTOR))
     say(f"Revoked {meant[0].actor}.")
+
+
+def _minute(moment: datetime | None) -> str:
+    return f"{moment:%Y-%m-%d %H:%M}" if moment else ""
 
 
 def _sites(sites: list[str] | None) -> str:

@@ -70,5 +70,5 @@ router = APIRouter(tags=["alerts"], lifespan=_lifespan)
 @router.get("/v1/sites/{site}/live", response_class=EventStream, responses={200: {"model": LiveState}})
 async def follow_site(key: ReadKey, stored: StoredSiteDep, request: Request) -> EventStream:
     """Server-sent events. Each `state` event holds the whole state: one comes at once, and one after each change."""
-    events = request.app.state.feeds.events(stored.site.id, key.id)
+    events = request.app.state.feeds.events(stored.site.id, key)
     return EventStream(events, headers={"X-Accel-Buffering": "no"})  # nginx would hold the events back
