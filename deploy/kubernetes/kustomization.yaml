@@ -19,3 +19,8 @@ configMapGenerator:
       - FIREDAMP_KAFKA_PARTITIONS=6
       - FIREDAMP_KAFKA_REPLICATION=3
       - FIREDAMP_HEALTH_PORT=8000
+      # For e-mail, with FIREDAMP_SMTP_PASSWORD in the Secret:
+      # - FIREDAMP_SMTP_HOST=smtp.example.com
+      # - FIREDAMP_SMTP_FROM=firedamp@example.com
+      # - FIREDAMP_SMTP_USERNAME=firedamp
+      # - FIREDAMP_DASHBOARD_URL=https://firedamp.example.com

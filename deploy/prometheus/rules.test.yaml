@@ -17,6 +17,7 @@ tests:
       - {series: firedamp_worker_failures_total, values: 3x30}
       - {series: firedamp_alert_check_failures_total, values: 0x30}
       - {series: firedamp_webhook_oldest_seconds, values: 20x30}
+      - {series: firedamp_mail_oldest_seconds, values: 300x30}
       - {series: 'firedamp_alerts_open{kind="device-off", severity="critical", acknowledged="true"}', values: 1x30}
       - {series: 'firedamp_alerts_open{kind="device-off", severity="critical", acknowledged="false"}', values: 0x30}
       - {series: firedamp_rejects_without_site, values: 0x30}
@@ -37,6 +38,7 @@ tests:
       - {series: firedamp_worker_failures_total, values: 0x30}
       - {series: firedamp_alert_check_failures_total, values: 0+1x30}
       - {series: firedamp_webhook_oldest_seconds, values: 0+60x30}
+      - {series: firedamp_mail_oldest_seconds, values: 0+60x30}
       - {series: 'firedamp_alerts_open{kind="device-off", severity="critical", acknowledged="false", instance="a"}', values: 2x30}
       - {series: 'firedamp_alerts_open{kind="device-off", severity="critical", acknowledged="false", instance="b"}', values: 2x30}
       - {series: firedamp_rejects_without_site, values: 4x30}
@@ -55,6 +57,7 @@ tests:
           - {labels: '{alertname="FiredampWorkerBehind"}', value: 1}
           - {labels: '{alertname="FiredampWorkerFailing"}', value: 1}
           - {labels: '{alertname="FiredampWebhookFailing"}', value: 1}
+          - {labels: '{alertname="FiredampMailFailing"}', value: 1}
           - {labels: '{alertname="FiredampSiteAlert"}', value: 1}
           - {labels: '{alertname="FiredampRejectsWithoutSite"}', value: 1}
     alert_rule_test:

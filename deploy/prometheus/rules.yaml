@@ -69,6 +69,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "An event has waited {{ $value | humanizeDuration }} for the webhook's receiver"
+      - alert: FiredampMailFailing
+        expr: max(firedamp_mail_oldest_seconds) > 1200
+        labels: {severity: critical}
+        annotations:
+          summary: "E-mail has waited {{ $value | humanizeDuration }} for the mail server"
 
   - name: firedamp-sites
     rules:

@@ -2,10 +2,12 @@
 
 import re
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from firedamp.addresses import mail_address
 
 _SERVER = re.compile(r"(\[[^\]]+\]|[^:@\[]*)(:[0-9]{1,5})?")
 
@@ -52,10 +54,20 @@ class Settings(BaseSettings):
     webhook_url: str | None = Field(None, repr=False)
     webhook_secret: str | None = Field(None, repr=False)
 
+    smtp_host: str | None = Field(None, pattern=r"^([A-Za-z0-9._-]+|[0-9A-Fa-f:]+)$")
+    smtp_port: int | None = Field(None, ge=1, le=65535)
+    smtp_security: Literal["starttls", "tls", "none"] = "starttls"
+    smtp_username: str | None = None
+    smtp_password: str | None = Field(None, repr=False)
+    smtp_ca_file: Path | None = None
+    smtp_from: Annotated[str, AfterValidator(mail_address)] | None = None
+    mail_gather_s: float = Field(60, ge=0, le=180)
+    dashboard_url: str | None = Field(None, pattern=r"^https?://\S+$")
+
     url: str = "http://127.0.0.1:8000"
     api_key: str | None = Field(None, repr=False)
 
-    @field_validator("log_level", mode="before")
+    @field_validator("log_level", "smtp_security", mode="before")
     @classmethod
     def _any_case(cls, level: object) -> object:
         return level.lower() if isinstance(level, str) else level

@@ -83,7 +83,7 @@ class Rig:
         """All that the webhook would be told, as (event, kind)."""
         return await self.store.sql(
             "SELECT substr(body::json ->> 'event', 7), kind FROM webhook_outbox o JOIN alerts a ON a.id = alert "
-            f"WHERE site = '{self.site}' ORDER BY o.id"
+            f"WHERE a.site = '{self.site}' AND recipient IS NULL ORDER BY o.id"
         )
 
 

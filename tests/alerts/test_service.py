@@ -15,7 +15,7 @@ import pytest
 from firedamp.alerts import webhook
 from firedamp.api import feeds
 from firedamp.settings import Settings, SettingsError
-from firedamp.store import keys
+from firedamp.store import keys, outbox
 from tests.api.sample import problem
 from tests.pipeline import document
 from tests.servers import execute
@@ -147,7 +147,7 @@ def test_alerts_are_listed_paged_and_acknowledged_by_those_who_may(stack, flare)
 
 def test_the_webhook_is_signed_and_retried_in_order_while_the_worker_goes_on(stack, flare, receiver, monkeypatch):
     monkeypatch.setattr(webhook, "TIMEOUT_S", 1.0)
-    monkeypatch.setattr(webhook, "_FIRST_WAIT_S", 0.1)
+    monkeypatch.setattr(outbox, "_FIRST_WAIT_S", 0.1)
     receiver.answers[flare.id] = [None, 500, 307]
 
     flare.send(0, TE=80)

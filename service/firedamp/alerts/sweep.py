@@ -24,6 +24,8 @@ AT_RISK = Gauge("firedamp_alerts_tco2e_per_hour", "Credit that open alerts put a
 STRAYS = Gauge("firedamp_rejects_without_site", "Open rejects that name no known site, and so raise no site alert")
 QUEUED = Gauge("firedamp_webhook_queued", "Events that the webhook's receiver has not taken yet")
 QUEUED_FOR = Gauge("firedamp_webhook_oldest_seconds", "How long the oldest of those events has waited")
+MAIL_QUEUED = Gauge("firedamp_mail_queued", "Alerts and summaries not yet mailed, counted for each recipient")
+MAIL_QUEUED_FOR = Gauge("firedamp_mail_oldest_seconds", "How long the oldest of those has waited")
 
 EVERY_S = 1.0
 _REST = 20  # times as long as a round took, so that a mountain of rejects cannot keep the database busy
@@ -56,3 +58,6 @@ async def _measure(conn: AsyncConnection) -> None:
     queued, waited_s = await outbox.backlog(conn)
     QUEUED.set(queued)
     QUEUED_FOR.set(waited_s)
+    queued, waited_s = await outbox.backlog(conn, mail=True)
+    MAIL_QUEUED.set(queued)
+    MAIL_QUEUED_FOR.set(waited_s)

@@ -20,8 +20,6 @@ ATTEMPTS = Counter("firedamp_webhook_attempts", "Attempts to deliver an event", 
 
 TIMEOUT_S = 10.0
 _LEASE_S = 60.0  # a worker that dies while it sends leaves its events to the others after this long
-_FIRST_WAIT_S = 1.0
-_LONGEST_WAIT_S = 300.0
 _POLL_S = 0.5
 _AT_ONCE = 8
 
@@ -90,9 +88,9 @@ async def _record(db: Database, failures: dict[Delivery, str | None]) -> None:
         for delivery, failure in failures.items():
             ATTEMPTS.labels("failed" if failure else "delivered").inc()
             if failure is None:
-                await outbox.remove(conn, delivery.id)
+                await outbox.remove(conn, [delivery.id])
                 continue
-            wait_s = min(_FIRST_WAIT_S * 2 ** min(delivery.attempt - 1, 20), _LONGEST_WAIT_S)
-            await outbox.postpone(conn, delivery.id, wait_s)
+            wait_s = outbox.retry_after_s(delivery.attempt)
+            await outbox.postpone(conn, [delivery.id], wait_s, failure)
             extra = {"error": failure, "attempt": delivery.attempt, "retry_in_s": wait_s}
             log.warning("the webhook's receiver did not take an event", extra=extra)

@@ -26,6 +26,7 @@ COMMANDS: list[tuple[str, str]] = [
     ("period", "periods:app"),
     ("verify", "verify:verify"),
     ("keys", "keys:app"),
+    ("mail", "mail:app"),
 ]
 
 

@@ -10,12 +10,12 @@ from prometheus_client import Counter, Gauge, Histogram
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp import health, protocols
-from firedamp.alerts import sweep, webhook
+from firedamp.alerts import mail, smtp, sweep, webhook
 from firedamp.alerts.monitor import Found, Monitor, Pass
 from firedamp.quantify import engine
 from firedamp.quantify.frame import Extent
 from firedamp.quantify.ranges import Range
-from firedamp.rollup import running
+from firedamp.rollup import running, weekly
 from firedamp.rollup.evidence import StoredEvidence, is_current
 from firedamp.rollup.refresh import Refresh
 from firedamp.settings import Settings
@@ -165,12 +165,14 @@ class Worker:
 async def run(settings: Settings, stop: asyncio.Event) -> None:
     """Work until `stop` is set. A pass that does not then finish soon is rolled back, and its marks stay."""
     webhook.check(settings)
+    smtp.check(settings)
     db = Database(settings)
     try:
         async with health.serve(settings, "worker") as pulse, asyncio.TaskGroup() as group:
             worker = Worker(settings, db, pulse, stop)
             lanes = [group.create_task(worker.lane()) for _ in range(_LANES)]
-            jobs = worker.listen(), worker.keep_time(), sweep.run(db, worker.monitor), webhook.run(settings, db)
+            jobs = [worker.listen(), worker.keep_time(), sweep.run(db, worker.monitor)]
+            jobs += [webhook.run(settings, db), mail.run(settings, db), weekly.run(settings, db)]
             chores = [group.create_task(job) for job in jobs]
             await stop.wait()
             worker.wake()

@@ -1,4 +1,4 @@
-"""Alerts. Opening, acknowledging and closing one puts an event in the webhook's outbox in the same transaction."""
+"""Alerts. Opening, acknowledging and closing one puts an event in the outbox in the same transaction."""
 
 from collections.abc import Collection, Mapping
 from datetime import datetime
@@ -13,7 +13,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.site import clock
 from firedamp.site.clock import HOUR, to_datetime, to_instant
-from firedamp.store import audit, outbox
+from firedamp.store import audit, mail, outbox
 from firedamp.store.database import driver, metadata
 from firedamp.store.rollup_state import CHANNEL
 
@@ -180,6 +180,11 @@ async def page(
     return [_alert(dict(row)) for row in rows]
 
 
+async def by_ids(conn: AsyncConnection, alert_ids: Collection[int]) -> list[Alert]:
+    rows = await (await driver(conn)).fetch(f"SELECT *, {_ZONE} FROM alerts WHERE id = ANY($1)", list(alert_ids))
+    return [_alert(dict(row)) for row in rows]
+
+
 async def recent(conn: AsyncConnection, site: str, closed_after: int) -> list[Raised]:
     """A site's open alerts, and those that closed lately."""
     query = _RAISED + "site = $1 AND (closed IS NULL OR closed > $2)"
@@ -252,4 +257,6 @@ async def _change(conn: AsyncConnection, event: Event | None, statement: str, *a
     if event and row["announced"]:
         body = {"id": uuid4(), "event": f"alert.{event}", "alert": alert.model_dump(mode="json")}
         await outbox.add(conn, alert.id, orjson.dumps(body).decode())
+    if event in ("opened", "escalated"):
+        await mail.announce(conn, alert.site, alert.id, alert.severity)
     return alert

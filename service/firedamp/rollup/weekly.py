@@ -1,0 +1,149 @@
+"""The weekly summary by e-mail: what a site earned, lost and has held, and what falls due."""
+
+import asyncio
+import logging
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import timedelta
+from functools import partial
+from zoneinfo import ZoneInfo
+
+from firedamp import protocols
+from firedamp.alerts.letters import Letter, dashboard_link, site_label
+from firedamp.quantify.grid import Period
+from firedamp.rollup import running
+from firedamp.rollup.evidence import StoredEvidence, ask
+from firedamp.settings import Settings
+from firedamp.site import clock
+from firedamp.site.clock import DAY, HOUR, local_date, midnight
+from firedamp.store import mail, periods
+from firedamp.store.database import Database, is_outage
+
+log = logging.getLogger(__name__)
+
+_SENT_AFTER = 6 * HOUR  # into Monday, so that Sunday's last readings are in
+_NOTICE_DAYS = 30
+_MOST_LINES = 15
+_EVERY_S = 300.0
+
+
+async def run(settings: Settings, db: Database) -> None:
+    """Until it is cancelled."""
+    while settings.smtp_host:
+        try:
+            await queue_summaries(settings, db)
+        except Exception as error:
+            log.warning("cannot queue the weekly summaries; retrying", extra={"error": repr(error)})
+        await asyncio.sleep(_EVERY_S)
+
+
+async def queue_summaries(settings: Settings, db: Database) -> None:
+    """Two workers may both work a summary out, but the store takes only one."""
+    async with db.transaction() as conn:
+        subscriptions = await mail.subscriptions(conn)
+    for site, timezone, summarised_until in subscriptions:
+        week = _last_week(ZoneInfo(timezone))
+        if week.end <= clock.to_instant(summarised_until):
+            continue
+        try:
+            letter = (await ask(db, site, partial(_summary, week=week, dashboard_url=settings.dashboard_url))).value
+        except Exception as error:
+            if is_outage(error):
+                raise
+            log.exception("cannot work out a site's weekly summary", extra={"site": site})
+            continue
+        async with db.transaction() as conn:
+            await mail.add_summary(conn, site, clock.to_datetime(week.end), letter.model_dump_json())
+
+
+def _last_week(zone: ZoneInfo) -> Period:
+    day = local_date(clock.now() - _SENT_AFTER, zone)
+    monday = day - timedelta(days=day.weekday())
+    return Period(zone, midnight(monday - timedelta(weeks=1), zone), midnight(monday, zone))
+
+
+def _summary(evidence: StoredEvidence, week: Period, dashboard_url: str | None) -> Letter:
+    site = evidence.site
+    zone = site.zone
+    days = f"{local_date(week.start, zone)} to {local_date(week.end - 1, zone)}"
+    earned = _earned(evidence, week)
+    lost = _lost(evidence, week)
+    period = running.reporting_period(evidence)
+    result = protocols.calculate(evidence, *running.so_far(evidence, period))
+    findings = [finding for finding in protocols.findings_of(result) if not finding.released]
+    held = [f"{finding.tco2e:,.1f} tCO2e: {finding.message}" for finding in findings if finding.level == "held"]
+    lines = [
+        f"Site: {site_label(site.id, site.name)}",
+        *dashboard_link(dashboard_url, site.id),
+        "",
+        f"The week of {days}",
+        f"Earned: {earned:,.1f} tCO2e, before holds",
+        *_listed(_total_lost(lost), [_loss(cause, tonnes) for cause, tonnes in lost.items()]),
+        "",
+        f"The reporting period so far, from {local_date(period.start, zone)}",
+        f"Reductions: {result.reductions.value:,.1f} tCO2e",
+        f"Creditable: {result.creditable_tonnes:,} tonnes",
+        *_listed(f"Held: {result.held_tco2e:,.1f} tCO2e", held),
+        "",
+        *_listed(f"Due now or within {_NOTICE_DAYS} days", list(_due(evidence, period)) or ["Nothing."]),
+    ]
+    if missing := [finding.message for finding in findings if finding.level == "due"]:
+        lines += ["", *_listed("Records that would be missing if the period ended today", missing)]
+    return Letter.of(f"{site.name or site.id}, {days}: {earned:,.0f} tCO2e earned", lines)
+
+
+def _earned(evidence: StoredEvidence, week: Period) -> float:
+    """How far the running total rose. A statement of the week alone would apply a period's caps to seven days."""
+    closed = evidence.wait(periods.of_site(evidence.conn, evidence.site.id))
+    earned = 0.0
+    start = week.start
+    while start < week.end:
+        around = [period for period in closed if period.start <= start < period.end]
+        period = around[0] if around else running.reporting_period(evidence, start)
+        start = max(start, period.start)  # the project may have commenced since
+        end = min(period.end, week.end)
+        if start >= end:
+            break
+        before, after = protocols.running(evidence, period.start, [start, end])
+        earned += after.reductions.value - before.reductions.value
+        start = end
+    return earned
+
+
+def _lost(evidence: StoredEvidence, week: Period) -> dict[str, list[float | None]]:
+    by_cause = defaultdict(list)
+    for loss in protocols.state(evidence, week.start, week.end).losses:
+        by_cause[loss.cause].append(loss.tco2e)
+    return by_cause
+
+
+def _total_lost(lost: dict[str, list[float | None]]) -> str:
+    each = [tonnes for losses in lost.values() for tonnes in losses]
+    return f"Lost: {'at least ' if None in each else ''}{sum(filter(None, each)):,.1f} tCO2e"
+
+
+def _loss(cause: str, losses: list[float | None]) -> str:
+    if all(tonnes is None for tonnes in losses):
+        return f"{cause}: nothing measured gives a figure"
+    return f"{cause}: {sum(filter(None, losses)):,.1f} tCO2e"
+
+
+def _due(evidence: StoredEvidence, period: Period) -> Iterator[str]:
+    site = evidence.site
+    horizon = evidence.now + _NOTICE_DAYS * DAY
+    tags = defaultdict(list)
+    for duty in protocols.get(site.protocol).duties(site, period):
+        if duty.due <= horizon:
+            tags[duty.due, duty.what].append(duty.tag)
+    for (due, what), instruments in sorted(tags.items()):
+        overdue = " (overdue)" if due <= evidence.now else ""
+        yield f"By {local_date(due - 1, site.zone)}{overdue}: {what} of {', '.join(instruments)}"
+    if period.end <= horizon:
+        yield f"The reporting period ends with {local_date(period.end - 1, site.zone)}."
+
+
+def _listed(heading: str, items: list[str]) -> Iterator[str]:
+    yield heading
+    yield from (f"  - {item}" for item in items[:_MOST_LINES])
+    if len(items) > _MOST_LINES:
+        yield f"  and {len(items) - _MOST_LINES:,} more"
