@@ -36,6 +36,7 @@ def random_site(random, name):
         {"kind": "field-check", "channel": tag, "time": f"2025-{day}T10:20", "drift": drift}
         for tag, day, drift in [("FT", "10-25", 0.01), ("FT", "10-30", 0.08), ("FT", "11-01", 0), ("AT", "11-06", 0.07)]
     ]
+    checks.append({"kind": "calibration", "channel": "FT", "time": "2025-10-31T10:20"})
     return {
         "id": name,
         "timezone": every("America/New_York", "America/St_Johns"),

@@ -55,7 +55,7 @@ class CautiousEvidence(Evidence):
     def unreadable(self) -> Sequence[Unreadable]:
         return self._source.unreadable()
 
-    def ledger(self, start: int, end: int, step: Step = "day", scenario: Scenario = AS_METERED) -> Ledger:
+    def _assemble(self, start: int, end: int, step: Step, scenario: Scenario) -> Ledger:
         rows = self._source.ledger(start, end, step, scenario)
         forfeits = [forfeit for forfeit in self.forfeits if forfeit.start < end and forfeit.end > start]
         if not forfeits or not len(rows):

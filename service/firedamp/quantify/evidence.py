@@ -20,6 +20,9 @@ from firedamp.quantify.readings import EMPTY, Series
 from firedamp.quantify.slots import Slots, to_slots
 from firedamp.site.clock import CLOCK_TOLERANCE, DAY, NEVER
 
+_RECENT_ANSWERS = 8
+"""The checks ask for the same few stretches again and again, while a series asks for thousands once each."""
+
 
 class Unreadable(NamedTuple):
     """Rows of a file, or messages, that could not be read and may have held readings."""
@@ -50,6 +53,8 @@ class Evidence(ABC):
         self.covered = extent.covered(self.site) if extent else (0, 0)
         """The ledger has the slots that start in this range. Outside it there are no readings at all."""
         self._rows: dict[tuple[Step, Scenario], list[tuple[int, int, Ledger]]] = {}
+        self._recent: dict[tuple[int, int, Step, Scenario], Ledger] = {}
+        self._part_hours: dict[tuple[int, int, Scenario], Ledger] = {}
         self._slots: dict[tuple[str, Scenario], Slots] = {}
 
     @abstractmethod
@@ -101,10 +106,21 @@ class Evidence(ABC):
         return None
 
     def ledger(self, start: int, end: int, step: Step = "day", scenario: Scenario = AS_METERED) -> Ledger:
-        """One row per local day or hour of `[start, end)`. The first and last hold only their part of it."""
+        """One row per local day or hour of `[start, end)`. The first and last hold only their part of it.
+
+        The rows are shared with other callers, so change only a copy.
+        """
         start, end = max(start, self.covered[0]), min(end, self.covered[1])
         if start >= end:
             return Ledger.empty(self.engine.columns)
+        question = start, end, step, scenario
+        answer = self._recent.pop(question, None)
+        self._recent[question] = answer = self._assemble(*question) if answer is None else answer
+        if len(self._recent) > _RECENT_ANSWERS:
+            del self._recent[next(iter(self._recent))]
+        return answer
+
+    def _assemble(self, start: int, end: int, step: Step, scenario: Scenario) -> Ledger:
         reaches = {correction: self.engine.reach_of(frozenset([correction])) for correction in scenario}
         cuts = sorted({start, end, *(cut for reach in reaches.values() for cut in reach if start < cut < end)})
         pieces = []
@@ -141,7 +157,9 @@ class Evidence(ABC):
         if start >= end:
             return Ledger.empty(self.engine.columns)
         if step == "hour":
-            return self._computed(step, start, end, scenario)
+            if (start, end, scenario) not in self._part_hours:
+                self._part_hours[start, end, scenario] = self._computed(step, start, end, scenario)
+            return self._part_hours[start, end, scenario]
         return self._ragged("hour", start, end, scenario).fold(np.array([start, end]))
 
     def _whole(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger:
