@@ -135,7 +135,8 @@ def test_a_malformed_member_is_named(files, refusal, name, old, new, words):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"version": 2}, "format version 2"),
+        ({"version": 2}, "attachments.json is missing"),
+        ({"version": 3}, "format version 3"),
         ({"format": "other"}, "not that of a Firedamp bundle"),
         ({"from": "1900-01-01T00:00:00Z"}, "at most 3,660 days"),
         ({"to": "9999-01-01T00:00:00Z"}, "manifest.json: to:"),
@@ -176,7 +177,7 @@ def test_a_bad_archive_is_explained(files, refusal):
     with warnings.catch_warnings(action="ignore"):
         assert "site.json is in the zip twice" in refusal(zipped([*files.items(), ("site.json", b"{}")]))
     assert "another method than deflate" in refusal(zipped(files, zipfile.ZIP_BZIP2))
-    assert "at most 1,100" in refusal(files | {f"{number}.csv": b"" for number in range(1_100)})
+    assert "at most 11,100" in refusal(files | {f"{number}.csv": b"" for number in range(11_100)})
     with zipfile.ZipFile(bomb := io.BytesIO(whole), "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("zeros.csv", bytes(40 * 1024 * 1024))
     assert "would unpack to 40 MiB" in refusal(bomb.getvalue())

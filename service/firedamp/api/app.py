@@ -12,6 +12,7 @@ from firedamp.api.middleware import Envelope, EventStreams
 from firedamp.api.routes import (
     access,
     alerts,
+    attachments,
     corrections,
     docs,
     live,
@@ -43,6 +44,7 @@ _ROUTERS = [
     protocols.router,
     sites.router,
     records.router,
+    attachments.router,
     readings.router,
     rejected.router,
     corrections.router,

@@ -12,6 +12,7 @@ MESSAGES_BYTES = 16 * MIB
 """JSON messages in one post, as sent and again after decompression."""
 FILE_BYTES = 2048 * MIB
 """An uploaded file of readings, as sent."""
+ATTACHMENT_BYTES = 25 * MIB
 LARGE_POSTS_AT_ONCE = 4
 """Files, and messages over 1 MiB. Further ones wait their turn, which bounds a process's memory."""
 RECORDS_AT_ONCE = 10_000

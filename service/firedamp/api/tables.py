@@ -52,7 +52,10 @@ def csv_response(
 def attachment(filename: str) -> dict[str, str]:
     """The header that makes a browser save a reply under this name."""
     name = quote(filename, safe="")
-    return {"Content-Disposition": f'attachment; filename="{name}"'}
+    disposition = f'attachment; filename="{name}"'
+    if name != filename:
+        disposition += f"; filename*=UTF-8''{name}"  # RFC 6266: only this form is sure to be decoded
+    return {"Content-Disposition": disposition}
 
 
 def _lines(rows: Rows) -> bytes:

@@ -22,6 +22,7 @@ COMMANDS: list[tuple[str, str]] = [
     ("import", "importing:import_files"),
     ("site", "site:app"),
     ("records", "records:app"),
+    ("attachments", "attachments:app"),
     ("decline", "decline:app"),
     ("period", "periods:app"),
     ("verify", "verify:verify"),

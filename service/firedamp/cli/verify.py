@@ -44,6 +44,9 @@ def verify(
     if statement:
         say(f"Read:             {counted(verdict.readings, 'reading')}, {verdict.corrected:,} corrected")
         _show_figures(statement, verdict.predates_findings)
+    carried = [f"{each.member} ({each.filename})" for each in verdict.attachments.attachments]
+    _list("Attachments", carried)
+    _list("Attachments that a record names and the site did not have", verdict.attachments.missing)
     _list("Warnings recorded at closing", manifest.warnings)
     _list("Other software wrote the statement, and these parts of it differ", verdict.notes)
     _list("Files that fail", verdict.files)

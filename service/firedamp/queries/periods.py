@@ -17,7 +17,7 @@ from firedamp.reports.workbook import write_workbook
 from firedamp.rollup.evidence import StoredEvidence, ask
 from firedamp.site import Site
 from firedamp.site.clock import floor_day, format_instant, local_date, now
-from firedamp.store import periods, sites
+from firedamp.store import attachments, periods, sites
 from firedamp.store.database import Database
 from firedamp.store.periods import ClosedPeriod, Revision
 
@@ -126,7 +126,9 @@ async def write_document(
             check_range(start, end, PERIOD_DAYS)
         result = protocols.calculate(evidence, start, end)
         writer = write_workbook if document == "workbook" else write_report
-        writer(evidence, result, protocols.explain(evidence, result), file)
+        attached = evidence.wait(attachments.find(evidence.conn, site_id, evidence.site.attachments))
+        filenames = {sha256: attachment.filename for sha256, attachment in attached.items()}
+        writer(evidence, result, protocols.explain(evidence, result), file, None, filenames)
         return start, end
 
     return (await ask(db, site_id, write)).value

@@ -1,7 +1,7 @@
 """The tables that the workbook and the report both print."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from math import floor
 from typing import NamedTuple
@@ -143,6 +143,20 @@ def records(site: Site) -> Listing:
     dumps = [record.model_dump(mode="json", exclude_defaults=True) for record in site.records]
     rows = [[record.kind, in_a_line(dump, "kind")] for record, dump in zip(site.records, dumps, strict=True)]
     return Listing("Records", ["Kind", "Content"], rows)
+
+
+def attachments(site: Site, stored: Mapping[str, str] | None) -> list[Listing]:
+    """No table if no record names one. `stored` has their file names, or is None where there is no server to ask."""
+    rows: list[list[Value]] = []
+    for sha256, kinds in site.attachments.items():
+        if stored is None:
+            filename = ""
+        elif sha256 in stored:
+            filename = stored[sha256]
+        else:
+            filename = "Missing: the site does not have it"
+        rows.append([filename, ", ".join(dict.fromkeys(kinds)), sha256])
+    return [Listing("Attachments", ["File", "Evidence for", "SHA-256"], rows)] if rows else []
 
 
 def balances(statement: Statement) -> Listing:

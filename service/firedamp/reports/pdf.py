@@ -1,7 +1,7 @@
 """The report: a period's figures as a verifier reads them."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from math import inf
 from pathlib import Path
@@ -28,9 +28,17 @@ _FONTS_IN_USE = threading.Lock()  # ReportLab's fonts are shared, and embedding 
 
 
 def write_report(
-    evidence: Evidence, result: Result, statement: Statement, target: Path | BinaryIO, seal: Seal | None = None
+    evidence: Evidence,
+    result: Result,
+    statement: Statement,
+    target: Path | BinaryIO,
+    seal: Seal | None = None,
+    attached: Mapping[str, str] | None = None,
 ) -> None:
-    """Write a period's report. `seal` is that of its bundle, if the period is being closed."""
+    """Write a period's report. `seal` is that of its bundle, if the period is being closed.
+
+    `attached` has the file name of each attachment that the server holds, by its SHA-256.
+    """
     with _FONTS_IN_USE:
         typeset.load_fonts()
     site = evidence.site
@@ -49,7 +57,9 @@ def write_report(
         ),
         *section("Substitutions", _substitutions(site, statement)),
         *section("Losses", _losses(site, result, statement)),
-        *section("Evidence", [listings.records(site)], paragraph(_how_to_check(seal))),
+        *section(
+            "Evidence", [listings.records(site), *listings.attachments(site, attached)], paragraph(_how_to_check(seal))
+        ),
     ]
     period = f"{site.id}, {formatting.days_of(result.period)}"
     status = f"Revision {seal.manifest.revision}, manifest SHA-256 {seal.sha256}" if seal else formatting.OPEN
@@ -191,7 +201,7 @@ def _how_to_check(seal: Seal | None) -> str:
         return "This period has not been closed, so it has no audit bundle yet. Closing it freezes these figures."
     earlier = seal.manifest.previous_manifest_sha256
     return (
-        "The audit bundle holds the readings as sent, their corrections, the site document and the records. This "
-        "command needs no server; it checks every file and works the statement out again:\n"
+        "The audit bundle holds the readings as sent, their corrections, the site document, the records and "
+        "their attachments. This command needs no server; it checks every file and works the statement out again:\n"
         f"firedamp verify BUNDLE.zip --digest {seal.sha256}"
     ) + (f"\nThis revision replaces the one whose manifest has the digest {earlier}." if earlier else "")

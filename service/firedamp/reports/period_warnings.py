@@ -7,7 +7,7 @@ from firedamp.quantify.grid import Period
 from firedamp.reports.formatting import counted
 from firedamp.rollup.evidence import StoredEvidence
 from firedamp.site.clock import format_instant, to_datetime, to_instant
-from firedamp.store import conflicts, offsets, periods, rejected
+from firedamp.store import attachments, conflicts, offsets, periods, rejected
 from firedamp.store.periods import ClosedPeriod
 
 
@@ -24,6 +24,7 @@ def list_warnings(evidence: StoredEvidence, result: Result, statement: Statement
     expired = [loss for loss in evidence.wait(offsets.expired(conn, site)) if to_instant(loss.noticed) > period.start]
     if count := sum(loss.next_offset - loss.first_offset for loss in expired):
         found.append(f"Kafka deleted {counted(count, 'message')} unread, which may have held readings of the period.")
+    found += evidence.wait(attachments.warnings(conn, evidence.site))
     found += _holes(evidence.wait(periods.of_site(conn, site)), period)
     return list(dict.fromkeys(found))
 

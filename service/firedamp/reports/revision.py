@@ -8,6 +8,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from firedamp import protocols
 from firedamp.protocols import Statement
+from firedamp.reports.bundle.attachments import Index
 from firedamp.reports.bundle.evidence import Recording
 from firedamp.reports.bundle.manifest import BundleError, Heading, Seal
 from firedamp.reports.bundle.rows import Sent
@@ -21,7 +22,7 @@ from firedamp.reports.software import software
 from firedamp.reports.workbook import write_workbook
 from firedamp.rollup.evidence import StoredEvidence
 from firedamp.site.clock import DAY, to_datetime
-from firedamp.store import conflicts, corrections, inventory, records
+from firedamp.store import attachments, conflicts, corrections, inventory, records
 from firedamp.store.periods import Revision
 
 Files = dict[Document, BinaryIO]
@@ -80,9 +81,11 @@ def draft_revision(source: StoredEvidence, request: RevisionRequest, files: File
         extent=(to_datetime(source.extent.first), to_datetime(source.extent.last)) if source.extent else None,
         ranges=[(to_datetime(first), to_datetime(last)) for first, last in ranges],
     )
-    seal = write_bundle(files["bundle"], heading, _contents(source, statement, ranges))
-    write_workbook(evidence, result, statement, files["workbook"], seal)
-    write_report(evidence, result, statement, files["report"], seal)
+    attached = source.wait(attachments.find(source.conn, stored.site.id, stored.site.attachments))
+    seal = write_bundle(files["bundle"], heading, _contents(source, statement, ranges, Index.of(stored.site, attached)))
+    filenames = {sha256: attachment.filename for sha256, attachment in attached.items()}
+    write_workbook(evidence, result, statement, files["workbook"], seal, filenames)
+    write_report(evidence, result, statement, files["report"], seal, filenames)
     return Draft(statement, seal, take_inventory(source, result.period, ranges))
 
 
@@ -93,7 +96,7 @@ def check_bundle(bundle: BinaryIO) -> None:
         raise BundleError([*verdict.files, *verdict.figures][0])
 
 
-def _contents(source: StoredEvidence, statement: Statement, ranges: Ranges) -> Contents:
+def _contents(source: StoredEvidence, statement: Statement, ranges: Ranges, index: Index) -> Contents:
     posted = [record.model_dump() for record in source.wait(records.page(source.conn, source.site.id))]
     return Contents(
         document=source.stored_site.document,
@@ -104,7 +107,15 @@ def _contents(source: StoredEvidence, statement: Statement, ranges: Ranges) -> C
         readings=partial(_readings, source, ranges),
         corrections=_listed(source, ranges, corrections.page),
         conflicts=_listed(source, ranges, partial(conflicts.page, settled=None)),
+        imports=[],
+        attachments=index,
+        attachment=partial(_attachment, source),
     )
+
+
+def _attachment(source: StoredEvidence, sha256: str) -> Iterator[bytes]:
+    """Lazy, so that only one is in memory at a time."""
+    yield source.wait(attachments.content(source.conn, source.site.id, sha256))
 
 
 def _without_nulls(fields: dict[str, Any]) -> dict[str, Any]:

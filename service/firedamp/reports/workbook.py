@@ -1,6 +1,6 @@
 """The workbook: the protocol's equations as live formulas over the period's inputs and daily sums."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -60,9 +60,17 @@ _GUIDE = {
 
 
 def write_workbook(
-    evidence: Evidence, result: Result, statement: Statement, target: Path | BinaryIO, seal: Seal | None = None
+    evidence: Evidence,
+    result: Result,
+    statement: Statement,
+    target: Path | BinaryIO,
+    seal: Seal | None = None,
+    attached: Mapping[str, str] | None = None,
 ) -> None:
-    """Write a period's workbook. `seal` is that of its bundle, if the period is being closed."""
+    """Write a period's workbook. `seal` is that of its bundle, if the period is being closed.
+
+    `attached` has the file name of each attachment that the server holds, by its SHA-256.
+    """
     site = evidence.site
     with ExitStack() as stack:
         stream = stack.enter_context(target.open("wb")) if isinstance(target, Path) else target
@@ -88,7 +96,7 @@ def write_workbook(
         settings = Listing(
             "Site document", ["Key", "Value"], [[key, formatting.plain(value)] for key, value in document]
         )
-        _listings(workbook, "Site", [settings, listings.records(site)])
+        _listings(workbook, "Site", [settings, listings.records(site), *listings.attachments(site, attached)])
 
 
 class _Addresses:

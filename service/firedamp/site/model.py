@@ -107,8 +107,17 @@ class Site(Model):
     def fingerprint(self) -> str:
         """Equal for two states of a site whose rollups are the same."""
         parts = [self.model_dump_json(exclude={"name", "report", "files", "records"})]
-        parts += [record.model_dump_json() for record in self.records if record.affects_rollups]
+        parts += [record.model_dump_json(exclude={"attachments"}) for record in self.records if record.affects_rollups]
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()
+
+    @property
+    def attachments(self) -> dict[str, list[str]]:
+        """The SHA-256 of each attachment that a record names, with the kinds of those records."""
+        named: dict[str, list[str]] = {}
+        for record in self.records:
+            for sha256 in record.attachments:
+                named.setdefault(sha256, []).append(record.kind)
+        return named
 
     def amended(self, **changes: Any) -> Self:
         """The same site with other values for some keys. They are not validated."""

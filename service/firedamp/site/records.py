@@ -1,12 +1,28 @@
 """Records: dated facts that no gateway sends. Each protocol chooses its kinds and adds its own."""
 
+import re
 from typing import Annotated, ClassVar, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from firedamp.site.base import Drift, Model, Moment, Name, Text, in_order
 from firedamp.site.clock import NEVER, locate
+
+_SHA256 = r"^[0-9A-Fa-f]{64}$"
+
+
+def is_sha256(value: object) -> bool:
+    return isinstance(value, str) and re.fullmatch(_SHA256, value) is not None
+
+
+def _sha256(value: str) -> str:
+    if not is_sha256(value):
+        raise ValueError(f"{value[:70]!r} is not an attachment's SHA-256, which `firedamp attachments add` prints")
+    return value.lower()
+
+
+Sha256 = Annotated[str, Field(json_schema_extra={"pattern": _SHA256}), AfterValidator(_sha256)]
 
 
 class Record(Model):
@@ -15,6 +31,9 @@ class Record(Model):
 
     kind: str
     note: Text = ""
+    attachments: tuple[Sha256, ...] = Field(
+        (), max_length=50, description="The SHA-256 of each document that is the evidence."
+    )
 
 
 class Interval(Model):
@@ -61,9 +80,6 @@ class Release(IntervalRecord):
     subject: Text = Field(description="The finding's subject, such as a channel's tag.")
     name: Name = Field(description="Who releases it.")
     reason: Annotated[Text, Field(pattern=r"\S")] = Field(description="What shows that the tonnes are sound.")
-    attachments: tuple[Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")], ...] = Field(
-        (), max_length=50, description="The SHA-256 of each document that is the evidence."
-    )
 
 
 class Exclusion(IntervalRecord):

@@ -21,6 +21,7 @@ _REMARK = re.compile(r"remarks?|comments?|notes|description|bemerkung(?:en)?")
 _BOOKKEEPING = re.compile(
     r"(?:invoice|receipt|order|ticket|cert|account|po|ref|entered|updated|cost|price|paid|serial|row).*|id|no|nr|"
 )
+_HASHES = re.compile(r"[0-9A-Fa-f,;\s]{32,}")
 _NOTE_CHARACTERS = 2000
 
 
@@ -69,6 +70,9 @@ class RecordForms:
     def _entries(self, kind: str, heading: str, value: Any, typed: dict[str, Any]) -> dict[str, Any] | None:
         """What a cell adds to the record; None if it is a remark."""
         keys = {folded(key): key for key in self._keys(kind)}
+        if folded(heading) in ("attachment", "attachments") and isinstance(value, str):
+            # A file's name is a remark. A SHA-256 with a digit missing must be refused instead.
+            return {"attachments": re.findall(r"\w+", value)} if _HASHES.fullmatch(value) else None
         if folded(heading) in keys:
             return {keys[folded(heading)]: value}
         name, unit = split_unit(heading)

@@ -16,7 +16,7 @@ from firedamp.reports.bundle.manifest import BundleError
 from firedamp.site import SiteError, parse_document
 
 MIB = 1024 * 1024
-MOST_MEMBERS = 1_100
+MOST_MEMBERS = 11_100  # 1,000 channels and 10,000 attachments
 JSON_BYTES = 128 * MIB
 ALWAYS_BYTES = 32 * MIB
 MOST_EXPANSION = 200

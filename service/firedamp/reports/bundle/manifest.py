@@ -1,4 +1,4 @@
-"""Version 1 of the bundle: its members and its manifest. docs/reporting.md describes both."""
+"""The bundle's members and its manifest. docs/reporting.md describes both."""
 
 from datetime import UTC, datetime
 from typing import Annotated, Literal, NamedTuple
@@ -6,7 +6,9 @@ from typing import Annotated, Literal, NamedTuple
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 FORMAT: Literal["firedamp-bundle"] = "firedamp-bundle"
-VERSION: Literal[1] = 1
+VERSION: Literal[2] = 2
+READABLE_VERSIONS = (1, 2)
+"""Version 1 has no attachments and no list of imports."""
 
 MANIFEST = "manifest.json"
 GUIDE = "README.txt"
@@ -18,6 +20,9 @@ CONFLICTS = "conflicts.csv"
 UNREADABLE = "unreadable.json"
 FINDINGS = "findings.csv"
 TOTALS = "daily-totals.csv"
+IMPORTS = "imports.json"
+ATTACHMENTS = "attachments.json"
+ATTACHMENT_FOLDER = "attachments/"
 
 CORRECTION_COLUMNS = ("id", "tag", "time", "value", "automatic", "name", "reason", "actor", "created")
 CONFLICT_COLUMNS = ("id", "tag", "time", "standing", "value", "received", "correction")
@@ -54,7 +59,7 @@ class Heading(BaseModel):
     model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True, frozen=True)
 
     format: Literal["firedamp-bundle"] = FORMAT
-    version: Literal[1] = VERSION
+    version: Literal[1, 2] = VERSION
     site: str
     start: Time = Field(alias="from")
     end: Time = Field(alias="to")

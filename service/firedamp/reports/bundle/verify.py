@@ -16,8 +16,9 @@ from firedamp.quantify.evidence import Unreadable
 from firedamp.reports import compare
 from firedamp.reports.bundle import manifest as names
 from firedamp.reports.bundle.archive import Archive
+from firedamp.reports.bundle.attachments import Index, attachment_faults
 from firedamp.reports.bundle.evidence import BundleEvidence
-from firedamp.reports.bundle.manifest import BundleError, Manifest, Seal, inert
+from firedamp.reports.bundle.manifest import BundleError, Digest, Manifest, Seal, inert
 from firedamp.reports.bundle.rows import DayTotal
 from firedamp.reports.bundle.writer import summaries
 from firedamp.reports.software import software
@@ -54,6 +55,15 @@ class _Unreadable(BaseModel):
     unreadable: list[Unread]
 
 
+class _Import(BaseModel):
+    name: str
+    sha256: Digest
+
+
+class _Imports(BaseModel):
+    imports: list[_Import]
+
+
 class _Stated(BaseModel):
     """As much of a statement's shape as comparing it needs."""
 
@@ -74,6 +84,7 @@ class Verdict:
     """As recomputed; None if it could not be."""
     predates_findings: bool = False
     """Whether the bundle was closed without checks, so that the findings in `statement` are only today's."""
+    attachments: Index = field(default_factory=Index)
     readings: int = 0
     corrected: int = 0
 
@@ -101,9 +112,9 @@ def _manifest(archive: Archive) -> Manifest:
     fields = archive.json(names.MANIFEST)
     if fields.get("format") != names.FORMAT:
         raise BundleError(f"{names.MANIFEST} is not that of a Firedamp bundle")
-    if (version := fields.get("version")) != names.VERSION:
+    if (version := fields.get("version")) not in names.READABLE_VERSIONS:
         raise BundleError(
-            f"the bundle has format version {_shown(version)}, and this Firedamp reads version {names.VERSION}; "
+            f"the bundle has format version {_shown(version)}, and this Firedamp reads up to version {names.VERSION}; "
             "a later release may read it"
         )
     manifest = _validated(Manifest, names.MANIFEST, fields)
@@ -156,6 +167,14 @@ def _unreadable(archive: Archive) -> list[Unreadable]:
     return [Unreadable(each.source, each.rows, each.reason) for each in listed]
 
 
+def _check_attachments(archive: Archive, verdict: Verdict, site: Site) -> None:
+    manifest = verdict.seal.manifest
+    if manifest.version > 1:
+        verdict.attachments = _validated(Index, names.ATTACHMENTS, archive.json(names.ATTACHMENTS))
+        _validated(_Imports, names.IMPORTS, archive.json(names.IMPORTS))
+    verdict.files += attachment_faults(verdict.attachments, manifest, archive.sizes, site)
+
+
 def _recompute(archive: Archive, verdict: Verdict) -> None:
     manifest = verdict.seal.manifest
     stated = archive.json(names.STATEMENT)
@@ -163,7 +182,9 @@ def _recompute(archive: Archive, verdict: Verdict) -> None:
         raise BundleError(f"{names.STATEMENT} lists a term twice")
     with temporary_spool() as spool:
         try:
-            evidence = BundleEvidence(_site(archive, manifest), manifest, archive, spool, _unreadable(archive))
+            site = _site(archive, manifest)
+            _check_attachments(archive, verdict, site)
+            evidence = BundleEvidence(site, manifest, archive, spool, _unreadable(archive))
             verdict.statement = protocols.state(evidence, to_instant(manifest.start), to_instant(manifest.end))
         except (ArithmeticError, LookupError, MemoryError, ValueError) as error:
             # No stored site leads here, but a document and manifest made up to do so can.

@@ -17,6 +17,7 @@ from pydantic_core import to_jsonable_python
 from firedamp.protocols import Finding, Statement
 from firedamp.reports.bundle import manifest as names
 from firedamp.reports.bundle import rows
+from firedamp.reports.bundle.attachments import Index
 from firedamp.reports.bundle.manifest import Heading, Manifest, Seal, inert
 
 _GUIDE = """\
@@ -26,7 +27,7 @@ Creditable tonnes    {creditable_tonnes:>16,}
 Held (tCO2e)         {held_tco2e:>16,.3f}
 Reductions (tCO2e)   {reductions_tco2e:>16,.3f}
 
-This is a Firedamp audit bundle, format version 1. It holds one reporting period's statement and all that it rests on.
+This is a Firedamp audit bundle, format version 2. It holds one reporting period's statement and all that it rests on.
 
     firedamp verify BUNDLE.zip --digest DIGEST
 
@@ -43,6 +44,9 @@ corrections.csv   values that count in place of readings; of two for one reading
 conflicts.csv     differing values that came for a time already filled; an unsettled one can hold tonnes
 unreadable.json   the rows and messages that were sent for the site and could not be read
 daily-totals.csv  the number and the sum of each channel's readings, by UTC day
+attachments/      the certificates, approvals and invoices that the records name, each with its SHA-256 in its name
+attachments.json  who attached each and when, and any that a record names and the site did not have
+imports.json      the name and SHA-256 of each file of readings that was imported, and whether it was withdrawn
 """
 _PLAIN_FILE = 0o100644 << 16  # a zip keeps the Unix mode in the upper half of its attributes
 
@@ -58,6 +62,10 @@ class Contents:
     readings: Callable[[str], Iterable[rows.Sent]]
     corrections: Iterable[dict[str, Any]]
     conflicts: Iterable[dict[str, Any]]
+    imports: Sequence[dict[str, Any]]
+    attachments: Index
+    attachment: Callable[[str], Iterable[bytes]]
+    """An attachment's bytes, by its SHA-256."""
 
 
 def write_bundle(target: BinaryIO, heading: Heading, contents: Contents) -> Seal:
@@ -73,6 +81,9 @@ def write_bundle(target: BinaryIO, heading: Heading, contents: Contents) -> Seal
         names.CONFLICTS: _table(names.CONFLICT_COLUMNS, contents.conflicts),
         names.UNREADABLE: [_json({"unreadable": contents.statement.unreadable})],
         names.TOTALS: _table(names.TOTAL_COLUMNS, _total_rows(totals)),  # lazy, so it follows the readings
+        names.IMPORTS: [_json({"imports": contents.imports})],
+        names.ATTACHMENTS: [_json(contents.attachments)],
+        **{each.member: contents.attachment(each.sha256) for each in contents.attachments.attachments},
     }
     with zipfile.ZipFile(target, "w") as archive:
         digests = {name: _add(archive, name, heading.now, chunks) for name, chunks in members.items()}
@@ -105,7 +116,8 @@ def _file_name(number: int, tag: str) -> str:
 
 def _add(archive: zipfile.ZipFile, name: str, time: datetime, chunks: Iterable[bytes]) -> str:
     info = zipfile.ZipInfo(name, time.astimezone(UTC).timetuple()[:6])
-    info.compress_type = zipfile.ZIP_DEFLATED
+    # An attachment that packs too well would make the bundle fail the check on how far it expands.
+    info.compress_type = zipfile.ZIP_STORED if name.startswith(names.ATTACHMENT_FOLDER) else zipfile.ZIP_DEFLATED
     info.external_attr = _PLAIN_FILE
     digest = hashlib.sha256()
     with archive.open(info, "w", force_zip64=name.startswith("readings/")) as member:
