@@ -83,7 +83,7 @@ def analysis(nitrogen_after, oxygen_after):
         ("abandoned", "mines.main.flooded", True, "held 2.4", None),
         ("abandoned", "mines.main.pumped_for_methane", True, None, "excluded 2.4"),
         ("abandoned", "mines.main.reclassified", True, None, "held 3.6"),
-        ("abandoned", "mines.east", CLOSED, "held 2.4", None),
+        ("abandoned", "mines.east", CLOSED | {"closed": "2012-03-01"}, "held 2.4", None),
         ("drainage", "devices.flare.from", "2024-03-31", "held 2.2", "held 2.2"),
         ("drainage", "devices.flare.from", "2024-04-01", None, None),
         ("drainage", "streams.gob.within_mine_plan", False, "excluded 3.5", "excluded 3.4"),

@@ -122,10 +122,43 @@ def test_lost_time_takes_just_its_share_of_the_curve_until_it_is_released():
     assert live(abandoned(), records=[release("lost-gas-pays", "gob")], **cold)["held_tco2e"] == 0
 
 
-@pytest.mark.parametrize(("dropouts", "held"), [(1, False), (3, True)])
-def test_brief_dropouts_are_held_only_once_they_add_up(dropouts, held):
-    signal = (HOT, *((hour, hour + 0.25, None) for hour in range(5, 5 + dropouts)))
-    assert bool(found(live(abandoned(), end="2025-01-05", days=4, ON=signal, **GAS))) == held
+@pytest.mark.parametrize(
+    ("document", "tag", "codes"),
+    [
+        (abandoned(), "ON", ["dropouts-pay"]),
+        (abandoned(), "F", []),  # it is filled
+        (abandoned(ventilation_mscf_per_day=5000), "ON", []),  # the curve is far off, so it costs credit
+        (two_wells(mine(), "torch", source=WELL), "ON2", ["dropouts-pay"]),
+    ],
+)
+def test_a_brief_dropout_gains_nothing_and_only_its_gain_is_held(document, tag, codes):
+    values = TWO | {"ON": HOT, "ON2": HOT}
+    four_days = {"end": "2025-01-05", "days": 4, "noise": 1e-9}
+    whole = live(document, **four_days, **values)
+    dropped = live(document, **four_days, **values | {tag: (values[tag], (5, 5.25, None))})
+    assert [code for code, _ in found(dropped)] == codes
+    assert sound(dropped) == approx(min(whole["reductions_tco2e"], dropped["reductions_tco2e"]))
+
+
+def test_dropouts_that_add_up_take_their_share_of_the_curve():
+    signal = (HOT, *((hour, hour + 0.25, None) for hour in range(5, 8)))
+    assert found(live(abandoned(), end="2025-01-05", days=4, ON=signal, **GAS)) == [("lost-gas-pays", "gob")]
+
+
+@pytest.mark.parametrize(("flow", "flame", "held"), [(0, HOT, True), (1, HOT, True), (0, 650, False), (1, 650, False)])
+def test_under_a_curve_a_meter_at_zero_is_held_unless_the_flare_fell_to_its_pilot(flow, flame, held):
+    statement = live(abandoned(), **GAS | {"F": (100, (10, 22, flow)), "ON": (HOT, (10, 22, flame))})
+    assert found(statement) == ([("low-flow-pays", "gob")] if held else [])
+    if held:
+        assert sound(statement) <= sound(live(abandoned(), **GAS))
+
+
+def test_a_mine_that_is_entered_twice_has_one_curve():
+    document = abandoned() | {"central_meter": True}
+    document["mines"]["again"] = document["mines"]["main"]
+    statement = live(document, **GAS)
+    assert found(statement) == [("mine-repeated", "mines.again")]
+    assert sound(statement) == approx(sound(live(abandoned(), **GAS)))
 
 
 def test_time_before_the_first_reading_or_after_the_last_takes_its_share_too():

@@ -139,7 +139,8 @@ def test_noisy_healthy_readings_are_never_held(name, random):
             kept = draws > (min(0.002, np.quantile(draws, 0.004)) if channel.cadence < HOUR else 0)
             noisy = noisy._replace(readings=noisy.readings | {tag: Series(time[kept], value[kept], good[kept])})
         result = noisy.result()
-        assert result.held_tco2e == 0, [raised.sentence for raised in result.raised if raised.level == "held"]
+        # Where less gas earns more, what a dropout gains is held, and that costs the site nothing.
+        assert not [each.sentence for each in result.raised if each.level == "held" and each.code != "dropouts-pay"]
 
 
 def wander(random, values, size):

@@ -3,7 +3,10 @@
 import pytest
 from pytest import approx
 
+from firedamp import protocols
 from firedamp.protocols.common.overrides import is_named
+from firedamp.quantify.evidence import MemoryEvidence
+from firedamp.site.clock import HOUR, parse_instant
 from tests import cases
 from tests.protocols.mines import HOT, START, add_air, add_stream, found, live, mine, sound, steady
 
@@ -41,6 +44,13 @@ def test_days_at_rest_or_at_part_load_do_not_make_the_others_implausible(documen
     assert live(document, **WEEK, **GAS | values)["held_tco2e"] == approx(0, abs=0.01)
 
 
+@pytest.mark.parametrize("fault", [{"C": (55, (96, 168, 0.55))}, {"F": (800, (96, 168, 8))}])
+def test_days_that_read_a_hundred_times_too_low_do_not_cost_the_sound_ones(fault):
+    assert sound(live(ranged(), **WEEK, **GAS | fault)) == approx(
+        sound(live(ranged(), **WEEK, **GAS)) * 4 / 7, rel=0.01
+    )
+
+
 def test_a_meter_without_a_range_that_reads_tenfold_for_days_is_held():
     statement = live(mine(), **WEEK, **GAS | {"F": (800, (48, 168, 8000))})
     assert found(statement) == [("reading-implausible", "F")]
@@ -55,12 +65,20 @@ def test_kilopascals_read_as_psia_are_held_ahead_of_a_flare(document, held):
     assert (sound(live(document, **GAS, T=80, P=101)) == 0) == held
 
 
+def test_a_gauge_that_is_dead_for_days_does_not_cost_the_sound_ones():
+    whole = sound(live(with_conditions(), **WEEK, **GAS, T=80, P=15))
+    assert sound(live(with_conditions(), **WEEK, **GAS, T=80, P=(15, (96, 168, 0.1)))) == approx(
+        whole * 4 / 7, rel=0.01
+    )
+
+
 @pytest.mark.parametrize(
     ("values", "hours_held"),
     [
         ({"T": (86, (24, 48, 30))}, 24),
         ({"T": (86, (0, 11.5, 30))}, 12),
         ({"T": (86, (10, 16, 0.86))}, 6),
+        ({"T": (86, (24, 48, 860))}, 0),  # too hot earns less, and says nothing against the other day
         ({"T": (120, (24, 48, 80))}, 0),  # a cooler starts
         ({"T": (86, (10, 16, 30)), "F": (800, (10, 16, 0))}, 0),  # the pipe cools in a stop
     ],
@@ -112,6 +130,17 @@ def test_substitutes_are_chronic_only_if_they_recur(gaps, held):
     flow = (800, *((hour, hour + length, None) for hour, length in gaps))
     statement = live(mine(), end="2025-01-29", days=28, F=flow, C=55)
     assert found(statement) == ([("substitution-chronic", "F")] if held else [])
+
+
+@pytest.mark.parametrize(("hours_later", "noted"), [(0, set()), (2, {"gap-open", "period-length"})])
+def test_a_running_period_is_not_short_and_a_late_reading_is_no_open_gap(hours_later, noted):
+    document = mine()
+    site = protocols.load_site(document)
+    start, end = (parse_instant(day, site.zone) for day in (START, "2025-01-03"))
+    readings = steady(document, noise=0.02, F=800, C=(55, (47.5, 48, None)))
+    evidence = MemoryEvidence(protocols.build_engine(site), readings, end + hours_later * HOUR)
+    codes = {finding.code for finding in protocols.state(evidence, start, end).findings}
+    assert codes & {"gap-open", "period-length"} == noted
 
 
 def test_a_placeholder_names_no_approval():

@@ -58,6 +58,32 @@ def test_power_that_the_gas_cannot_yield_is_held_and_the_gas_is_not(values, hour
     assert statement["held_tco2e"] == approx(hours_held * 1.8 * 0.8, rel=1e-3)
 
 
+def test_power_is_held_while_the_engine_s_signal_says_off():
+    statement = state(engine(), F=1000, C=50, KW=KW_OF_1000_M3, ON=(1, (48, 96, 0)))
+    assert statement["held_tco2e"] == approx(48 * 1.8 * 0.8, rel=1e-3)
+
+
+@pytest.mark.parametrize("fault", [{"F": (2000, (48, 96, 0))}, {"F": (2000, (48, 96, 20))}])
+@pytest.mark.parametrize(("closure_m3_per_day", "binds"), [(50e3, True), (1e6, False)])
+def test_a_meter_that_reads_low_gives_up_its_usual_share_of_a_binding_curve(fault, closure_m3_per_day, binds):
+    document = site(closure_m3_per_day=closure_m3_per_day)
+    document["channels"]["F2"] = normal("15m")
+    document["streams"]["second"] = {"flow": "F2", "methane": "C", "to": "flare"}
+    values = {"F": 2000, "F2": 6000, "C": 50}
+    statement = state(document, **values | fault)
+    assert held(statement) == ({"low-flow-pays"} if binds else set())
+    assert sound(statement) == approx(sound(state(document, **values)) * (1 - 1 / 4 / 3), rel=2e-3)
+
+
+@pytest.mark.parametrize(("kind", "codes"), [("flare", {"signal-unsuitable"}), ("gas-grid", set())])
+def test_a_gas_meter_shows_delivery_but_no_destruction(kind, codes):
+    document = site()
+    document["devices"]["flare"] |= {"kind": kind, "operating": "F"}
+    statement = state(document, F=1000, C=50)
+    assert held(statement) == codes
+    assert (sound(statement) > 0) != bool(codes)
+
+
 def test_a_flare_delivers_no_power():
     assert state(engine("flare"), F=1000, C=50, KW=KW_OF_1000_M3)["held_tco2e"] == approx(144 * 1.8 * 0.8, rel=1e-3)
 

@@ -16,7 +16,8 @@ class Forfeit(NamedTuple):
     `operation`: the stream's devices count as not operating. `efficiency`: they destroy less.
     `delivered`: the energy made from its gas earns nothing, under a protocol that credits that."""
     factor: float = 0.0
-    """For `efficiency`: the cautious destruction efficiency as a share of the one that the ledger holds."""
+    """For `efficiency`: the cautious destruction efficiency as a share of the one that the ledger holds.
+    For `all`, under a protocol with a limit that the streams share: the least share of it that goes with the gas."""
 
 
 def merge_forfeits(forfeits: Iterable[Forfeit]) -> list[Forfeit]:

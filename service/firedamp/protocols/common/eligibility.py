@@ -8,7 +8,7 @@ from firedamp.protocols.common.site import Bar, ProjectSite
 from firedamp.protocols.findings import Fault, Review, check
 from firedamp.quantify.grid import Period
 from firedamp.quantify.ranges import Range
-from firedamp.site.clock import NEVER, add_months, local_date
+from firedamp.site.clock import CLOCK_TOLERANCE, NEVER, add_months, local_date
 
 
 def counted(site: ProjectSite, period: Period) -> Period:
@@ -124,7 +124,7 @@ def before_commencement(review: Review[ProjectSite, Any]) -> Iterator[Fault]:
     "period-length",
     "note",
     "period",
-    rule="The period is shorter or longer than a reporting period may be.",
+    rule="The period is shorter or longer than a reporting period may be. One that is still running is not short.",
     remedy="Report a whole reporting period. Any other stretch is only for your own information.",
 )
 def period_length(review: Review[ProjectSite, Any]) -> Iterator[Fault]:
@@ -140,7 +140,9 @@ def period_length(review: Review[ProjectSite, Any]) -> Iterator[Fault]:
         return
     shortest, longest = months
     first_day = local_date(period.start, site.zone)
-    if not site.instant(add_months(first_day, shortest)) <= period.end <= site.instant(add_months(first_day, longest)):
+    still_running = period.end > review.evidence.now - CLOCK_TOLERANCE
+    too_short = period.end < site.instant(add_months(first_day, shortest)) and not still_running
+    if too_short or period.end > site.instant(add_months(first_day, longest)):
         length = f"{shortest} to {longest} months"
         if shortest == longest:
             length = f"{longest} months"

@@ -13,7 +13,7 @@ of wells that wait for mining (wells.py), an abandoned mine's limit (abandoned.p
 from firedamp.protocols.common.energy import KG_PER_T
 from firedamp.protocols.mine import abandoned, energy, non_qualifying, wells
 from firedamp.protocols.mine.document import Line
-from firedamp.protocols.mine.lost_gas import LostGas
+from firedamp.protocols.mine.lost_gas import DROPOUTS, LostGas, gain_from_dropouts
 from firedamp.protocols.mine.parameters import AWAIT_MINING, CEF_CH4
 from firedamp.protocols.mine.worksheet import Gas, Worksheet, tonnes
 from firedamp.protocols.terms import Expr, above, choose, lift, minimum, ratio, total
@@ -138,6 +138,9 @@ def project_emissions(sheet: Worksheet) -> Expr:
     if sheet.evidence.forfeits and (lost := LostGas(sheet).emissions_tco2e()):
         name = "Emissions of forfeited gas that is charged without earning"
         pe += sheet.given("PE_forfeited", lost, "tCO2e", "substitution", name, "period")
+    if DROPOUTS in sheet.evidence.cautions:
+        name = "What brief dropouts add to the reductions"
+        pe += sheet.given("PE_dropouts", gain_from_dropouts(sheet), "tCO2e", "substitution", name, "period")
     return sheet.define("PE", pe, "tCO2e", "PE", "Project emissions")
 
 

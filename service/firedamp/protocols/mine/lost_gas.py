@@ -7,17 +7,29 @@ either, so this applies only to time that a finding forfeits.
 
 from collections.abc import Sequence
 from functools import cached_property, reduce
+from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from firedamp.protocols.mine import wells
 from firedamp.protocols.mine.document import Line
-from firedamp.protocols.mine.parameters import CEF_CH4
+from firedamp.protocols.mine.parameters import BRIEF_DROPOUTS, CEF_CH4
 from firedamp.protocols.mine.worksheet import Worksheet, tonnes
 from firedamp.quantify.forfeits import Forfeit
 from firedamp.quantify.grid import ceil_slot
 from firedamp.quantify.ranges import Range, intersect, merge, subtract
 from firedamp.site.clock import HOUR
+
+
+class Caution(NamedTuple):
+    code: str
+    subject: str
+
+
+DROPOUTS = Caution("dropouts-pay", "dropouts")
+"""The finding under which the equations charge what brief dropouts gain."""
+_LIMITS = ("limit", "AMM_DC", "headroom")
 
 
 def uncredited(sheet: Worksheet, line: Line) -> list[Range]:
@@ -31,6 +43,30 @@ def uncredited(sheet: Worksheet, line: Line) -> list[Range]:
     recent = sheet.evidence.now - HOUR - cadence
     settled = [(start, end) for start, end in merge(stretches) if start < recent or end - start > HOUR + 2 * cadence]
     return intersect(settled, _in_service(sheet, line))
+
+
+def are_brief(sheet: Worksheet, stretches: list[Range]) -> bool:
+    """Whether a stream's lost time is no more than a healthy logger drops."""
+    return all(end - start < HOUR for start, end in stretches) and (
+        _hours(stretches) <= BRIEF_DROPOUTS * sheet.period.hours
+    )
+
+
+def dropouts(sheet: Worksheet) -> list[Forfeit]:
+    """The lost time, outside what is forfeited anyway, of the streams that have only brief dropouts."""
+    found = []
+    for name, forfeited in LostGas(sheet).stretches.items():
+        stretches = subtract(uncredited(sheet, sheet.site.lines[name]), forfeited)
+        if are_brief(sheet, stretches):
+            found += [Forfeit(name, start, end) for start, end in stretches]
+    return found
+
+
+def gain_from_dropouts(sheet: Worksheet) -> float:
+    """How much lower BE − PE would be with their gas, in tCO2e. The baseline must have been worked out."""
+    limits = [sheet.terms[symbol].value for symbol in _LIMITS if symbol in sheet.terms]
+    room_t = max(0.0, min(limits, default=inf) - sheet.terms["MM_E"].value)
+    return max(0.0, -LostGas(sheet, dropouts(sheet)).worth_tco2e(room_t))
 
 
 class LostGas:
@@ -59,6 +95,17 @@ class LostGas:
     def emissions_tco2e(self) -> float:
         """The project emissions of the lost gas that would have been charged without earning."""
         return sum(self.costly[line.name] * -self._worth(line) for line in self.lines if line.name in self.costly)
+
+    def worth_tco2e(self, room_t: float) -> float:
+        """What the lost gas would have added to BE − PE, if the limit has room for so much more methane."""
+        worth = 0.0
+        entering_t = 0.0
+        for line in self.lines:
+            ch4 = self._ch4(line, self.stretches[line.name])
+            worth += ch4 * self._worth(line)
+            if self.earns(line) or line.in_baseline:
+                entering_t += tonnes(ch4, line.unit).value
+        return worth - max(0.0, entering_t - room_t) * self.sheet.site.gwp
 
     @cached_property
     def costly(self) -> dict[str, float]:

@@ -58,8 +58,6 @@ LONGEST_UNREAD_DAYS: int = _FILE["longest_unread_days"]["value"]
 LEAST_PAST_SCF_PER_DAY: int = _FILE["least_past_gas"]["value"]
 LEANEST_PAST_GAS: float = _FILE["leanest_past_gas"]["value"]
 LEANEST_PAST_AIR: float = _FILE["leanest_past_air"]["value"]
-LOW_FLOW_UNDER_LIMIT: int = _FILE["low_flow_under_limit"]["value"]
-LOW_FLOW_WITHOUT_LIMIT: int = _FILE["low_flow_without_limit"]["value"]
 BRIEF_DROPOUTS: float = _FILE["brief_dropouts"]["value"]
 NEGLIGIBLE_TCO2E: float = _FILE["negligible"]["value"]
 

@@ -9,7 +9,7 @@ from firedamp.protocols.common.worksheet import Worksheet
 from firedamp.protocols.figures import Figure
 from firedamp.protocols.findings import Use
 from firedamp.protocols.statement import Explanation
-from firedamp.protocols.vmr0002 import displaced, eligibility, report, rollup, years
+from firedamp.protocols.vmr0002 import displaced, eligibility, monitoring, report, rollup, years
 from firedamp.protocols.vmr0002.document import PARAMETERS, VmrSite
 from firedamp.protocols.vmr0002.years import VmrResult
 from firedamp.quantify.evidence import Evidence
@@ -25,7 +25,7 @@ class Vmr0002(GasDestruction[VmrSite, VmrResult]):
     title = "VCS VMR0002, abandoned coal mine methane, version 1.0"
     site_model = VmrSite
     tiers = ()
-    checks = (*eligibility.CHECKS, displaced.energy_beyond_gas, *SENSORS, *PAPERWORK)
+    checks = (*eligibility.CHECKS, displaced.energy_beyond_gas, *monitoring.CHECKS, *SENSORS, *PAPERWORK)
     sections = PARAMETERS["sections"]
 
     def roll_up(self, site: VmrSite, frame: Frame) -> None:

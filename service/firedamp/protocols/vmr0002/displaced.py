@@ -29,7 +29,7 @@ _UNUSUAL_YIELD = 1.03
     "energy-beyond-gas",
     "held",
     "displaced",
-    rule=f"More energy was delivered than the methane metered can yield: {BEST_ELECTRICAL_EFFICIENCY:.0%} of its heat "
+    rule=f"More energy was delivered than the methane burnt can yield: {BEST_ELECTRICAL_EFFICIENCY:.0%} of its heat "
     f"as electricity, or {_MOST_GJ_PER_T:g} GJ a tonne in all. That time's energy is held, and its gas is not. "
     "A flow meter may be silent for up to a day.",
     remedy="Check the meters' units. If the plant ran on another fuel, exclude that time's energy readings.",
@@ -42,7 +42,7 @@ def energy_beyond_gas(review: VmrReview) -> Iterator[Fault]:
         for during in episodes(review, doubtful):
             message = (
                 f"For {duration(during)} {', '.join(tags)} shows more {kind.replace('_', ' ')} delivered than the "
-                "methane metered can yield."
+                "methane burnt can yield. Gas counts as burnt only while its use is shown to operate."
             )
             forfeits = [
                 Forfeit(name, *span, "delivered") for name in review.site.answerable_for(kind) for span in during
@@ -100,7 +100,8 @@ def _methane_needed(site: VmrSite, kind: str, rows: Ledger) -> Floats:
 
 
 def _methane_metered(site: VmrSite, kind: str, rows: Ledger) -> Floats:
-    return sum((rows[f"{name}:ch4_t"] for name in site.makers(kind)), np.zeros(len(rows)))
+    """Gas that went to a use which was not shown to operate has yielded nothing."""
+    return sum((rows[f"{name}:operating_ch4_t"] for name in site.makers(kind)), np.zeros(len(rows)))
 
 
 def _unanalysed(site: VmrSite, kind: str, rows: Ledger) -> Mask:

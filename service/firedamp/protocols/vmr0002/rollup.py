@@ -102,17 +102,19 @@ def take_forfeit(site: VmrSite, rows: Ledger, forfeit: Forfeit) -> None:
             if tags and name in site.answerable_for(kind):
                 rows[delivered_column(kind)][:] = 0
         if forfeit.part != "delivered":
-            _take_gas(site, rows, name, vented=forfeit.part == "operation")
+            _take_gas(site, rows, name, forfeit.factor, vented=forfeit.part == "operation")
 
 
-def _take_gas(site: VmrSite, rows: Ledger, name: str, vented: bool) -> None:
+def _take_gas(site: VmrSite, rows: Ledger, name: str, least_share: float, vented: bool) -> None:
+    """`least_share` is the use's share of all the gas, if its own readings may understate that."""
     operating = rows[f"{name}:operating_ch4_t"]
     if vented:
         rows[f"{name}:excluded_ch4_t"][:] += operating
     else:
         # The gas takes its share of the curve with it. Otherwise, while the curve binds, only its emissions would go.
         all_uses = np.sum([rows[f"{other}:operating_ch4_t"] for other in site.streams], axis=0)
-        rows[COVERED][:] *= (all_uses - operating) / np.where(all_uses > 0, all_uses, np.inf)
+        others = (all_uses - operating) / np.where(all_uses > 0, all_uses, np.inf)
+        rows[COVERED][:] *= np.minimum(others, 1 - least_share)
         rows[f"{name}:ch4_t"][:] = rows[f"{name}:excluded_ch4_t"]
     operating[:] = 0
     rows[f"{name}:destroyed_ch4_t"][:] = 0

@@ -127,6 +127,8 @@ def _most_pressure(history: History, tag: str, factor: float) -> float:
     days = history.days
     scale, offset = _size(history.review.site, tag)
     working = (days[f"{tag}:valid_hours"] > 0) & (share_flowing(history.review, tag, days) > 0)
+    working &= _operating_hours(history.review, tag, days) > 0
+    working &= days[f"{tag}:highest"] * scale + offset >= ROLES[history.review.uses[tag].role].least
     if not working.any():
         return inf
     usual = _quantile(days[f"{tag}:highest"][working], _MAGNITUDE["sound_share"]) * scale + offset
@@ -156,7 +158,8 @@ def _usual_in_base_unit(history: History, tag: str) -> float:
 def _levels(history: History, tag: str) -> Floats:
     """The channel's geometric mean in each day of operation, which a spike hardly moves.
 
-    A meter on a shut pipe may wander above zero, and an analyser there may read air. Neither shows what is usual.
+    A meter on a shut pipe may wander above zero, and an analyser there may read air. Neither shows what is usual,
+    nor does a day that is implausible in itself.
     """
     review, days = history.review, history.days
 
@@ -172,8 +175,11 @@ def _levels(history: History, tag: str) -> Floats:
         hourly = of(review.evidence.ledger(int(worked[0]), ceil_day(int(worked[-1]) + 1, review.site.zone), "hour"))
         if len(hourly):
             levels = hourly
-    above_idle = levels[levels > _MAGNITUDE["idle_share"] * _full_scale(review, tag)]
-    return above_idle if len(above_idle) else levels
+    role = ROLES[review.uses[tag].role]
+    scale, offset = _size(review.site, tag)
+    plausible = (levels * scale + offset >= role.least) & (levels * scale + offset <= role.most)
+    plausible &= levels > _MAGNITUDE["idle_share"] * _full_scale(review, tag)
+    return levels[plausible] if plausible.any() else levels
 
 
 def _operating_hours(review: Review[Any, Any], tag: str, rows: Ledger) -> Floats:

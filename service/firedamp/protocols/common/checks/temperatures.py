@@ -67,9 +67,10 @@ def _may_step(history: History, tag: str) -> bool:
 
 def _cold_side(review: Review[Any, Any], tag: str, hours: Ledger) -> Mask:
     """The hours from each such step, forwards or backwards, for as long as the readings stay on its colder side."""
-    kelvin_per_unit = review.site.conversion(tag)[0]
+    kelvin_per_unit, offset = review.site.conversion(tag)
     lowest, highest = hours[f"{tag}:lowest"], hours[f"{tag}:highest"]
     valid = hours[f"{tag}:valid_hours"] > 0
+    valid &= highest * kelvin_per_unit + offset <= _LIMITS["hottest_gas_celsius"] + _ZERO_CELSIUS_K
     flowing = share_flowing(review, tag, hours) > 0.999
     # The hour in which the step falls has readings of both sides.
     level = np.flatnonzero(valid & ((highest - lowest) * kelvin_per_unit < _LIMITS["step_k"]))

@@ -10,6 +10,7 @@ from firedamp.protocols.mine.result import MineResult
 from firedamp.quantify.gaps import TIERS
 from firedamp.quantify.ranges import Range, merge, overlaps
 from firedamp.quantify.tracing import TracedGap, trace_gaps
+from firedamp.site.clock import HOUR
 
 MineReview = Review[MineSite, MineResult]
 
@@ -26,12 +27,12 @@ def _gaps(review: MineReview) -> list[TracedGap]:
     "gap-open",
     "note",
     "substitution",
-    rule="A gap has no reading after it yet, so it has no substitute.",
+    rule="A gap began over an hour ago and has no reading after it yet, so it has no substitute.",
     remedy="Restore the channel.",
 )
 def gap_open(review: MineReview) -> Iterator[Fault]:
     for gap in _gaps(review):
-        if gap.state == "open":
+        if gap.state == "open" and gap.start < review.evidence.now - HOUR:
             message = f"A gap is still open in {gap.tag}; nothing is substituted until it closes."
             yield Fault(gap.tag, message, gap.start)
 

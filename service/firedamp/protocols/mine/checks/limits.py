@@ -63,6 +63,23 @@ def coefficients_unapproved(review: Review[MineSite, Any]) -> Iterator[Fault]:
 
 
 @check(
+    "mine-repeated",
+    "held",
+    "curve",
+    rule="Two abandoned mines have the same day of closure and the same ventilation methane. The second has no curve.",
+    remedy="Take the repeated mine out of the document, or release the hold with MSHA's figures for each.",
+    of_document=True,
+)
+def mine_repeated(review: Review[MineSite, Any]) -> Iterator[Fault]:
+    first_with: dict[object, str] = {}
+    for name, mine in review.site.mines.items():
+        first = first_with.setdefault((mine.closed, mine.ventilation_mscf_per_day), name)
+        if first != name and mine.ventilation_mscf_per_day and review.site.activity == "abandoned":
+            message = f"{name} has the closure and the ventilation methane of {first}, as if it were entered twice."
+            yield Fault(f"mines.{name}", message, amend=partial(_with_mine, name, {"ventilation_mscf_per_day": 0.0}))
+
+
+@check(
     "allowance-unknown",
     "due",
     "curve",
@@ -113,4 +130,4 @@ def allowance_understated(review: MineReview) -> Iterator[Fault]:
         yield Fault(ALLOWANCE, message, amend=changing(balance, project_ch4_t=balance.project_ch4_t + more_t))
 
 
-CHECKS = (curve_rate_implausible, coefficients_unapproved, allowance_unknown, allowance_understated)
+CHECKS = (curve_rate_implausible, coefficients_unapproved, mine_repeated, allowance_unknown, allowance_understated)

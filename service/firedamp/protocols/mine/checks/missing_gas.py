@@ -4,21 +4,16 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from firedamp.protocols.common.checks.low_flow import TIMES_UNDER_LIMIT, TIMES_WITHOUT_LIMIT, UNEXPLAINED, low_hours
 from firedamp.protocols.findings import Fault, Forfeit, Review, check
 from firedamp.protocols.mine.document import Line, MineSite
-from firedamp.protocols.mine.lost_gas import LostGas, uncredited
-from firedamp.protocols.mine.parameters import (
-    BRIEF_DROPOUTS,
-    LOW_FLOW_UNDER_LIMIT,
-    LOW_FLOW_WITHOUT_LIMIT,
-    NEGLIGIBLE_TCO2E,
-)
+from firedamp.protocols.mine.lost_gas import DROPOUTS, LostGas, are_brief, dropouts, gain_from_dropouts, uncredited
+from firedamp.protocols.mine.parameters import BRIEF_DROPOUTS, NEGLIGIBLE_TCO2E
 from firedamp.protocols.mine.result import MineResult
 from firedamp.protocols.mine.worksheet import tonnes
 from firedamp.quantify.ledger import Ledger
-from firedamp.quantify.ranges import merge
 from firedamp.quantify.readings import Floats
-from firedamp.site.clock import HOUR
+from firedamp.site.clock import HOUR, MINUTE
 
 MineReview = Review[MineSite, MineResult]
 
@@ -29,28 +24,50 @@ MineReview = Review[MineSite, MineResult]
     "substitution",
     rule="A stream has time that is not credited, and leaving it out may raise the reductions: a decline curve or "
     "allowance binds, or the stream's gas is charged without earning. That time gives up its share of the limit, or "
-    "is charged as if its gas had been burnt. Dropouts of under an hour are let pass if they come to no more than "
-    f"{BRIEF_DROPOUTS:.1%} of the period.",
+    "is charged as if its gas had been burnt. For a few brief dropouts see `dropouts-pay`.",
     remedy="Send the missing readings, or release the hold with evidence of what became of the gas.",
 )
 def lost_gas_pays(review: MineReview) -> Iterator[Fault]:
     forfeits = {}
     for name, line in review.site.lines.items():
         stretches = uncredited(review.result.sheet, line)
-        hours = [(end - start) / HOUR for start, end in stretches]
-        if max(hours, default=0) >= 1 or sum(hours) > BRIEF_DROPOUTS * review.period.hours:
+        if not are_brief(review.result.sheet, stretches):
             # Forfeits cover whole hours. Giving up only substitutes leaves those hours' measured slots their credit.
             forfeits[name] = [Forfeit(name, start, end, "substitutes") for start, end in stretches]
-    return _where_it_pays(review, forfeits, "are not credited")
+    return _where_it_pays(review, forfeits, {name: f"are not credited{_causes(review, name)}" for name in forfeits})
+
+
+def _causes(review: MineReview, name: str) -> str:
+    """The channels to which a stream's lost time is put down, in brackets."""
+    tags = sorted({span.tag for span in review.days.spans("loss") if span.owner == name and span.tag})
+    return f" (see {', '.join(tags)})" if tags else ""
+
+
+@check(
+    DROPOUTS.code,
+    "held",
+    "substitution",
+    rule="As for `lost-gas-pays`, where a stream loses under an hour at a time and at most "
+    f"{BRIEF_DROPOUTS:.1%} of the period. Only the gain is held, so the site earns what it would with every reading.",
+    remedy="Send the missing readings. Nothing else is needed, since the hold costs no tonne that they would earn.",
+)
+def dropouts_pay(review: MineReview) -> Iterator[Fault]:
+    sheet = review.result.sheet
+    lost = dropouts(sheet)
+    if lost and gain_from_dropouts(sheet) > NEGLIGIBLE_TCO2E:
+        names = ", ".join(dict.fromkeys(each.stream for each in lost))
+        minutes = sum(each.end - each.start for each in lost) / MINUTE
+        message = f"Dropouts leave {minutes:,.0f} minutes of {names} uncredited, which spares their project emissions."
+        yield Fault(DROPOUTS.subject, message, min(each.start for each in lost), max(each.end for each in lost))
 
 
 @check(
     "low-flow-pays",
     "held",
     "monitoring",
-    rule="Where less gas would earn more, as for `lost-gas-pays`: a credited hour has gas but "
-    f" under 1/{LOW_FLOW_UNDER_LIMIT} of the stream's usual "
-    f"methane (1/{LOW_FLOW_WITHOUT_LIMIT} if no limit binds), and no other stream makes up for it.",
+    rule="Where less gas would earn more, as for `lost-gas-pays`: a credited hour has "
+    f"under 1/{TIMES_UNDER_LIMIT} of the stream's usual methane (1/{TIMES_WITHOUT_LIMIT} if no limit binds), "
+    f"{UNEXPLAINED}.",
     remedy="Correct the readings or their unit, or release the hold with evidence that the flow was turned down.",
 )
 def low_flow_pays(review: MineReview) -> Iterator[Fault]:
@@ -67,13 +84,15 @@ def low_flow_pays(review: MineReview) -> Iterator[Fault]:
     rates = {line.name: _rates_t(hours, line) for line in lines}
     forfeits = {}
     for line in suspects:
-        own = rates[line.name]
-        peers = np.sum([rates[other.name] for other in lines if other.source == line.source], axis=0)
-        made_up = peers >= _usual(peers) - _usual(own) / 2
-        low = (own > 0) & (own < _usual(own) / (LOW_FLOW_UNDER_LIMIT if may_bind else LOW_FLOW_WITHOUT_LIMIT))
-        stretches = merge((start, start + HOUR) for start in hours.starts[low & ~made_up].tolist())
+        peers = [other.name for other in lines if other.source == line.source]
+        times = TIMES_UNDER_LIMIT if may_bind else TIMES_WITHOUT_LIMIT
+        stretches = low_hours(review.site, hours, rates, line.name, peers, times)
         forfeits[line.name] = [Forfeit(line.name, start, end) for start, end in stretches]
-    return _where_it_pays(review, forfeits, "have far less methane than usual")
+    what = {
+        line.name: f"have far less methane than usual in {line.stream.flow} and {line.stream.methane}"
+        for line in suspects
+    }
+    return _where_it_pays(review, forfeits, what)
 
 
 def _rates_t(rows: Ledger, line: Line) -> Floats:
@@ -83,12 +102,9 @@ def _rates_t(rows: Ledger, line: Line) -> Floats:
     return rates * tonnes(1, line.unit).value
 
 
-def _usual(rates: Floats) -> float:
-    flowing = rates[rates > 0]
-    return float(np.median(flowing)) if len(flowing) else 0.0
-
-
-def _where_it_pays(review: MineReview, forfeits: Mapping[str, list[Forfeit]], what: str) -> Iterator[Fault]:
+def _where_it_pays(
+    review: MineReview, forfeits: Mapping[str, list[Forfeit]], what: Mapping[str, str]
+) -> Iterator[Fault]:
     """One fault for each stream whose forfeits cost more than their own gas earns."""
     result = review.result
     forfeits = {name: own for name, own in forfeits.items() if own}
@@ -109,7 +125,7 @@ def _where_it_pays(review: MineReview, forfeits: Mapping[str, list[Forfeit]], wh
         else:
             continue
         hours = sum(forfeit.end - forfeit.start for forfeit in own) / HOUR
-        yield Fault(name, f"{hours:,.1f} hours of {name} {what}, and {why}.", own[0].start, own[-1].end, own)
+        yield Fault(name, f"{hours:,.1f} hours of {name} {what[name]}, and {why}.", own[0].start, own[-1].end, own)
 
 
-CHECKS = (lost_gas_pays, low_flow_pays)
+CHECKS = (lost_gas_pays, dropouts_pay, low_flow_pays)
