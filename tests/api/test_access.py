@@ -26,6 +26,8 @@ def needs(method, path):
         return None
     if (method, path) == ("PUT", "/v1/sites/{site}") or path.startswith(("/v1/rejected", "/v1/audit", "/v1/keys")):
         return "admin"
+    if path.endswith(("/archive", "/restore")):
+        return "admin"
     if (method, path) == ("POST", "/v1/sites/{site}/readings"):
         return "ingest"
     return "read" if method in ("GET", "HEAD") else "operate"

@@ -11,7 +11,7 @@ from schemathesis.specs.openapi.checks import response_schema_conformance, statu
 
 from firedamp.api.app import create_app
 from firedamp.settings import Settings
-from tests.api.sample import DOCUMENT, FIELD_CHECK, LATER, NOON
+from tests.api.sample import CSV, DOCUMENT, FIELD_CHECK, LATER, NOON
 
 OPENAPI = create_app(Settings()).openapi()
 OPERATIONS = [
@@ -30,6 +30,7 @@ def site(stack):
     messages.append({"time": NOON, "values": {"FT-101": 401, "unknown": 1}})
     stack.client.post(f"/v1/sites/{site}/readings", json=messages).raise_for_status()
     stack.client.post(f"/v1/sites/{site}/records", json=FIELD_CHECK).raise_for_status()
+    stack.client.post(f"/v1/sites/{site}/readings", content=CSV).raise_for_status()
     stack.settle(site)
     return site
 
@@ -72,6 +73,7 @@ def body_fields(operation):
     if not (name := re.search(r"schemas/(\w+)", json.dumps(schema))):
         return {}
     likely = {"time": NOON, "from": MOMENTS[0], "to": MOMENTS[1], "tag": "FT-101", "value": 1, "values": {}, "ids": [1]}
+    likely |= {"keep": "last", "tags": ["FT-101"]}
     model = OPENAPI["components"]["schemas"][name[1]]
     return {key: likely.get(key, field.get("default", "text")) for key, field in model["properties"].items()}
 

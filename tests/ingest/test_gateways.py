@@ -13,7 +13,7 @@ from firedamp.ingest.intake import Intake, Target, rejects
 from firedamp.ingest.message import decode, split
 from firedamp.site.clock import SECOND
 from firedamp.store.channels import SiteChannels
-from firedamp.store.rows import BAD, GOOD, UNCERTAIN
+from firedamp.store.rows import BAD, COPY_COLUMNS, GOOD, UNCERTAIN
 from tests.pipeline import T0
 
 IDS = {"FT": 1, "TT": 2, "Gas, wet=1": 3, "PT": 4}
@@ -33,7 +33,7 @@ def read(payload, site="north", precision=None):
     intake = Intake(TARGETS)
     messages = decode(payload, precision)
     faults = intake.add(messages, site, confined=False)
-    taken = [(*row[:3], row[3] if row[3] == row[3] else None) for row in intake.rows().tolist()]
+    taken = [(*row[:3], row[3] if row[3] == row[3] else None) for row in intake.rows()[list(COPY_COLUMNS)].tolist()]
     return taken, rejects(payload, messages, faults, "test", site, confined=False)
 
 

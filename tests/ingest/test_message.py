@@ -31,7 +31,9 @@ def read(payload, site=None, confined=False):
     payload = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
     intake, messages = Intake(TARGETS), decode(payload)
     faults = intake.add(messages, site, confined=confined)
-    taken = [(*row[:3], None if math.isnan(row[3]) else row[3]) for row in intake.rows().tolist()]
+    taken = [
+        (*row[:3], None if math.isnan(row[3]) else row[3]) for row in intake.rows()[list(rows.COPY_COLUMNS)].tolist()
+    ]
     return taken, rejects(payload, messages, faults, "test", site, confined=confined)
 
 

@@ -215,4 +215,4 @@ def test_calc_prints_what_is_held_and_released(capsys, tmp_path):
     status, said = run(capsys, "calc", STUCK / "site.toml", STUCK / "readings.csv.gz", "--records", records)
     assert status == 0
     assert said.index("Creditable") < said.index("Held") < said.index("Emission reductions") < said.index("Releases")
-    assert "Remedy: Correct or strike out" in said and "Steady [red]" in said
+    assert "Remedy: Exclude the stretch" in said and "Steady [red]" in said

@@ -20,6 +20,7 @@ from firedamp.site.files import FileSettings
 _GZIP = b"\x1f\x8b"
 _JSON_START = re.compile(rb"(\xef\xbb\xbf)?\s*(\{|\[\s*[{\]])")
 _SNIFFED_BYTES = 1024
+UNNAMED = "upload"
 
 Reason = Annotated[str, Field(min_length=1, max_length=2000, pattern=r"\S", description="Why, for a verifier to read.")]
 
@@ -89,7 +90,7 @@ async def received(request: Request, name: str | None = None) -> AsyncIterator[U
             raise invalid([("body", "is empty")])
         gzipped = start.startswith(_GZIP)
         is_json = declares_json(request) or bool(_JSON_START.match(_unpacked(start) if gzipped else start))
-        yield Upload(upload.file, name or upload.filename or "upload", is_json, gzipped)
+        yield Upload(upload.file, name or upload.filename or UNNAMED, is_json, gzipped)
     finally:
         await upload.close()
 

@@ -5,17 +5,19 @@ All are coroutines, because FastAPI would hand a plain function to a thread.
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from functools import cache
 from typing import Annotated, cast
 
 from fastapi import Depends, Path, Query, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from firedamp.api.problems import Problem
+from firedamp.api.problems import Problem, invalid
 from firedamp.ingest.lag import Lag
 from firedamp.ingest.producer import Producer
 from firedamp.queries.ranges import TimeRange, time_range
+from firedamp.site.errors import suggest
+from firedamp.site.renames import present_tags
 from firedamp.store import keys, sites
 from firedamp.store.database import Database, is_outage
 from firedamp.store.keys import Key, Scope
@@ -130,6 +132,17 @@ async def _stored_site(site: SiteId, request: Request, _: AnyKey) -> StoredSite:
 
 StoredSiteDep = Annotated[StoredSite, Depends(_stored_site)]
 """The site of the path. It checks no scope: ask for one of the keys above as well, and first."""
+
+
+def channels_named(stored: StoredSite, tags: list[str] | None, field: str) -> Mapping[str, int]:
+    """The channels with these present or former tags, by their present ones; with no tags, all."""
+    present = present_tags(stored.site.channels)
+    named = [present.get(tag, tag) for tag in tags or stored.channel_ids]
+    for tag in named:
+        if tag not in stored.channel_ids:
+            raise invalid([(field, f"there is no channel {tag[:60]!r}; {suggest(tag, stored.channel_ids)}")])
+    return {tag: stored.channel_ids[tag] for tag in named}
+
 
 _MOMENT = "A date (midnight at the site), or an ISO 8601 time (the site's, if it has no offset)."
 From = Annotated[str | None, Query(alias="from", max_length=60, description=f"Included. {_MOMENT}")]

@@ -1,25 +1,29 @@
-"""An uploaded file of readings on its way to Kafka, and its unreadable rows on theirs to `rejected`."""
+"""An uploaded file: it is kept as an import, its readings go to Kafka, and its unreadable rows to `rejected`."""
 
 import asyncio
+import json
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from itertools import islice
 from tempfile import SpooledTemporaryFile
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from pydantic import Field
 
 from firedamp.api.bodies import Upload
 from firedamp.api.limits import MIB
+from firedamp.ingest import post
 from firedamp.ingest.files import FileReport, Unreadable, read_file
+from firedamp.ingest.line_protocol import Precision
 from firedamp.ingest.post import Receipt
 from firedamp.ingest.producer import Producer
-from firedamp.quantify.readings import Series
-from firedamp.site import Site
+from firedamp.quantify.readings import Instants, Series
 from firedamp.site.clock import DAY
 from firedamp.site.files import FileSettings
-from firedamp.store import audit, readings, rejected
+from firedamp.store import audit, imports, readings, rejected
 from firedamp.store.database import Database
+from firedamp.store.imports import Kept
 from firedamp.store.rows import GOOD, Rows
 from firedamp.store.sites import StoredSite
 
@@ -30,6 +34,9 @@ _COMPARED_AT_ONCE = 7 * DAY
 class PostReceipt(Receipt):
     """What became of a post. In a dry run: what would."""
 
+    import_id: int | None = Field(
+        None, serialization_alias="import", description="The import as which a file is kept, and can be withdrawn."
+    )
     file: FileReport | None = Field(None, description="How a file was understood, with its unreadable rows.")
     conflicts: int | None = Field(
         None, description="In a dry run: good readings whose value differs from one stored for the same time."
@@ -73,29 +80,79 @@ async def count_conflicts(db: Database, channel_ids: Mapping[str, int], batch: M
     return count
 
 
-async def accept_file(
-    db: Database, producer: Producer, upload: Upload, site: Site, settings: FileSettings, actor: str
-) -> PostReceipt:
-    """Once this returns, every row is in Kafka or in `rejected`. If it raises, sending the file again is harmless."""
-    with SpooledTemporaryFile(MIB) as faults:  # there may be as many as the file has rows
+@dataclass(frozen=True)
+class Importing:
+    """Once a method returns, the file is kept and every row is in Kafka or in `rejected`.
 
-        def note(fault: Unreadable) -> None:
-            faults.write(fault.model_dump_json().encode() + b"\n")
+    If one raises, sending the file again is harmless.
+    """
 
-        reader = read_file(upload.file, site, name=upload.name, settings=settings, on_unreadable=note, for_storing=True)
-        batches = reader.batches()
-        accepted = 0
-        while (batch := await asyncio.to_thread(next, batches, None)) is not None:
-            accepted += await producer.send_batch(site.id, batch)
-        rejects = _rejects(faults, site.id, upload.name)
+    db: Database
+    producer: Producer
+    stored: StoredSite
+    upload: Upload
+    actor: str
+    growing: bool
+
+    async def table(self, settings: FileSettings) -> PostReceipt:
+        """A logger's file, a workbook or an archive of them. One that is refused is not kept."""
+        site = self.stored.site
+        name = self.upload.name
+        given = settings.model_dump(mode="json", exclude_none=True)
+        with SpooledTemporaryFile(MIB) as faults:  # there may be as many as the file has rows
+
+            def note(fault: Unreadable) -> None:
+                faults.write(fault.model_dump_json().encode() + b"\n")
+
+            file = self.upload.file
+            reader = read_file(file, site, name=name, settings=settings, on_unreadable=note, for_storing=True)
+            await asyncio.to_thread(reader.check)
+            kept = await self._keep(given)
+            batches = reader.batches()
+            accepted = 0
+            while (batch := await asyncio.to_thread(next, batches, None)) is not None:
+                await self._widen(kept, [series.time for series in batch.values()])
+                accepted += await self.producer.send_batch(site.id, batch, kept.token)
+            await self._keep_rejects(kept, _rejects(faults, site.id, name))
+        return await self._finish(kept, _receipt(reader.report, accepted), given)
+
+    async def messages(self, body: bytes, precision: Precision | None) -> PostReceipt:
+        """A file of JSON messages or of line protocol."""
+        origin = f"file {self.upload.name}"
+        rows, refused, receipt = await asyncio.to_thread(post.judge, self.stored, body, origin, precision)
+        given = {"precision": precision} if precision else {}
+        kept = await self._keep(given)
+        await self._widen(kept, [rows["time"]])
+        tags = {channel: tag for tag, channel in self.stored.channel_ids.items()}
+        await self.producer.send_rows(self.stored.site.id, tags, rows, kept.token)
+        await self._keep_rejects(kept, iter(refused))
+        return await self._finish(kept, PostReceipt(**dict(receipt)), given)
+
+    async def _keep(self, settings: Mapping[str, Any]) -> Kept:
+        upload = self.upload
+        text = json.dumps(settings, sort_keys=True)
+        async with self.db.transaction() as conn:
+            return await imports.keep(
+                conn, self.stored.site.id, upload.file, upload.name, text, self.actor, growing=self.growing
+            )
+
+    async def _widen(self, kept: Kept, times: list[Instants]) -> None:
+        if ends := [int(end) for time in times if len(time) for end in (time.min(), time.max())]:
+            async with self.db.transaction() as conn:
+                await imports.widen(conn, kept.id, min(ends), max(ends))
+
+    async def _keep_rejects(self, kept: Kept, rejects: Iterator[rejected.Reject]) -> None:
         while some := list(islice(rejects, _REJECTS_AT_ONCE)):
-            async with db.transaction() as conn:
-                await rejected.keep(conn, some)
-    receipt = _receipt(reader.report, accepted)
-    detail = {"name": upload.name, "accepted": accepted, "rejected": receipt.rejected}
-    async with db.transaction() as conn:
-        await audit.log(conn, actor, "file.import", site.id, detail | settings.model_dump(exclude_none=True))
-    return receipt
+            async with self.db.transaction() as conn:
+                await imports.keep_rejects(conn, kept.id, some)
+
+    async def _finish(self, kept: Kept, receipt: PostReceipt, settings: Mapping[str, Any]) -> PostReceipt:
+        detail = {"name": self.upload.name, "accepted": receipt.accepted, "rejected": receipt.rejected}
+        async with self.db.transaction() as conn:
+            sha256 = await imports.finish(conn, kept.id, receipt.accepted, receipt.rejected)
+            about = {"import": kept.id, "sha256": sha256, **settings}
+            await audit.log(conn, self.actor, "file.import", self.stored.site.id, detail | about)
+        return receipt.model_copy(update={"import_id": kept.id})
 
 
 def _receipt(report: FileReport, accepted: int) -> PostReceipt:

@@ -20,6 +20,8 @@ COMMANDS: list[tuple[str, str]] = [
     ("worker", "roles:worker"),
     ("migrate", "roles:migrate"),
     ("import", "importing:import_files"),
+    ("imports", "imports:app"),
+    ("conflicts", "conflicts:app"),
     ("site", "site:app"),
     ("records", "records:app"),
     ("attachments", "attachments:app"),

@@ -165,6 +165,9 @@ def _summarise(receipts: dict[Path, "Receipt"], empty: list[str], dry_run: bool)
         say("Dry run: nothing was stored.")
         return
     say(f"Readings accepted: {total('accepted'):,}.")
+    if numbers := [str(receipt["import"]) for receipt in receipts.values() if receipt.get("import")]:
+        kept = f"import {numbers[0]}" if len(numbers) == 1 else f"{len(numbers):,} imports"
+        say(f"Kept as {kept}. If that was a mistake, see `firedamp imports withdraw`.")
     if total("rejected"):
         warn(f"not accepted: {total('rejected'):,}; they are kept in the site's list of rejects")
 

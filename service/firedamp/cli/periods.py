@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from firedamp.cli.changes import SiteId
 from firedamp.cli.errors import CommandError
 from firedamp.cli.terminal import progress, say, table
 
@@ -13,7 +14,6 @@ if TYPE_CHECKING:
 
 app = typer.Typer(help="Close reporting periods, restate them and fetch their documents.", no_args_is_help=True)
 
-SiteId = Annotated[str, typer.Argument(metavar="SITE", help="The site's id.")]
 PeriodId = Annotated[int, typer.Argument(metavar="PERIOD", min=1, help="The period's id, as `period list` shows it.")]
 Bundle = Annotated[Path | None, typer.Option("--out", dir_okay=False, help="Save the audit bundle (zip) here.")]
 Workbook = Annotated[Path | None, typer.Option(dir_okay=False, help="Save the workbook (xlsx) here.")]

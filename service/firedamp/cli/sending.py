@@ -41,9 +41,19 @@ class DateOrders:
 
 
 def upload(
-    api: Api, site: str, name: str, file: IO[bytes], settings: FileSettings, step: Step, *, dry_run: bool = False
+    api: Api,
+    site: str,
+    name: str,
+    file: IO[bytes],
+    settings: FileSettings,
+    step: Step,
+    *,
+    dry_run: bool = False,
+    growing: bool = False,
 ) -> Receipt:
     options = {"name": name.encode(errors="replace").decode()[-_LONGEST_NAME:], "dry_run": dry_run}
+    if growing:
+        options["growing"] = True
     response = api.request(
         "POST",
         api.site_path(site, "readings"),

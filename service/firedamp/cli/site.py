@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from firedamp.cli.changes import DryRun, Name, Reason, SiteId, flag, post, show_preview
 from firedamp.cli.errors import CommandError, listed
 from firedamp.cli.file_options import FILES_HELP, with_file_settings
 from firedamp.cli.terminal import say, warn
@@ -17,7 +18,7 @@ from firedamp.site.files import FileSettings, named_zone
 if TYPE_CHECKING:
     from firedamp.site import Site
 
-app = typer.Typer(help="Write, check and apply site documents.", no_args_is_help=True)
+app = typer.Typer(help="Write, check and apply site documents, and archive sites.", no_args_is_help=True)
 
 Document = Annotated[Path, typer.Argument(metavar="FILE", help="A site document, in TOML or JSON.")]
 
@@ -170,7 +171,7 @@ def check(file: Document) -> None:
 
 
 @app.command()
-def apply(file: Document) -> None:
+def apply(file: Document, dry_run: DryRun = False) -> None:
     """Add a site, or store a new version of its document, through the API."""
     from firedamp.cli.client import Api
     from firedamp.site import parse_document
@@ -180,7 +181,28 @@ def apply(file: Document) -> None:
     if not isinstance(site_id := document.get("id"), str) or not site_id:
         raise CommandError(f'{file} needs the site\'s id, such as id = "north-gob"')
     with Api.connect() as api:
-        saved = api.request("PUT", api.site_path(site_id), json=document, repeatable=True).json()
+        saved = api.request("PUT", api.site_path(site_id), json=document, params=flag(dry_run), repeatable=True).json()
     for warning in saved["warnings"]:
         warn(warning)
-    say(f"{saved['id']} {'is now at' if saved['changed'] else 'is unchanged at'} version {saved['version']}.")
+    for old, new in saved["renamed"].items():
+        say(f"{old} becomes {new}, and keeps its readings, corrections and records.")
+    if dry_run:
+        show_preview(saved["preview"])
+    else:
+        say(f"{saved['id']} {'is now at' if saved['changed'] else 'is unchanged at'} version {saved['version']}.")
+
+
+@app.command()
+def archive(site: SiteId, name: Name, reason: Reason, dry_run: DryRun = False) -> None:
+    """Take a site out of lists, totals and alerts. Nothing is deleted, and its readings are still stored."""
+    post(site, "archive", body={"name": name, "reason": reason}, dry_run=dry_run)
+    if not dry_run:
+        say(f"{site} is archived; `firedamp site restore` brings it back.")
+
+
+@app.command()
+def restore(site: SiteId, name: Name, reason: Reason, dry_run: DryRun = False) -> None:
+    """Bring an archived site back."""
+    post(site, "restore", body={"name": name, "reason": reason}, dry_run=dry_run)
+    if not dry_run:
+        say(f"{site} is in use.")

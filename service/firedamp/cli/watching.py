@@ -181,7 +181,8 @@ class Watcher:
         earlier = self._journal.sent.get(name)
         if size and (earlier is None or earlier.sha256 != part.sha256):
             receipt = orders.applied(
-                path, lambda settings: upload(self._api, self._site, name, copy, settings, lambda *_: None)
+                path,
+                lambda settings: upload(self._api, self._site, name, copy, settings, lambda *_: None, growing=True),
             )
             self._has_worked = True
             self._outage_causes.clear()

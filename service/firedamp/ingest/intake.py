@@ -115,6 +115,7 @@ class Intake:
         self._channels: list[int] = []
         self._values: list[float | None] = []
         self._groups: list[int] = []  # time, quality and count, for each run of the readings above
+        self._imported: list[tuple[slice, int]] = []
 
     def add(self, messages: Sequence[Decoded], site: str | None, *, confined: bool) -> list[Fault]:
         """Take what can be taken, and return what cannot.
@@ -158,6 +159,13 @@ class Intake:
                 values = {name: None}
             quality = message.quality if isinstance(message, Message) else None
             faults += [Fault(position, owner, *why) for why in self._add_each(target, instant, values, quality)]
+        return faults
+
+    def add_imported(self, messages: Sequence[Decoded], site: str | None, import_id: int) -> list[Fault]:
+        """As `add`, for the messages of a file that was imported into `site`."""
+        first = len(self._values)
+        faults = self.add(messages, site, confined=True)
+        self._imported.append((slice(first, len(self._values)), import_id))
         return faults
 
     def _target(self, named: str | None, owner: str | None) -> Target:
@@ -207,6 +215,8 @@ class Intake:
         rows = bulk.make(self._channels, time.repeat(count), np.array(self._values, np.float64), quality.repeat(count))
         failed = np.isin(rows["value"], words.SENTINELS) | (np.abs(rows["value"]) >= words.HUGE)
         rows["quality"][failed] = BAD
+        for part, import_id in self._imported:
+            rows["import_id"][part] = import_id
         return rows
 
 

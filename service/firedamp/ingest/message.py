@@ -256,7 +256,7 @@ def _by_instant(tags: dict[int, str], rows: Rows) -> Iterator[tuple[str, dict[st
     values: dict[str, Any] = {}
     instant = 0
     for start in range(0, len(rows), _ROWS_AT_ONCE):
-        for channel, time, quality, value in rows[start : start + _ROWS_AT_ONCE].tolist():
+        for channel, _, time, quality, value in rows[start : start + _ROWS_AT_ONCE].tolist():
             tag = tags[channel]
             if values and (time != instant or tag in values):
                 yield _iso(instant), values

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Iterable, Mapping
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import orjson
@@ -16,7 +17,10 @@ from firedamp.settings import Settings
 from firedamp.store import rows as bulk
 from firedamp.store.rows import BAD, GOOD, Rows
 
-__all__ = ["KafkaUnavailable", "Producer"]
+__all__ = ["IMPORT_HEADER", "KafkaUnavailable", "Producer"]
+
+IMPORT_HEADER = "firedamp-import"
+"""A record that comes from an imported file has that import's token under this header."""
 
 # Each window is confirmed within the timeout, so a long upload fails as promptly as a short one.
 _WINDOW_BYTES = 1024 * 1024
@@ -41,24 +45,25 @@ class Producer:
             ),
         )
 
-    async def send(self, site: str, messages: Iterable[Mapping[str, Any] | bytes]) -> None:
-        """Send each message as it is, as a Kafka record keyed by the site."""
+    async def send(self, site: str, messages: Iterable[Mapping[str, Any] | bytes], token: UUID | None = None) -> None:
+        """Send each message as it is, as a Kafka record keyed by the site. `token` is that of their import."""
+        headers = [(IMPORT_HEADER, token.bytes)] if token else []
         window: list[bytes] = []
         size = 0
         for message in messages:
             window.append(message if isinstance(message, bytes) else orjson.dumps(message))
             size += len(window[-1])
             if size >= _WINDOW_BYTES or len(window) >= _WINDOW_MESSAGES:
-                await self._confirm(site, window)
+                await self._confirm(site, window, headers)
                 window = []
                 size = 0
         if window:
-            await self._confirm(site, window)
+            await self._confirm(site, window, headers)
 
-    async def send_rows(self, site: str, tags: dict[int, str], rows: Rows) -> None:
-        await self.send(site, encode(site, tags, rows))
+    async def send_rows(self, site: str, tags: dict[int, str], rows: Rows, token: UUID | None = None) -> None:
+        await self.send(site, encode(site, tags, rows), token)
 
-    async def send_batch(self, site: str, batch: Mapping[str, Series]) -> int:
+    async def send_batch(self, site: str, batch: Mapping[str, Series], token: UUID | None = None) -> int:
         """Send a batch from a file; returns how many readings it held."""
         if not batch:
             return 0
@@ -68,15 +73,15 @@ class Producer:
                 for number, series in enumerate(batch.values())
             ]
         )
-        await self.send_rows(site, dict(enumerate(batch)), rows)
+        await self.send_rows(site, dict(enumerate(batch)), rows, token)
         return len(rows)
 
-    async def _confirm(self, site: str, payloads: list[bytes]) -> None:
+    async def _confirm(self, site: str, payloads: list[bytes], headers: list[tuple[str, bytes]]) -> None:
         async with self._link.use() as client:
             sent = []
             try:
                 for payload in payloads:
-                    sent.append(await client.send(self._topic, payload, site.encode()))
+                    sent.append(await client.send(self._topic, payload, site.encode(), headers=headers))
             finally:
                 confirmed = asyncio.gather(*sent, return_exceptions=True)  # so that no failure goes unretrieved
             for outcome in await asyncio.shield(confirmed):

@@ -9,10 +9,10 @@ from pydantic import BaseModel, Field
 from firedamp.ingest.intake import Intake, Target, Targets, reason, site_of
 from firedamp.ingest.line_protocol import Precision
 from firedamp.ingest.message import Decoded, decode
-from firedamp.store import audit, rejected, writing
+from firedamp.store import audit, imports, rejected, writing
 from firedamp.store.database import Database
 from firedamp.store.rejected import Reject
-from firedamp.store.rows import Rows, by_chunks
+from firedamp.store.rows import NO_IMPORT, Rows, by_chunks
 
 _BATCH_BYTES = 1024 * 1024
 
@@ -39,7 +39,9 @@ async def replay(database: Database, site: str | None, actor: str, ids: Collecti
         named |= {site_of(message, None) for messages in decoded for message in messages}
         async with database.transaction() as conn:
             known = await targets.current(conn, named)
-        rows, reasons = await asyncio.to_thread(_judge, known, batch, decoded)
+            of_files = await imports.of_rejects(conn, batch)
+        rows, reasons = await asyncio.to_thread(_judge, known, batch, decoded, of_files)
+        await _widen_imports(database, rows)
         stored = 0
         for part in by_chunks(rows):
             async with database.transaction() as conn:
@@ -54,17 +56,31 @@ async def replay(database: Database, site: str | None, actor: str, ids: Collecti
         outcome.readings += stored
 
 
+async def _widen_imports(database: Database, rows: Rows) -> None:
+    for import_id in set(rows["import_id"].tolist()) - {NO_IMPORT}:
+        time = rows["time"][rows["import_id"] == import_id]
+        async with database.transaction() as conn:
+            await imports.widen(conn, import_id, time.min(), time.max())
+
+
 def _decode(batch: dict[int, Reject]) -> list[Sequence[Decoded]]:
     return [decode(reject.payload, cast(Precision | None, reject.precision)) for reject in batch.values()]
 
 
 def _judge(
-    targets: Mapping[str, Target], batch: dict[int, Reject], decoded: list[Sequence[Decoded]]
+    targets: Mapping[str, Target],
+    batch: dict[int, Reject],
+    decoded: list[Sequence[Decoded]],
+    of_files: Mapping[int, list[int]],
 ) -> tuple[Rows, dict[int, str | None]]:
     intake = Intake(targets)
     reasons = {}
     for (reject_id, reject), messages in zip(batch.items(), decoded, strict=True):
-        # Confined to the site it is filed under, or a replay would let through what a site's topic may not say.
-        faults = intake.add(messages, reject.site, confined=reject.site is not None)
+        if reject_id in of_files:
+            for import_id in of_files[reject_id]:
+                faults = intake.add_imported(messages, reject.site, import_id)
+        else:
+            # Confined to the site it is filed under, or a replay would let through what a site's topic may not say.
+            faults = intake.add(messages, reject.site, confined=reject.site is not None)
         reasons[reject_id] = reason(faults, len(messages) > 1) if faults else None
     return intake.rows(), reasons

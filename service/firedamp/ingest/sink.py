@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple, TypeVar
+from uuid import UUID
 
 from aiokafka import ConsumerRecord
 from sqlalchemy.ext.asyncio import AsyncConnection
@@ -15,8 +16,9 @@ from firedamp.health import Pulse
 from firedamp.ingest import metrics, topics
 from firedamp.ingest.intake import Intake, Targets, rejects, site_of
 from firedamp.ingest.message import Decoded, decode
+from firedamp.ingest.producer import IMPORT_HEADER
 from firedamp.settings import Settings
-from firedamp.store import offsets, rejected, writing
+from firedamp.store import imports, offsets, rejected, writing
 from firedamp.store.database import Database, is_outage
 from firedamp.store.offsets import Partition
 from firedamp.store.rejected import Reject
@@ -31,6 +33,7 @@ _YIELD_EVERY_BYTES = 16_000
 _LONGEST_PAUSE_S = 2.0
 # Repeats come in spells, and a COPY that meets one is wasted; so after one, look first for a while.
 _WARY_BATCHES = 8
+_TOKEN_BYTES = 16
 
 
 class Batch(NamedTuple):
@@ -38,6 +41,8 @@ class Batch(NamedTuple):
     rejects: list[Reject]
     records: int
     offsets: dict[Partition, int]
+    imported_rejects: Sequence[tuple[int, list[Reject]]] = ()
+    """Those of imported files, each with its import."""
 
 
 class Sink:
@@ -77,14 +82,21 @@ class Sink:
             decoded += [(r, decode(r.value or b""), owners[r.topic] or _key(r)) for r in part]
         named = {site_of(message, site) for _, messages, site in decoded for message in messages}
         intake = Intake(await self.insist(partial(self._targets.current, named=named)) if records else {})
+        tokens = {token for record in records if record.headers and (token := _token(record))}
+        # One that the database does not know, as after a restore, is stored like a gateway's.
+        known = await self.insist(partial(imports.of_tokens, tokens=tokens)) if tokens else {}
         refused: list[Reject] = []
+        imported_rejects = []
         async for some in _in_slices(decoded, step):
             for record, messages, site in some:
                 confined = owners[record.topic] is not None
-                if faults := intake.add(messages, site, confined=confined):
-                    origin = f"kafka:{record.topic}/{record.partition}/{record.offset}"
-                    refused += rejects(record.value or b"", messages, faults, origin, site, confined=confined)
-        return Batch(intake.rows(), refused, len(records), ends)
+                if known and (import_id := known.get((site, _token(record)))):
+                    if faults := intake.add_imported(messages, site, import_id):
+                        own = rejects(record.value or b"", messages, faults, _origin(record), site, confined=True)
+                        imported_rejects.append((import_id, own))
+                elif faults := intake.add(messages, site, confined=confined):
+                    refused += rejects(record.value or b"", messages, faults, _origin(record), site, confined=confined)
+        return Batch(intake.rows(), refused, len(records), ends, imported_rejects)
 
     async def store(self, batch: Batch) -> None:
         """Commit the batch. Its rejects and offsets go with the last of its rows, so a crash can only repeat work."""
@@ -98,6 +110,8 @@ class Sink:
     async def _write(self, conn: AsyncConnection, batch: Batch) -> tuple[writing.Written, int]:
         written = await writing.write(conn, batch.rows, expect_repeats=self._wary > 0)
         kept = await rejected.keep(conn, batch.rejects)
+        for import_id, own in batch.imported_rejects:
+            kept += await imports.keep_rejects(conn, import_id, own)
         await offsets.advance(conn, self._settings.kafka_group, batch.offsets)
         return written, kept
 
@@ -116,6 +130,17 @@ def size_bytes(records: Sequence[ConsumerRecord]) -> int:
 
 def _key(record: ConsumerRecord) -> str | None:
     return record.key.decode(errors="replace") if record.key else None
+
+
+def _origin(record: ConsumerRecord) -> str:
+    return f"kafka:{record.topic}/{record.partition}/{record.offset}"
+
+
+def _token(record: ConsumerRecord) -> UUID | None:
+    for name, value in record.headers:
+        if name == IMPORT_HEADER and value and len(value) == _TOKEN_BYTES:
+            return UUID(bytes=bytes(value))
+    return None
 
 
 async def _in_slices(items: Sequence[T], step: int) -> AsyncIterator[Sequence[T]]:

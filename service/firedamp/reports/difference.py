@@ -17,8 +17,8 @@ from firedamp.reports.models import Cause, Difference, TermChange
 from firedamp.reports.software import software
 from firedamp.rollup.evidence import StoredEvidence, open_evidence
 from firedamp.site import SiteError
-from firedamp.site.clock import DAY, local_date
-from firedamp.store import inventory, periods, records, sites
+from firedamp.site.clock import DAY, local_date, to_instant
+from firedamp.store import imports, inventory, periods, records, sites
 from firedamp.store.periods import ClosedPeriod, Frozen, Revision
 from firedamp.store.sites import StoredSite
 
@@ -97,6 +97,7 @@ class _Comparison:
         by_site = changed and (not self._then or compare.figures_differ(between, current))
         # Readings that the bundle lacks are worth knowing of even while they move no figure.
         causes = list(self._reading_causes(period.start, period.end, "in the period"))
+        causes += self._withdrawn_imports(near_too=by_readings)
         if by_readings:
             causes += self._outer_causes(found=bool(causes) or not self._then)
         # Findings have reworded the warnings, so those of an earlier statement always differ.
@@ -135,23 +136,34 @@ class _Comparison:
         first, last = known.edges.index(start), known.edges.index(end)
         edges = known.edges[first : last + 1]
         for tag, channel in self._evidence.stored_site.channel_ids.items():
-            if tag not in known.readings:
+            was = next((name for name in (tag, *self._site.channels[tag].was) if name in known.readings), None)
+            if was is None:
                 continue  # a new channel shows as a change of the document
             pairs = zip(
-                wait(inventory.counts(self._conn, channel, edges)), known.readings[tag][first:last], strict=True
+                wait(inventory.counts(self._conn, channel, edges)), known.readings[was][first:last], strict=True
             )
             if late := {edge: now - then for edge, (now, then) in zip(edges, pairs, strict=False) if now > then}:
                 count = sum(late.values())
                 days = _days(local_date(min(late), zone), local_date(max(late), zone))
                 detail = f"{counted(count, 'late reading')} of {tag} {where}, {days}."
                 yield Cause(kind="late-readings", count=count, detail=detail)
-            for new in wait(inventory.new_corrections(self._conn, channel, known.corrections[tag], start, end)):
+            for new in wait(inventory.new_corrections(self._conn, channel, known.corrections[was], start, end)):
                 days = _days(new.first.astimezone(zone).date(), new.last.astimezone(zone).date())
                 if new.automatic:
                     detail = f"{counted(new.number, 'late reading')} of {tag} {where}, {days}, after a null or bad one."
                 else:
                     detail = f"{counted(new.number, 'correction')} of {tag} {where}, {days} ({new.latest_reason})."
                 yield Cause(kind="late-readings" if new.automatic else "corrections", count=new.number, detail=detail)
+
+    def _withdrawn_imports(self, *, near_too: bool) -> Iterator[Cause]:
+        start, end = self._period.start, self._period.end
+        if near_too:
+            start, end = self._inventory.edges[0], self._inventory.edges[-1]
+        site_id = self._site.id
+        for file in self._evidence.wait(imports.withdrawn_since(self._conn, site_id, self._revision.site_revision)):
+            if file.first and file.last and to_instant(file.first) < end and to_instant(file.last) >= start:
+                detail = f"Import {file.id}, {file.name}, was withdrawn ({file.withdrawn_by}: {file.withdrawn_reason})."
+                yield Cause(kind="withdrawn-imports", count=1, detail=detail)
 
     def _site_causes(self) -> Iterator[Cause]:
         wait = self._evidence.wait

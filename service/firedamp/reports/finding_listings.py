@@ -12,7 +12,12 @@ from firedamp.site.records import Release
 
 OVERLAP = "Each finding has the tonnes at stake in it alone. Findings can overlap, and what is held counts them once."
 
-_CAUSES = {"no-reading": "no reading", "bad-quality": "bad quality", "out-of-range": "out of range"}
+_CAUSES = {
+    "no-reading": "no reading",
+    "bad-quality": "bad quality",
+    "out-of-range": "out of range",
+    "excluded": "excluded",
+}
 
 
 def status(finding: Finding) -> str:

@@ -43,8 +43,10 @@ class PeriodSummary(Revision, Dated):
 class Cause(BaseModel):
     """Something that has happened since the latest revision."""
 
-    kind: Literal["late-readings", "corrections", "records", "balances", "site-version", "software"]
-    count: int = Field(description="Of readings, corrections, records or versions.")
+    kind: Literal[
+        "late-readings", "withdrawn-imports", "corrections", "records", "balances", "site-version", "software"
+    ]
+    count: int = Field(description="Of readings, imports, corrections, records or versions.")
     detail: str
 
 
@@ -69,7 +71,7 @@ class Difference(BaseModel):
     held_difference_tco2e: float = Field(description="What is held today, less what the revision held.")
     creditable_difference_tonnes: int = Field(description="Today's creditable tonnes less the revision's.")
     from_readings_tco2e: float = Field(
-        description="The part of `difference_tco2e` due to readings, corrections and software."
+        description="The part of `difference_tco2e` due to readings, withdrawn imports, corrections and software."
     )
     from_site_tco2e: float = Field(description="The part due to the site document and records.")
     terms: list[TermChange]

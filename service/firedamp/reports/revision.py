@@ -22,7 +22,7 @@ from firedamp.reports.software import software
 from firedamp.reports.workbook import write_workbook
 from firedamp.rollup.evidence import StoredEvidence
 from firedamp.site.clock import DAY, to_datetime
-from firedamp.store import attachments, conflicts, corrections, inventory, records
+from firedamp.store import attachments, conflicts, corrections, imports, inventory, records
 from firedamp.store.periods import Revision
 
 Files = dict[Document, BinaryIO]
@@ -107,7 +107,7 @@ def _contents(source: StoredEvidence, statement: Statement, ranges: Ranges, inde
         readings=partial(_readings, source, ranges),
         corrections=_listed(source, ranges, corrections.page),
         conflicts=_listed(source, ranges, partial(conflicts.page, settled=None)),
-        imports=[],
+        imports=[file.model_dump() for file in source.wait(imports.page(source.conn, source.site.id))],
         attachments=index,
         attachment=partial(_attachment, source),
     )

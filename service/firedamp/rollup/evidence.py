@@ -96,7 +96,7 @@ class Answer(NamedTuple, Generic[T]):
 
 def is_current(basis: Basis, stored: StoredSite) -> bool:
     """Whether rollups were computed under the site's present rules by this software."""
-    return (basis.fingerprint, basis.engine) == (stored.site.fingerprint, engines.VERSION)
+    return (basis.fingerprint, basis.engine) == (stored.fingerprint, engines.VERSION)
 
 
 async def open_evidence(conn: AsyncConnection, stored: StoredSite, *, raw: bool = False) -> Answer[StoredEvidence]:

@@ -77,11 +77,13 @@ async def refresh_site(
             Refresh(evidence, extent, wrote).after(changes, before)
         period = running.reporting_period(evidence)
         result = protocols.calculate(evidence, *running.so_far(evidence, period))
+        if stored.archived:
+            return running.total(result), Found([], {each.condition.key for each in raised})
         return running.total(result), monitor.assess(Pass(evidence, period, result, before, marks), raised)
 
     total, found = await asyncio.to_thread(compute)
     await monitor.save(conn, site_id, raised, found, evidence.now)
-    basis = Basis(stored.site.fingerprint, engine.VERSION, list(evidence.engine.columns), extent)
+    basis = Basis(stored.fingerprint, engine.VERSION, list(evidence.engine.columns), extent)
     await rollup_state.save(conn, site_id, stored.revision, basis, total)
 
 

@@ -165,6 +165,7 @@ async def page(
     sites: Collection[str] | None,
     status: Status = "open",
     *,
+    archived_too: bool = True,
     after: int | None = None,
     limit: int | None = None,
 ) -> list[Alert]:
@@ -172,10 +173,12 @@ async def page(
     rows = await (await driver(conn)).fetch(
         f"""SELECT *, {_ZONE} FROM alerts
             WHERE ($1::text[] IS NULL OR site = ANY($1)) AND {_STATUS[status]} AND ($2::int8 IS NULL OR id < $2)
+              AND ($4 OR site IN (SELECT id FROM sites WHERE archived IS NULL))
             ORDER BY id DESC LIMIT $3""",
         None if sites is None else list(sites),
         after,
         limit,
+        archived_too,
     )
     return [_alert(dict(row)) for row in rows]
 

@@ -45,13 +45,13 @@ async def declare(conn: AsyncConnection, site: str, declared: Mapping[str, Chann
     """Follow a new document. A tag that leaves it keeps its number and readings, in case it comes back."""
     known = {row.tag: row for row in await conn.execute(select(channels).where(channels.c.site == site))}
     for tag, row in known.items():
-        aliases = list(declared[tag].columns) if tag in declared else []
+        aliases = declared[tag].aliases if tag in declared else []
         if (row.active, row.aliases) != (tag in declared, aliases):
             await conn.execute(
                 update(channels).where(channels.c.id == row.id).values(active=tag in declared, aliases=aliases)
             )
     new = [
-        {"site": site, "tag": tag, "aliases": list(channel.columns), "active": True}
+        {"site": site, "tag": tag, "aliases": channel.aliases, "active": True}
         for tag, channel in declared.items()
         if tag not in known
     ]
@@ -62,6 +62,12 @@ async def declare(conn: AsyncConnection, site: str, declared: Mapping[str, Chann
 async def ids(conn: AsyncConnection, site: str) -> dict[str, int]:
     """Every tag that the site has ever had."""
     rows = await conn.execute(select(channels.c.tag, channels.c.id).where(channels.c.site == site))
+    return {row.tag: row.id for row in rows}
+
+
+async def in_use(conn: AsyncConnection, site: str) -> dict[str, int]:
+    """The tags of the site's present document."""
+    rows = await conn.execute(select(channels.c.tag, channels.c.id).filter_by(site=site, active=True))
     return {row.tag: row.id for row in rows}
 
 

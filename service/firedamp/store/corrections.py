@@ -1,7 +1,9 @@
 """Corrections: values that count in place of readings, which themselves never change. The last one stands."""
 
 import math
+from collections.abc import Mapping
 from datetime import datetime
+from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -16,6 +18,7 @@ from sqlalchemy import (
     Integer,
     Table,
     Text,
+    exists,
     insert,
     select,
     update,
@@ -23,12 +26,12 @@ from sqlalchemy import (
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.site.clock import NEVER
-from firedamp.store import audit, paging, stale
+from firedamp.store import audit, paging, readings, stale
 from firedamp.store.channels import channels, lock
 from firedamp.store.conflicts import conflicts
-from firedamp.store.database import metadata, stamp, storable
-from firedamp.store.readings import readings
+from firedamp.store.database import driver, metadata, stamp, storable
 from firedamp.store.rows import timestamp
+from firedamp.store.standing import lapsed_corrections
 
 corrections = Table(
     "corrections",
@@ -44,6 +47,23 @@ corrections = Table(
     stamp("created"),
     Index("corrections_reading", "channel", "time"),
 )
+
+
+Keep = Literal["first", "last"]
+
+# Any correction settles all the conflicts of its instant, so the open ones agree on the value that stands.
+_SETTLE = """
+WITH made AS (
+    INSERT INTO corrections (channel, time, value, automatic, name, reason, actor)
+    SELECT DISTINCT ON (time) channel, time, CASE WHEN $4 = 'last' THEN value ELSE standing END, false, $5, $6, $7
+    FROM conflicts WHERE channel = $1 AND time >= $2 AND time < $3 AND correction IS NULL
+    ORDER BY time, received DESC, id DESC
+    RETURNING id, time
+)
+UPDATE conflicts SET correction = made.id FROM made
+WHERE channel = $1 AND conflicts.time = made.time AND correction IS NULL
+RETURNING (extract(epoch FROM made.time) * 1000000)::int8
+"""
 
 
 class CorrectionError(Exception):
@@ -80,7 +100,7 @@ async def add(
         raise CorrectionError("tag", f"the site has no channel {tag[:60]!r}")
     moment = timestamp(time)
     await lock(conn, [channel])
-    if not await conn.scalar(select(readings.c.time).where(readings.c.channel == channel, readings.c.time == moment)):
+    if not await readings.extent(conn, {tag: channel}, time, time + 1):
         raise CorrectionError("time", f"{tag} has no reading at exactly {moment.isoformat()}")
     change = {"time": moment, "value": value, "name": storable(name), "reason": storable(reason)}
     inserted = await conn.execute(
@@ -97,6 +117,41 @@ async def add(
     return correction
 
 
+async def settle(
+    conn: AsyncConnection,
+    site: str,
+    channel_ids: Mapping[str, int],
+    span: tuple[int, int],
+    keep: Keep,
+    *,
+    name: str,
+    reason: str,
+    actor: str,
+) -> int:
+    """Settle these channels' open conflicts in `span`, by one correction for each instant; returns their number.
+
+    `first` keeps the value that stands, and `last` the latest that differed from it.
+    """
+    raw = await driver(conn)
+    await lock(conn, channel_ids.values())
+    start, end = map(timestamp, span)
+    signed = {"name": storable(name), "reason": storable(reason)}
+    counts = {}
+    for tag, channel in channel_ids.items():
+        # A fresh import's conflicts are not in the statistics yet, and a nested loop over them would take minutes.
+        await raw.execute("SET LOCAL enable_nestloop = off")
+        settled = await raw.fetch(_SETTLE, channel, start, end, keep, signed["name"], signed["reason"], actor)
+        await raw.execute("SET LOCAL enable_nestloop = DEFAULT")
+        if settled:
+            counts[tag] = len(settled)
+            times = np.unique(np.array([row[0] for row in settled], np.int64))
+            await stale.mark_readings(conn, np.full(len(times), channel, np.int32), times)
+    if counts:
+        asked = {"from": start if span[0] > -NEVER else None, "to": end if span[1] < NEVER else None, "keep": keep}
+        await audit.log(conn, actor, "conflicts.settle", site, asked | signed | {"settled": counts})
+    return sum(counts.values())
+
+
 async def page(
     conn: AsyncConnection,
     site: str,
@@ -109,4 +164,5 @@ async def page(
     """The corrections to readings of `[start, end)`, in the order they were made."""
     query = select(corrections, channels.c.tag).join(channels).where(channels.c.site == site)
     query = query.where(corrections.c.time >= timestamp(start), corrections.c.time < timestamp(end))
+    query = query.where(~exists().where(lapsed_corrections.c.correction == corrections.c.id))
     return [Correction(**row) for row in await paging.by_id(conn, query, corrections.c.id, after, limit)]

@@ -143,8 +143,12 @@ class Database:
         """Read only; every statement sees the same moment."""
         return self._begin(isolation_level="REPEATABLE READ", postgresql_readonly=True)
 
+    def rehearsal(self) -> AbstractAsyncContextManager[AsyncConnection]:
+        """As a snapshot, but it may write, and all that it writes is rolled back."""
+        return self._begin(commit=False, isolation_level="REPEATABLE READ")
+
     @asynccontextmanager
-    async def _begin(self, **options: Any) -> AsyncIterator[AsyncConnection]:
+    async def _begin(self, *, commit: bool = True, **options: Any) -> AsyncIterator[AsyncConnection]:
         async with self.engine.connect() as conn:
             # While it lay in the pool the server may have restarted, or the link gone silent under another connection.
             while (raw := await _raw(conn)).is_closed() or conn.info.get("returned", math.inf) < self._unanswered:
@@ -155,7 +159,7 @@ class Database:
             await conn.begin()
             try:
                 yield conn
-                await conn.commit()
+                await (conn.commit() if commit else conn.rollback())
             except BaseException as error:
                 if not isinstance(error, Exception) or is_outage(error) or raw.is_closed():
                     # A rollback would wait for ever on a stalled connection. After a failover, too, only a new

@@ -12,16 +12,17 @@ from firedamp.quantify.readings import Floats, Instants
 from firedamp.store.database import driver
 from firedamp.store.readings import QUALITIES
 from firedamp.store.rows import POSTGRES_EPOCH, timestamp, unpack
+from firedamp.store.standing import standing
 
-_AS_SENT = """
+_AS_SENT = f"""
 SELECT array_send(array_agg(time)), array_send(array_agg(coalesce(value, 'NaN'))),
        array_send(array_agg(quality)), array_send(array_agg(received))
-FROM readings WHERE channel = $1 AND time >= $2 AND time < $3
+FROM {standing("channel = $1 AND time >= $2 AND time < $3")}
 """
 
-_COUNTS = """
+_COUNTS = f"""
 SELECT width_bucket(time, $2::timestamptz[]) - 1, count(*)
-FROM readings WHERE channel = $1 AND time >= $3 AND time < $4 GROUP BY 1
+FROM {standing("channel = $1 AND time >= $3 AND time < $4")} GROUP BY 1
 """
 
 _LAST_CORRECTIONS = """
@@ -31,7 +32,7 @@ FROM unnest($1::int4[]) WITH ORDINALITY AS asked (channel, position) ORDER BY po
 
 _NEW_CORRECTIONS = """
 SELECT c.automatic, count(*), min(c.time), max(c.time), (array_agg(c.name || ': ' || c.reason ORDER BY c.id DESC))[1]
-FROM corrections c WHERE c.channel = $1 AND c.id > $2 AND c.time >= $3 AND c.time < $4
+FROM standing_corrections c WHERE c.channel = $1 AND c.id > $2 AND c.time >= $3 AND c.time < $4
 GROUP BY c.automatic ORDER BY c.automatic
 """
 
@@ -61,7 +62,7 @@ async def as_sent(
 async def counts(conn: AsyncConnection, channel: int, edges: Sequence[int]) -> list[int]:
     """How many readings a channel has between each two of `edges`.
 
-    Readings are never deleted, so counts tell exactly what is new. `received` cannot: it precedes the commit.
+    Only a withdrawal takes readings away, so counts tell what is new. `received` cannot: it precedes the commit.
     """
     bounds = [timestamp(edge) for edge in edges]
     rows = await (await driver(conn)).fetch(_COUNTS, channel, bounds, bounds[0], bounds[-1])

@@ -91,6 +91,7 @@ async def announce(conn: AsyncConnection, site: str, alert_id: int, severity: st
 async def subscriptions(conn: AsyncConnection) -> list[Subscription]:
     until = mail_settings.c.summarised_until
     query = select(sites.c.id, sites.c.timezone, until).join_from(mail_settings, sites).where(until.is_not(None))
+    query = query.where(sites.c.archived.is_(None))
     return [Subscription(*row) for row in await conn.execute(query.order_by(sites.c.id))]
 
 

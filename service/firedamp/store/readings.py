@@ -1,4 +1,4 @@
-"""The readings hypertable, and reading it back. `store.writing` fills it."""
+"""The readings hypertable, and reading it back. `store.writing` fills it, and `store.standing` says what counts."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -12,6 +12,7 @@ from firedamp.quantify.readings import Series
 from firedamp.site.clock import CLOCK_TOLERANCE, NEVER, now, to_instant
 from firedamp.store.database import driver, metadata, stamp
 from firedamp.store.rows import BAD, GOOD, POSTGRES_EPOCH, UNCERTAIN, timestamp, unpack
+from firedamp.store.standing import standing
 
 Quality = Literal["good", "uncertain", "bad"]
 QUALITIES: dict[int, Quality] = {GOOD: "good", UNCERTAIN: "uncertain", BAD: "bad"}
@@ -24,7 +25,10 @@ readings = Table(
     Column("time", DateTime(timezone=True), primary_key=True),
     Column("value", Double),
     stamp("received"),
+    Column("import_id", Integer),
 )
+
+_IN_RANGE = "channel = asked.channel AND time >= $2 AND time < $3"
 
 # Each channel comes back as a few binary arrays: a row at a time, Python would be ten times slower than the server.
 _SERIES = f"""
@@ -32,9 +36,9 @@ SELECT r.*, c.*
 FROM unnest($1::int4[]) WITH ORDINALITY AS asked (channel, position),
 LATERAL (SELECT array_send(array_agg(time)), array_send(array_agg(coalesce(value, 'NaN'))),
                 array_send(array_agg(time) FILTER (WHERE quality <> {GOOD}))
-         FROM readings WHERE channel = asked.channel AND time >= $2 AND time < $3) AS r,
+         FROM {standing(_IN_RANGE)}) AS r,
 LATERAL (SELECT array_send(array_agg(time)), array_send(array_agg(coalesce(value, 'NaN')))
-         FROM (SELECT DISTINCT ON (time) time, value FROM corrections
+         FROM (SELECT DISTINCT ON (time) time, value FROM standing_corrections
                WHERE $4 AND channel = asked.channel AND time >= $2 AND time < $3
                ORDER BY time, id DESC) AS last) AS c
 ORDER BY asked.position
@@ -42,29 +46,25 @@ ORDER BY asked.position
 
 _WITH_CORRECTION = """
 SELECT r.channel, r.time, r.value, r.quality, r.received, c.id IS NOT NULL, c.value FROM ({}) AS r
-LEFT JOIN LATERAL (SELECT id, value FROM corrections WHERE channel = r.channel AND time = r.time
+LEFT JOIN LATERAL (SELECT id, value FROM standing_corrections WHERE channel = r.channel AND time = r.time
                    ORDER BY id DESC LIMIT 1) AS c ON true
 ORDER BY r.time, r.channel
 """
 
-_PAGE = _WITH_CORRECTION.format("""
-SELECT one.* FROM unnest($1::int4[]) AS asked (channel),
-LATERAL (SELECT * FROM readings
-         WHERE channel = asked.channel AND time >= $2 AND time < $3 AND (time > $4 OR channel > $5::int8)
-         ORDER BY time LIMIT $6) AS one
-ORDER BY one.time, one.channel LIMIT $6
+_PAGE = _WITH_CORRECTION.format(f"""
+SELECT standing.* FROM unnest($1::int4[]) AS asked (channel),
+LATERAL {standing(f"{_IN_RANGE} AND (time > $4 OR channel > $5::int8)", "ORDER BY time LIMIT $6")}
+ORDER BY standing.time, standing.channel LIMIT $6
 """)
 
-_LATEST = _WITH_CORRECTION.format("""
-SELECT one.* FROM unnest($1::int4[]) AS asked (channel),
-LATERAL (SELECT * FROM readings WHERE channel = asked.channel AND time < $2 ORDER BY time DESC LIMIT 1) AS one
+_LATEST = _WITH_CORRECTION.format(f"""
+SELECT standing.* FROM unnest($1::int4[]) AS asked (channel),
+LATERAL {standing("channel = asked.channel AND time < $2", "ORDER BY time DESC LIMIT 1")}
 """)
 
-_EXTENT = """
-SELECT min((SELECT time FROM readings WHERE channel = asked.channel AND time >= $2 AND time < $3
-            ORDER BY time LIMIT 1)),
-       max((SELECT time FROM readings WHERE channel = asked.channel AND time >= $2 AND time < $3
-            ORDER BY time DESC LIMIT 1))
+_EXTENT = f"""
+SELECT min((SELECT time FROM {standing(_IN_RANGE, "ORDER BY time LIMIT 1")})),
+       max((SELECT time FROM {standing(_IN_RANGE, "ORDER BY time DESC LIMIT 1")}))
 FROM unnest($1::int4[]) AS asked (channel)
 """
 

@@ -117,17 +117,17 @@ async def keep(conn: AsyncConnection, rejects: Sequence[Reject]) -> int:
     return count
 
 
-def _fingerprint(reject: Reject) -> bytes:
+def fingerprint(reject: Reject) -> bytes:
     return hashlib.sha256(ascii((reject.site, reject.origin)).encode() + reject.payload).digest()
 
 
 async def _add(conn: AsyncConnection, rejects: Sequence[Reject]) -> int:
     if not rejects:
         return 0
-    by_fingerprint = {_fingerprint(reject): reject for reject in rejects}
+    by_fingerprint = {fingerprint(reject): reject for reject in rejects}
     rows = [
-        (fingerprint, each.site, each.kind, storable(each.origin), each.payload, storable(each.reason), each.precision)
-        for fingerprint, each in by_fingerprint.items()
+        (digest, each.site, each.kind, storable(each.origin), each.payload, storable(each.reason), each.precision)
+        for digest, each in by_fingerprint.items()
     ]
     added = await (await driver(conn)).fetch(
         """INSERT INTO rejected (fingerprint, site, kind, origin, payload, reason, precision)
@@ -149,7 +149,7 @@ async def _replace_outgrown(conn: AsyncConnection, reject: Reject) -> bool:
            WHERE id = $1 AND status = 'open' AND NOT EXISTS (SELECT FROM rejected WHERE fingerprint = $2 AND id <> $1)
            RETURNING true""",
         reject_id,
-        _fingerprint(reject),
+        fingerprint(reject),
         storable(reject.origin),
         reject.payload,
         storable(reject.reason),

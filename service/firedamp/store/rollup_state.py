@@ -47,7 +47,7 @@ _TOTALS = f"""
 SELECT s.id, s.name, s.protocol, s.timezone, {_PENDING}, r.last_reading, r.period_start, r.period_end,
        r.baseline_tco2e, r.project_tco2e, r.reductions_tco2e, r.provisional, r.held_tco2e
 FROM sites s LEFT JOIN rollup_state r ON r.site = s.id
-WHERE $1::text[] IS NULL OR s.id = ANY($1) ORDER BY s.id
+WHERE ($1::text[] IS NULL OR s.id = ANY($1)) AND ($2 OR s.archived IS NULL) ORDER BY s.id
 """
 
 _NAMES = [column.name for column in rollup_state.columns if column.name != "computed"]
@@ -118,9 +118,11 @@ async def basis(conn: AsyncConnection, site: str) -> tuple[Basis | None, bool]:
     return Basis(fingerprint, engine, columns, Extent(to_instant(first), to_instant(last)) if first else None), pending
 
 
-async def totals(conn: AsyncConnection, only: Collection[str] | None = None) -> list[SiteTotal]:
+async def totals(
+    conn: AsyncConnection, only: Collection[str] | None = None, *, archived_too: bool = False
+) -> list[SiteTotal]:
     """The running totals of all sites, or of those in `only`, as the worker left them."""
-    rows = await (await driver(conn)).fetch(_TOTALS, None if only is None else list(only))
+    rows = await (await driver(conn)).fetch(_TOTALS, None if only is None else list(only), archived_too)
     return [_site_total(*row) for row in rows]
 
 

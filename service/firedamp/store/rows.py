@@ -15,7 +15,10 @@ GOOD = 192
 UNCERTAIN = 64
 BAD = 0
 
-ROW = np.dtype([("channel", "i4"), ("time", "i8"), ("quality", "i2"), ("value", "f8")], align=True)
+NO_IMPORT = 0
+"""The `import_id` of a reading that no file has brought."""
+
+ROW = np.dtype([("channel", "i4"), ("import_id", "i4"), ("time", "i8"), ("quality", "i2"), ("value", "f8")], align=True)
 Rows = NDArray[np.void]
 Number = TypeVar("Number", bound=np.generic)
 
@@ -27,14 +30,10 @@ _LAST = 2_900_000 * DAY  # before the year 9999
 # A transaction holds several locks on each chunk it touches, and the server's lock table is shared and small.
 _CHUNKS_PER_TRANSACTION = 16
 
-COPY_COLUMNS = ("channel", "time", "quality", "value")
+COPY_COLUMNS = ("channel", "time", "quality", "value")  # the value is last, as it may be null
 _ARRAY_HEAD_BYTES = 20
 _COPY_HEAD = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _COPY_TAIL = b"\xff\xff"
-_COPY_ROW = np.dtype(
-    [("fields", ">i2")]
-    + [field for name in COPY_COLUMNS for field in ((f"{name}_size", ">i4"), (name, ROW[name].newbyteorder(">")))]
-)
 
 
 def make(channel: ArrayLike, time: ArrayLike, value: ArrayLike, quality: ArrayLike) -> Rows:
@@ -42,6 +41,7 @@ def make(channel: ArrayLike, time: ArrayLike, value: ArrayLike, quality: ArrayLi
     values = np.asarray(value, np.float64)
     rows = np.empty(len(values), ROW)
     rows["channel"] = channel
+    rows["import_id"] = NO_IMPORT
     rows["time"] = time
     rows["value"] = values
     rows["quality"] = quality
@@ -81,17 +81,23 @@ def by_chunks(rows: Rows, most: int = _CHUNKS_PER_TRANSACTION) -> Iterator[Rows]
     yield from np.split(rows.take(order), np.flatnonzero(np.diff(part[order])) + 1)
 
 
-def copy_buffer(rows: Rows) -> memoryview:
+@cache
+def _copy_row(columns: tuple[str, ...]) -> np.dtype[np.void]:
+    fields = [field for name in columns for field in ((f"{name}_size", ">i4"), (name, ROW[name].newbyteorder(">")))]
+    return np.dtype([("fields", ">i2"), *fields])
+
+
+def copy_buffer(rows: Rows, columns: tuple[str, ...] = COPY_COLUMNS) -> memoryview:
     """The rows as the input of COPY in binary format."""
-    packed = np.empty(len(rows), _COPY_ROW)
-    packed["fields"] = len(COPY_COLUMNS)
-    for name in COPY_COLUMNS:
+    packed = np.empty(len(rows), _copy_row(columns))
+    packed["fields"] = len(columns)
+    for name in columns:
         packed[f"{name}_size"] = ROW[name].itemsize
         packed[name] = rows[name] - POSTGRES_EPOCH if name == "time" else rows[name]
     body = packed.view(np.uint8)
     if (null := np.isnan(rows["value"])).any():
         packed["value_size"][null] = -1  # a null has a size and no bytes
-        keep = np.ones((len(rows), _COPY_ROW.itemsize), bool)
+        keep = np.ones((len(rows), packed.itemsize), bool)
         keep[null, -ROW["value"].itemsize :] = False
         body = body[keep.ravel()]
     return memoryview(b"".join((_COPY_HEAD, body.data, _COPY_TAIL)))

@@ -1,4 +1,4 @@
-"""Site documents and their versions. A site's `revision` rises with each version, record and withdrawal.
+"""Site documents and their versions. A site's `revision` rises with each version, record, withdrawal and archiving.
 
 Every change is checked together with the records in force, under a lock on the site, so a stored site always loads.
 """
@@ -11,14 +11,14 @@ from datetime import datetime
 from typing import Any, NamedTuple
 from uuid import UUID, uuid4
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from pydantic_core import to_jsonable_python
-from sqlalchemy import JSON, Column, ForeignKey, Integer, Table, Text, Uuid, func, insert, select, update
+from sqlalchemy import JSON, Column, DateTime, ForeignKey, Integer, Table, Text, Uuid, func, insert, select, update
 from sqlalchemy.dialects.postgresql import insert as upsert
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.site import Site
-from firedamp.store import audit, channels, paging, stale
+from firedamp.store import audit, channels, paging, renames, stale
 from firedamp.store import records as posted
 from firedamp.store.database import driver, metadata, stamp, storable
 
@@ -34,6 +34,7 @@ sites = Table(
     # New with each revision. Unlike the number, it is never used again after a rollback or a restore.
     Column("token", Uuid, nullable=False),
     stamp("created"),
+    Column("archived", DateTime(timezone=True)),
 )
 
 site_versions = Table(
@@ -47,6 +48,7 @@ site_versions = Table(
     stamp("created"),
 )
 
+_WITHDRAWN_IMPORTS = "SELECT count(*) FROM import_withdrawals JOIN imports ON id = import_id WHERE site = $1"
 _CACHED_SITES = 2_000
 
 
@@ -61,6 +63,16 @@ class StoredSite:
     records: list[dict[str, Any]]
     record_ids: list[int]
     channel_ids: dict[str, int]
+    archived: datetime | None = None
+    withdrawn_imports: int = 0
+    """As of now, like `archived`, whatever the revision."""
+
+    @property
+    def fingerprint(self) -> str:
+        """Equal while the rollups hold. They follow new readings hour by hour, but not those that are taken away."""
+        if self.withdrawn_imports:
+            return f"{self.site.fingerprint}-{self.withdrawn_imports}"
+        return self.site.fingerprint
 
 
 class SiteSummary(BaseModel):
@@ -70,6 +82,7 @@ class SiteSummary(BaseModel):
     timezone: str
     version: int
     revision: int
+    archived: datetime | None = Field(description="Since when it is out of lists, totals and alerts.")
 
 
 class SiteVersion(BaseModel):
@@ -96,7 +109,9 @@ def _validated(document: Mapping[str, Any], records: Sequence[Mapping[str, Any]]
 
 async def load(conn: AsyncConnection, site_id: str, revision: int | None = None) -> StoredSite | None:
     """The site as it is, or as it was at `revision`."""
-    head = await (await driver(conn)).fetchrow("SELECT revision, token FROM sites WHERE id = $1", storable(site_id))
+    head = await (await driver(conn)).fetchrow(
+        "SELECT revision, token, archived FROM sites WHERE id = $1", storable(site_id)
+    )
     if head is None or not (revision is None or 1 <= revision <= head["revision"]):
         return None
     revision = revision or head["revision"]
@@ -106,9 +121,17 @@ async def load(conn: AsyncConnection, site_id: str, revision: int | None = None)
     version, text = await _document_at(conn, site_id, revision)
     records = await posted.standing(conn, site_id, revision)
     site = _validated(text, list(records.values()))
-    ids = await channels.ids(conn, site_id)
+    ids = await renames.ids_at(conn, site_id, version)
     stored = StoredSite(
-        site, text, version, revision, list(records.values()), list(records), {tag: ids[tag] for tag in site.channels}
+        site=site,
+        document=text,
+        version=version,
+        revision=revision,
+        records=list(records.values()),
+        record_ids=list(records),
+        channel_ids={tag: ids[tag] for tag in site.channels},
+        archived=head["archived"],
+        withdrawn_imports=await (await driver(conn)).fetchval(_WITHDRAWN_IMPORTS, site_id),
     )
     _cache[key] = stored
     if len(_cache) > _CACHED_SITES:
@@ -127,13 +150,13 @@ async def _document_at(conn: AsyncConnection, site_id: str, revision: int) -> tu
     return row.version, row.document
 
 
-async def _lock(conn: AsyncConnection, site_id: str) -> int:
+async def lock(conn: AsyncConnection, site_id: str) -> int:
     """The site's revision, or 0 if it is new. The lock is advisory because a new site has no row to lock."""
     await conn.execute(select(func.pg_advisory_xact_lock(func.hashtextextended(f"firedamp site {site_id}", 0))))
     return await conn.scalar(select(sites.c.revision).where(sites.c.id == site_id)) or 0
 
 
-async def _revise(conn: AsyncConnection, site_id: str, revision: int) -> None:
+async def revise(conn: AsyncConnection, site_id: str, revision: int) -> None:
     await conn.execute(update(sites).where(sites.c.id == site_id).values(revision=revision, token=uuid4()))
     await stale.mark(conn, site_id)
 
@@ -145,10 +168,13 @@ def _canonical(value: Mapping[str, Any]) -> str:
 async def save(conn: AsyncConnection, document: Mapping[str, Any], actor: str) -> tuple[StoredSite, bool]:
     """Store a document as the next version, unless it is unchanged; says which. Raises SiteError."""
     site_id = storable(str(document.get("id")))
-    revision = await _lock(conn, site_id)
-    site = _validated(document, list((await posted.standing(conn, site_id, revision)).values()))
-    document = to_jsonable_python(document)
+    revision = await lock(conn, site_id)
     version, previous = await _document_at(conn, site_id, revision) if revision else (0, {})
+    document = renames.with_earlier_names(document, previous)
+    records = list((await posted.standing(conn, site_id, revision)).values())
+    site = _validated(document, records)
+    renames.check_reuse(site.channels, previous, records)
+    document = to_jsonable_python(document)
     if changed := _canonical(previous) != _canonical(document):
         numbers = {"version": version + 1, "revision": revision + 1}
         head = numbers | {
@@ -161,6 +187,7 @@ async def save(conn: AsyncConnection, document: Mapping[str, Any], actor: str) -
             upsert(sites).values(id=site_id, **head).on_conflict_do_update(index_elements=["id"], set_=head)
         )
         await conn.execute(insert(site_versions).values(site=site_id, document=document, actor=actor, **numbers))
+        await renames.follow(conn, site_id, version + 1, site.channels, previous)
         await channels.declare(conn, site_id, site.channels)
         await stale.mark(conn, site_id)
         await audit.log(conn, actor, "site.apply", site_id, numbers)
@@ -176,7 +203,7 @@ async def add_records(
 
     A record equal to one in force is not added again, so a post can be retried. Equal records in one call all count.
     """
-    revision = await _lock(conn, site_id)
+    revision = await lock(conn, site_id)
     standing = await posted.standing(conn, site_id, revision)
     equals: dict[str, list[int]] = defaultdict(list)
     for record_id, record in reversed(standing.items()):
@@ -191,31 +218,55 @@ async def add_records(
             [{"site": site_id, "revision": revision + 1, "record": record, "actor": actor} for record in new],
         )
         new_ids = list(inserted)
-        await _revise(conn, site_id, revision + 1)
+        await revise(conn, site_id, revision + 1)
         await audit.log(conn, actor, "record.add", site_id, {"ids": new_ids, "revision": revision + 1})
     fresh = iter(new_ids)
     return [AddedRecord(next(fresh), True) if old is None else AddedRecord(old, False) for old in known]
 
 
-async def withdraw_record(conn: AsyncConnection, site_id: str, record_id: int, reason: str, actor: str) -> bool:
+async def withdraw_record(
+    conn: AsyncConnection, site_id: str, record_id: int, reason: str, actor: str, name: str | None = None
+) -> bool:
     """False if no such record is in force. Raises SiteError if the site cannot do without it."""
-    revision = await _lock(conn, site_id)
+    revision = await lock(conn, site_id)
     standing = await posted.standing(conn, site_id, revision)
     if standing.pop(record_id, None) is None:
         return False
     _validated((await _document_at(conn, site_id, revision))[1], list(standing.values()))
     withdrawal = {"record": record_id, "revision": revision + 1, "reason": storable(reason)}
     await conn.execute(insert(posted.withdrawals).values(actor=actor, **withdrawal))
-    await _revise(conn, site_id, revision + 1)
-    await audit.log(conn, actor, "record.withdraw", site_id, withdrawal)
+    await revise(conn, site_id, revision + 1)
+    await audit.log(conn, actor, "record.withdraw", site_id, withdrawal | ({"name": storable(name)} if name else {}))
     return True
 
 
+async def set_archived(
+    conn: AsyncConnection, site_id: str, archived: bool, *, name: str, reason: str, actor: str
+) -> datetime | None:
+    """Archive an existing site or restore it, unless it is so already; returns since when it is archived."""
+    revision = await lock(conn, site_id)
+    since: datetime | None = await conn.scalar(select(sites.c.archived).where(sites.c.id == site_id))
+    if archived != (since is not None):
+        change = update(sites).where(sites.c.id == site_id).values(archived=func.now() if archived else None)
+        since = await conn.scalar(change.returning(sites.c.archived))
+        await revise(conn, site_id, revision + 1)
+        detail = {"revision": revision + 1, "name": storable(name), "reason": storable(reason)}
+        await audit.log(conn, actor, "site.archive" if archived else "site.restore", site_id, detail)
+    return since
+
+
 async def summaries(
-    conn: AsyncConnection, only: Collection[str] | None = None, *, after: str | None = None, limit: int | None = None
+    conn: AsyncConnection,
+    only: Collection[str] | None = None,
+    *,
+    archived: bool | None = None,
+    after: str | None = None,
+    limit: int | None = None,
 ) -> list[SiteSummary]:
-    """The sites, or those named in `only`, in order of id."""
+    """The sites, or those named in `only`, in order of id; with `archived`, only those that are, or are not."""
     query = select(sites).order_by(sites.c.id).limit(limit)
+    if archived is not None:
+        query = query.where(sites.c.archived.is_not(None) == archived)
     if only is not None:
         query = query.where(sites.c.id.in_(only))
     if after is not None:

@@ -32,6 +32,9 @@ FROM (SELECT CASE WHEN kind = 'file' THEN regexp_replace(origin, '^file |, (shee
       FROM rejected WHERE site = $1 AND status = 'open' GROUP BY 1) AS sources
 ORDER BY first
 """
+_OF_SITES_IN_USE = """
+SELECT * FROM ({}) AS piles (site, size, since, name) WHERE site IN (SELECT id FROM sites WHERE archived IS NULL)
+"""
 
 
 class Pile(NamedTuple):
@@ -42,7 +45,7 @@ class Pile(NamedTuple):
 
 
 async def _piles(conn: AsyncConnection, query: str) -> list[Pile]:
-    rows = await (await driver(conn)).fetch(query)
+    rows = await (await driver(conn)).fetch(_OF_SITES_IN_USE.format(query))
     return [Pile(site, size, to_instant(since), name) for site, size, since, name in rows]
 
 

@@ -9,10 +9,11 @@ from sqlalchemy import Column, DateTime, Double, ForeignKey, Integer, SmallInteg
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.site.clock import HOUR
-from firedamp.store import channels, stale
+from firedamp.store import channels, imports, stale
 from firedamp.store import rows as bulk
 from firedamp.store.database import driver, metadata, stamp
-from firedamp.store.rows import GOOD, POSTGRES_EPOCH, Rows, timestamp, unpack
+from firedamp.store.rows import GOOD, NO_IMPORT, POSTGRES_EPOCH, Rows, timestamp, unpack
+from firedamp.store.standing import NOT_WITHDRAWN
 
 # Values flagged bad or uncertain that came for an instant already filled. They never count, but they are evidence.
 superseded = Table(
@@ -36,14 +37,38 @@ SAVEPOINT before_copy
 
 _STORED = """
 SELECT array_send(array_agg(r.channel)), array_send(array_agg(r.time)),
-       array_send(array_agg(coalesce(r.value, 'NaN'))), array_send(array_agg(r.quality))
+       array_send(array_agg(coalesce(r.value, 'NaN'))), array_send(array_agg(r.quality)),
+       array_send(array_agg(coalesce(r.import_id, 0)))
 FROM unnest($1::int4[], $2::int8[], $3::int8[]) AS run (channel, first, last),
-LATERAL (SELECT channel, time, value, quality FROM readings
-         WHERE channel = run.channel AND time BETWEEN $4 AND $5
+LATERAL (SELECT channel, time, value, quality, import_id FROM {}
+           channel = run.channel AND time BETWEEN $4 AND $5
            AND time BETWEEN TIMESTAMPTZ 'epoch' + run.first * INTERVAL '1 microsecond'
                         AND TIMESTAMPTZ 'epoch' + run.last * INTERVAL '1 microsecond'
          OFFSET 0) AS r
 """
+_FIRST_SENT = _STORED.format("readings WHERE")
+_SUCCESSORS = _STORED.format(f"successors WHERE {NOT_WITHDRAWN} AND")
+
+_GIVEN = """
+unnest($1::int4[], $2::int8[], $3::float8[], $4::int2[], $5::int4[]) WITH ORDINALITY
+    AS given (channel, instant, value, quality, import_id, position)
+"""
+
+_SUCCEED = f"""
+INSERT INTO successors (channel, time, value, quality, import_id)
+SELECT channel, TIMESTAMPTZ 'epoch' + instant * INTERVAL '1 microsecond', nullif(value, 'NaN'), quality,
+       nullif(import_id, 0)
+FROM {_GIVEN}
+"""
+
+_NOTE_ARRIVALS = f"""
+INSERT INTO arrivals (channel, time, value, quality, import_id)
+SELECT channel, TIMESTAMPTZ 'epoch' + instant * INTERVAL '1 microsecond', value, quality, import_id
+FROM {_GIVEN} ORDER BY position ON CONFLICT DO NOTHING
+"""
+
+AUTOMATIC = "true, 'Firedamp', 'A good value came after a null or bad one', 'consumer'"
+"""An automatic correction's columns `automatic`, `name`, `reason` and `actor`."""
 
 _LATECOMERS = f"""
 WITH late AS (
@@ -59,11 +84,10 @@ _SUPERSEDE = f"""{_LATECOMERS}, kept AS (
     SELECT channel, time, value, quality FROM late WHERE quality <> {GOOD} ON CONFLICT DO NOTHING
 )
 INSERT INTO corrections (channel, time, value, automatic, name, reason, actor)
-SELECT DISTINCT ON (channel, time) channel, time, value, true, 'Firedamp',
-       'A good value came after a null or bad one', 'consumer'
+SELECT DISTINCT ON (channel, time) channel, time, value, {AUTOMATIC}
 FROM late
 WHERE quality = {GOOD} AND NOT first_good
-  AND (SELECT true FROM corrections c WHERE c.channel = late.channel AND c.time = late.time LIMIT 1) IS NULL
+  AND (SELECT true FROM standing_corrections c WHERE c.channel = late.channel AND c.time = late.time LIMIT 1) IS NULL
 ORDER BY channel, time, position
 RETURNING channel, (extract(epoch FROM time) * 1000000)::int8
 """
@@ -71,7 +95,7 @@ RETURNING channel, (extract(epoch FROM time) * 1000000)::int8
 _CONFLICT = f"""{_LATECOMERS}
 INSERT INTO conflicts (channel, time, standing, value)
 SELECT channel, time, CASE WHEN c.values IS NULL THEN first_value ELSE c.values[1] END, value
-FROM late, LATERAL (SELECT array_agg(value ORDER BY id DESC) AS values FROM corrections
+FROM late, LATERAL (SELECT array_agg(value ORDER BY id DESC) AS values FROM standing_corrections
                     WHERE channel = late.channel AND time = late.time) AS c
 WHERE quality = {GOOD} AND (value = ANY(c.values)) IS NOT TRUE
 ORDER BY position
@@ -95,33 +119,70 @@ async def write(conn: AsyncConnection, rows: Rows, *, expect_repeats: bool = Fal
     `rows` should be one part from `rows.by_chunks`. A deadlock with another writer surfaces as an outage: retry it.
     There is no ON CONFLICT on the hypertable, as it is three times slower than looking first and copying the rest.
     """
+    rows = await imports.without_withdrawn(conn, rows)
     if len(rows) == 0:
         return Written()
     raw = await driver(conn)
     await raw.execute(_PREPARE)
     rows = bulk.by_key(rows)
     while True:
-        merged, incoming = _merge(await _stored(conn, rows) if expect_repeats else rows[:0], rows)
-        first = bulk.firsts(merged)
-        new = merged.compress(first & incoming)
+        new, late, standing = _divide(await _stored(conn, rows, _FIRST_SENT) if expect_repeats else rows[:0], rows)
         try:
-            if len(new):
-                await raw.copy_to_table(
-                    "readings", source=cast(Any, bulk.copy_buffer(new)), columns=bulk.COPY_COLUMNS, format="binary"
-                )
+            await _copy(conn, new)
             break
         except asyncpg.UniqueViolationError:
             await raw.execute("ROLLBACK TO before_copy")
             expect_repeats = True
     await stale.mark_readings(conn, new["channel"], new["time"])
-    if len(new) == len(rows):
+    if len(late) == 0:
         return Written(new=len(new))
 
-    standing = merged.take(np.flatnonzero(first)[np.cumsum(first) - 1])
-    differs = (merged["value"] != standing["value"]) | (merged["quality"] != standing["quality"])
-    differs &= ~np.isnan(merged["value"])
-    corrected, conflicting = await _settle(conn, merged[differs], standing[differs]) if differs.any() else (0, 0)
-    return Written(len(new), len(rows) - len(new) - corrected - conflicting, corrected, conflicting)
+    stored = len(new)
+    if standing["import_id"].any():
+        await channels.lock(conn, np.unique(late["channel"]).tolist())  # so that no withdrawal is under way
+        succeeding, late, standing = await _past_withdrawn(conn, late, standing)
+        stored += succeeding
+    corrected, conflicting = await _settle(conn, late, standing)
+    return Written(stored, len(rows) - stored - corrected - conflicting, corrected, conflicting)
+
+
+def _divide(stored: Rows, rows: Rows) -> tuple[Rows, Rows, Rows]:
+    """The rows that are the first of their instant; the later ones; and for each of those, the first."""
+    merged, incoming = _merge(stored, rows)
+    first = bulk.firsts(merged)
+    new = merged.compress(first & incoming)
+    if len(new) == len(rows):
+        return new, rows[:0], rows[:0]
+    return new, merged.compress(~first), merged.take(np.flatnonzero(first)[np.cumsum(first)[~first] - 1])
+
+
+async def _copy(conn: AsyncConnection, new: Rows) -> None:
+    parts: list[tuple[Rows, tuple[str, ...]]] = [(new, bulk.COPY_COLUMNS)]
+    if (imported := new["import_id"] != NO_IMPORT).any():
+        parts = [(new[~imported], bulk.COPY_COLUMNS), (new[imported], ("import_id", *bulk.COPY_COLUMNS))]
+    for rows, columns in parts:
+        if len(rows):
+            source = cast(Any, bulk.copy_buffer(rows, columns))
+            await (await driver(conn)).copy_to_table("readings", source=source, columns=columns, format="binary")
+
+
+def _arrays(rows: Rows) -> list[list[Any]]:
+    return [rows[name].tolist() for name in ("channel", "time", "value", "quality", "import_id")]
+
+
+async def _past_withdrawn(conn: AsyncConnection, late: Rows, standing: Rows) -> tuple[int, Rows, Rows]:
+    """Where the first reading's file is withdrawn, its successor stands, and a late row may become that.
+
+    Returns how many did, the rows that are still late, and what stands for each.
+    """
+    withdrawn = await imports.withdrawn_among(conn, np.unique(standing["import_id"]).tolist())
+    if not withdrawn:
+        return 0, late, standing
+    vacated = np.isin(standing["import_id"], withdrawn)
+    new, later, successors = _divide(await _stored(conn, late[vacated], _SUCCESSORS), late[vacated])
+    await (await driver(conn)).execute(_SUCCEED, *_arrays(new))
+    await stale.mark_readings(conn, new["channel"], new["time"])
+    return len(new), np.concatenate((late[~vacated], later)), np.concatenate((standing[~vacated], successors))
 
 
 def _merge(stored: Rows, rows: Rows) -> tuple[Rows, NDArray[np.bool_]]:
@@ -133,26 +194,37 @@ def _merge(stored: Rows, rows: Rows) -> tuple[Rows, NDArray[np.bool_]]:
     return both.take(order), order >= len(stored)
 
 
-async def _stored(conn: AsyncConnection, rows: Rows) -> Rows:
+async def _stored(conn: AsyncConnection, rows: Rows, query: str) -> Rows:
     """The stored readings at and between these rows' instants, asked for chunk by chunk so that no other is locked."""
     raw = await driver(conn)
     found = []
     for part in bulk.by_chunks(rows, 1):
         bounds = timestamp(part["time"].min()), timestamp(part["time"].max())
-        ((channel, time, value, quality),) = await raw.fetch(
-            _STORED, *bulk.runs(part["channel"], part["time"], HOUR), *bounds
+        ((channel, time, value, quality, import_id),) = await raw.fetch(
+            query, *bulk.runs(part["channel"], part["time"], HOUR), *bounds
         )
         instants = unpack(time, np.int64) + POSTGRES_EPOCH
-        found.append(
-            bulk.make(unpack(channel, np.int32), instants, unpack(value, np.float64), unpack(quality, np.int16))
-        )
+        stored = bulk.make(unpack(channel, np.int32), instants, unpack(value, np.float64), unpack(quality, np.int16))
+        stored["import_id"] = unpack(import_id, np.int32)
+        found.append(stored)
     return np.concatenate(found)
 
 
 async def _settle(conn: AsyncConnection, late: Rows, standing: Rows) -> tuple[int, int]:
     """Keep values that differ from the first of their instant; returns the corrections and conflicts made."""
+    differs = (late["value"] != standing["value"]) | (late["quality"] != standing["quality"])
+    differs &= ~np.isnan(late["value"])
+    # A mere repeat matters if it would outlast the withdrawal of the file that came first.
+    matters = differs | ((standing["import_id"] != NO_IMPORT) & (standing["import_id"] != late["import_id"]))
+    if not matters.any():
+        return 0, 0
     raw = await driver(conn)
-    await channels.lock(conn, np.unique(late["channel"]).tolist())
+    await channels.lock(conn, np.unique(late["channel"][matters]).tolist())
+    await raw.execute(_NOTE_ARRIVALS, *_arrays(late[matters]))
+    if not differs.any():
+        return 0, 0
+    late = late[differs]
+    standing = standing[differs]
     arrays = [late[name].tolist() for name in ("channel", "time", "value", "quality")]
     arrays += [standing["value"].tolist(), standing["quality"].tolist()]
     corrected = await raw.fetch(_SUPERSEDE, *arrays)

@@ -14,15 +14,20 @@ from firedamp.store.database import Database
 router = APIRouter(tags=["alerts"])
 
 
-async def _page(db: Database, sites: Collection[str] | None, status: Status, paging: Paging) -> Page[Alert]:
+async def _page(
+    db: Database, sites: Collection[str] | None, status: Status, paging: Paging, *, archived_too: bool
+) -> Page[Alert]:
     async with db.transaction() as conn:
-        return paging.page(await alerts.page(conn, sites, status, after=paging.after, limit=paging.fetch))
+        found = await alerts.page(
+            conn, sites, status, archived_too=archived_too, after=paging.after, limit=paging.fetch
+        )
+    return paging.page(found)
 
 
 @router.get("/v1/alerts")
 async def list_all_alerts(key: ReadKey, db: Db, paging: PagingDep, status: Status = "open") -> Page[Alert]:
-    """The alerts of every site that the key may see, newest first."""
-    return await _page(db, key.sites, status, paging)
+    """The alerts of every site that the key may see and that is not archived, newest first."""
+    return await _page(db, key.sites, status, paging, archived_too=False)
 
 
 @router.get("/v1/sites/{site}/alerts")
@@ -30,7 +35,7 @@ async def list_alerts(
     _: ReadKey, stored: StoredSiteDep, db: Db, paging: PagingDep, status: Status = "open"
 ) -> Page[Alert]:
     """The site's alerts, newest first."""
-    return await _page(db, [stored.site.id], status, paging)
+    return await _page(db, [stored.site.id], status, paging, archived_too=True)
 
 
 @router.post("/v1/sites/{site}/alerts/{alert}/acknowledge")

@@ -1,19 +1,24 @@
 """Conflicts between readings, and the corrections that settle them."""
 
+from functools import partial
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query
 from pydantic import Field
 
 from firedamp.api import bodies
-from firedamp.api.deps import Db, OperateKey, RangeDep, ReadKey, StoredSiteDep
+from firedamp.api.changes import DryRun, Previewed, Signed, let_readings_arrive
+from firedamp.api.deps import Db, LagDep, OperateKey, RangeDep, ReadKey, StoredSiteDep, channels_named
 from firedamp.api.paging import Page, PagingDep
 from firedamp.api.problems import invalid
 from firedamp.ingest.values import read_time
-from firedamp.limits import NAME_LENGTH
+from firedamp.limits import NAME_LENGTH, TAGS_PER_MESSAGE
+from firedamp.queries import previews
+from firedamp.queries.ranges import time_range
+from firedamp.site.renames import present_tags
 from firedamp.store import conflicts, corrections
 from firedamp.store.conflicts import Conflict
-from firedamp.store.corrections import Correction, CorrectionError
+from firedamp.store.corrections import Correction, CorrectionError, Keep
 
 router = APIRouter(tags=["data quality"])
 
@@ -26,6 +31,17 @@ class NewCorrection(bodies.Body):
     )
     name: str = Field(min_length=1, max_length=NAME_LENGTH, description="The person who answers for it.")
     reason: bodies.Reason
+
+
+class Settlement(Signed):
+    start: str | None = Field(None, alias="from", max_length=60, description="A date or a time; included.")
+    end: str | None = Field(None, alias="to", max_length=60, description="Excluded.")
+    keep: Keep = Field(description="`first` keeps the value that stands, and `last` the latest that differed from it.")
+    tags: list[str] | None = Field(None, min_length=1, max_length=TAGS_PER_MESSAGE, description="Only these channels.")
+
+
+class Settled(Previewed):
+    settled: int = Field(description="How many conflicts.")
 
 
 @router.get("/v1/sites/{site}/conflicts")
@@ -46,6 +62,27 @@ async def list_conflicts(
     return paging.page(found)
 
 
+@router.post("/v1/sites/{site}/conflicts/settle")
+async def settle_conflicts(
+    key: OperateKey, stored: StoredSiteDep, db: Db, lag: LagDep, body: Settlement, dry_run: DryRun = False
+) -> Settled:
+    """Settle all open conflicts, or those of some time or channels. Each instant gets a correction."""
+    site_id = stored.site.id
+    change = partial(
+        corrections.settle,
+        site=site_id,
+        channel_ids=channels_named(stored, body.tags, "tags"),
+        span=time_range(body.start, body.end, stored.site.zone).bounds(),
+        keep=body.keep,
+        name=body.name,
+        reason=body.reason,
+        actor=key.actor,
+    )
+    await let_readings_arrive(lag, site_id)
+    settled, preview = await previews.make(db, site_id, change, dry_run=dry_run)
+    return Settled(settled=settled, preview=preview)
+
+
 @router.get("/v1/sites/{site}/corrections")
 async def list_corrections(
     _: ReadKey, stored: StoredSiteDep, db: Db, span: RangeDep, paging: PagingDep
@@ -63,10 +100,11 @@ async def add_correction(key: OperateKey, stored: StoredSiteDep, db: Db, body: N
         time = read_time(body.time, stored.site.zone)
     except ValueError as error:
         raise invalid([("time", str(error))]) from None
+    tag = present_tags(stored.site.channels).get(body.tag, body.tag)
     try:
         async with db.transaction() as conn:
             return await corrections.add(
-                conn, stored.site.id, body.tag, time, body.value, name=body.name, reason=body.reason, actor=key.actor
+                conn, stored.site.id, tag, time, body.value, name=body.name, reason=body.reason, actor=key.actor
             )
     except CorrectionError as error:
         raise invalid([(error.field, str(error))]) from None

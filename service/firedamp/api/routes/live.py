@@ -40,7 +40,7 @@ async def _read(db: Database, site_id: str) -> bytes:
         if stored is None:
             raise no_such_site(site_id)
         latest = await readings.latest(conn, stored.channel_ids)
-        (total,) = await rollup_state.totals(conn, [site_id])
+        (total,) = await rollup_state.totals(conn, [site_id], archived_too=True)
         raised = await alerts.page(conn, [site_id])
     site, now = stored.site, clock.now()
     shown = latest_readings(site, latest, now)

@@ -12,7 +12,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from firedamp.api import bodies, limits, openapi, uploads
-from firedamp.api.deps import Db, IngestKey, ProducerDep, RangeDep, ReadKey, StoredSiteDep
+from firedamp.api.deps import Db, IngestKey, ProducerDep, RangeDep, ReadKey, StoredSiteDep, channels_named
 from firedamp.api.middleware import allow_body
 from firedamp.api.paging import Page, PagingDep
 from firedamp.api.problems import invalid
@@ -21,7 +21,6 @@ from firedamp.api.uploads import PostReceipt
 from firedamp.ingest import line_protocol, message, post
 from firedamp.ingest.producer import Producer
 from firedamp.site.clock import DAY, SECOND, to_datetime
-from firedamp.site.errors import suggest
 from firedamp.store import readings
 from firedamp.store.database import Database
 from firedamp.store.sites import StoredSite
@@ -34,6 +33,9 @@ _SNIFFED_BYTES = 64 * 1024  # far longer than the lines above a logger file's ta
 
 class PostOptions(bodies.FileOptions):
     dry_run: bool = Field(False, description="Say what would be accepted, and store nothing.")
+    growing: bool = Field(
+        False, description="If the file begins with the bytes last imported under its name, it extends that import."
+    )
     precision: line_protocol.Precision | None = Field(
         None, description="The unit of line protocol's timestamps. Without it their size tells s, ms, us or ns."
     )
@@ -74,6 +76,7 @@ async def post_readings(
     """Send messages (one, an array, JSON Lines, Telegraf's JSON or InfluxDB line protocol) or a file, gzipped or not.
 
     A 202 means that each reading is either in Kafka or kept as a reject. Sending the same again is harmless.
+    A file, or messages that come with a `name`, are also kept as an import, which can be withdrawn.
     """
     allow_body(request, limits.MESSAGES_BYTES if bodies.declares_json(request) else limits.FILE_BYTES)
     if options.dry_run:
@@ -86,11 +89,16 @@ async def post_readings(
             if not options.dry_run:
                 await producer.check()  # a 503 should come before the waiting and the reading, not after
             await turn.enter_async_context(request.app.state.large_posts)
+        importing = uploads.Importing(db, producer, stored, upload, key.actor, options.growing)
         if body is not None:
-            return await _take_messages(db, producer, stored, body, f"post by {key.actor}", options)
+            if upload.name != bodies.UNNAMED and not options.dry_run:
+                receipt = await importing.messages(body, options.precision)
+            else:
+                receipt = await _take_messages(db, producer, stored, body, f"post by {key.actor}", options)
+            return await _unless_unparsed(receipt, body)
         if options.dry_run:
             return await uploads.check_file(db, upload, stored, options.settings())
-        return await uploads.accept_file(db, producer, upload, stored.site, options.settings(), key.actor)
+        return await importing.table(options.settings())
 
 
 def _is_line_protocol(upload: bodies.Upload) -> bool:
@@ -113,12 +121,16 @@ async def _take_messages(
         conflicts = await uploads.count_conflicting_rows(db, stored.channel_ids, rows)
     else:
         receipt = await post.accept(db, producer, stored, body, origin, options.precision)
+    return PostReceipt(**dict(receipt), conflicts=conflicts)
+
+
+async def _unless_unparsed(receipt: PostReceipt, body: bytes) -> PostReceipt:
     # Any message at all earns a 202, because a gateway would send a refused batch again for ever.
     if not receipt.accepted and receipt.rejected == 1:
         whole, *_ = await asyncio.to_thread(message.split, body)
         if isinstance(whole, message.Unparsed):
             raise invalid([("body", whole.reason)])
-    return PostReceipt(**dict(receipt), conflicts=conflicts)
+    return receipt
 
 
 @router.get("/v1/sites/{site}/readings", response_model=Page[StoredReading], responses=CSV_REPLY)
@@ -132,7 +144,7 @@ async def list_readings(
     tag: Annotated[list[str] | None, Query(description="Only this channel. May be repeated.")] = None,
 ) -> Page[StoredReading] | Response:
     """Readings as they were sent, oldest first, each with its correction if it has one."""
-    channel_ids = _channels(stored, tag)
+    channel_ids = channels_named(stored, tag, "tag")
     if csv:
         rows = _all_rows(db, channel_ids, *span.bounds())
         return csv_response(f"{stored.site.id}-readings.csv", list(StoredReading.model_fields), rows)
@@ -140,13 +152,6 @@ async def list_readings(
         found = await readings.page(conn, channel_ids, *span.bounds(), after=paging.after_all(2), limit=paging.fetch)
     page = paging.page(found, lambda reading: (reading.time, reading.channel))
     return Page(items=[StoredReading(**_fields(reading)) for reading in page.items], next=page.next)
-
-
-def _channels(stored: StoredSite, tags: list[str] | None) -> Mapping[str, int]:
-    for tag in tags or ():
-        if tag not in stored.channel_ids:
-            raise invalid([("tag", f"there is no channel {tag[:60]!r}; {suggest(tag, stored.channel_ids)}")])
-    return {tag: stored.channel_ids[tag] for tag in tags} if tags else stored.channel_ids
 
 
 def _fields(reading: readings.Reading) -> dict[str, Any]:

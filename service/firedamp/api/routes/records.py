@@ -8,16 +8,19 @@ from collections.abc import Iterator
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
-from pydantic import BaseModel, Field
+from pydantic import Field
+from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.api import bodies, limits, openapi
+from firedamp.api.changes import DRY_RUN, DryRun, Person, Previewed
 from firedamp.api.deps import Db, OperateKey, ReadKey, RowId, StoredSiteDep
 from firedamp.api.paging import Page, PagingDep
 from firedamp.api.problems import Problem, invalid
 from firedamp.ingest import files
+from firedamp.queries import previews
 from firedamp.site import SiteError
 from firedamp.site.document import plain
-from firedamp.store import records, sites
+from firedamp.store import attachments, records, sites
 from firedamp.store.records import PostedRecord
 from firedamp.store.sites import StoredSite
 
@@ -33,20 +36,25 @@ _RECORD = {
 }
 
 
-class AddedRecords(BaseModel):
+class AddedRecords(Previewed):
     ids: list[int] = Field(description="Of each record sent, in order.")
     added: int
     repeated: int = Field(description="Records equal to one already in force, which are not added again.")
 
 
+class RecordOptions(bodies.FileOptions):
+    dry_run: bool = Field(False, description=DRY_RUN)
+
+
 class Withdrawal(bodies.Body):
+    name: Person | None = None
     reason: bodies.Reason
 
 
 @router.post(
     "/v1/sites/{site}/records",
     status_code=201,
-    responses={200: {"model": AddedRecords, "description": "Every record was there already."}},
+    responses={200: {"model": AddedRecords, "description": "A dry run, or every record was there already."}},
     openapi_extra=openapi.request_body(
         {"application/json": {"anyOf": [_RECORD, {"type": "array", "items": _RECORD}]}, **openapi.FILE_BODIES}
     ),
@@ -55,7 +63,7 @@ async def add_records(
     key: OperateKey,
     stored: StoredSiteDep,
     db: Db,
-    options: Annotated[bodies.FileOptions, Query()],
+    options: Annotated[RecordOptions, Query()],
     request: Request,
     response: Response,
 ) -> AddedRecords:
@@ -71,15 +79,22 @@ async def add_records(
     if len(given) > limits.RECORDS_AT_ONCE:
         raise Problem(413, f"there are more than {limits.RECORDS_AT_ONCE:,} records; send them in parts")
     given = plain(given, "records")
+
+    async def change(conn: AsyncConnection) -> list[sites.AddedRecord]:
+        if faults := await attachments.unknown(conn, stored.site.id, given):
+            raise invalid(faults)
+        return await sites.add_records(conn, stored.site.id, given, key.actor)
+
     try:
-        async with db.transaction() as conn:
-            outcome = await sites.add_records(conn, stored.site.id, given, key.actor)
+        outcome, preview = await previews.make(db, stored.site.id, change, dry_run=options.dry_run)
     except SiteError as error:
         raise invalid(_renumbered(error, stored, given)) from None
     added = sum(record.new for record in outcome)
-    if not added:
+    if options.dry_run or not added:
         response.status_code = 200
-    return AddedRecords(ids=[record.id for record in outcome], added=added, repeated=len(outcome) - added)
+    return AddedRecords(
+        ids=[record.id for record in outcome], added=added, repeated=len(outcome) - added, preview=preview
+    )
 
 
 def _renumbered(error: SiteError, stored: StoredSite, given: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
@@ -118,9 +133,23 @@ async def list_records(_: ReadKey, stored: StoredSiteDep, db: Db, paging: Paging
         return paging.page(await records.page(conn, stored.site.id, after=paging.after, limit=paging.fetch))
 
 
-@router.post("/v1/sites/{site}/records/{record}/withdraw", status_code=204)
-async def withdraw_record(key: OperateKey, stored: StoredSiteDep, db: Db, record: RowId, body: Withdrawal) -> None:
+@router.post(
+    "/v1/sites/{site}/records/{record}/withdraw",
+    status_code=204,
+    responses={200: {"model": Previewed, "description": "A dry run."}},
+)
+async def withdraw_record(
+    key: OperateKey, stored: StoredSiteDep, db: Db, record: RowId, body: Withdrawal, dry_run: DryRun = False
+) -> Response:
     """Take a record out of force. It stays in the list, with the reason."""
-    async with db.transaction() as conn:
-        if not await sites.withdraw_record(conn, stored.site.id, record, body.reason, key.actor):
+
+    async def change(conn: AsyncConnection) -> None:
+        if not await sites.withdraw_record(conn, stored.site.id, record, body.reason, key.actor, body.name):
             raise Problem(404, f"the site has no record {record} in force")
+
+    outcome = await previews.make(db, stored.site.id, change, dry_run=dry_run)
+    if dry_run:
+        return Response(
+            Previewed(preview=outcome.preview).model_dump_json(by_alias=True), media_type="application/json"
+        )
+    return Response(status_code=204)

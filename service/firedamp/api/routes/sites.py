@@ -1,30 +1,44 @@
 """Site documents and their versions."""
 
 import asyncio
-from typing import Any
+from datetime import datetime
+from functools import partial
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from firedamp import protocols
 from firedamp.api import bodies, limits, openapi
+from firedamp.api.changes import DryRun, Previewed, Signed
 from firedamp.api.deps import AdminKey, Db, ReadKey, RowId, SiteId, StoredSiteDep
 from firedamp.api.paging import Page, PagingDep
 from firedamp.api.problems import Problem, invalid
+from firedamp.queries import documents, previews
 from firedamp.site import parse_document
-from firedamp.store import sites
+from firedamp.store import attachments, sites
+from firedamp.store.database import Database
 from firedamp.store.sites import SiteSummary, SiteVersion, StoredSite
 
 router = APIRouter(tags=["sites"])
 
 
 class SiteDetail(SiteSummary):
-    document: dict[str, Any] = Field(description="As it was given, without the records that were posted later.")
+    document: dict[str, Any] = Field(
+        description="As it was given, with each channel's earlier tags in `was`, and without posted records."
+    )
     warnings: list[str] = Field(description="What a verifier may question about the site's eligibility.")
 
 
-class AppliedSite(SiteDetail):
+class AppliedSite(Previewed, SiteDetail):
     changed: bool = Field(description="False if the document equals the current version, which then stays.")
+    renamed: dict[str, str] = Field(description="The new tag of each channel that this version renames, by the old.")
+    dropped: list[str] = Field(description="The tags with readings that this version leaves out; see `warnings`.")
+
+
+class Archiving(Previewed):
+    id: str
+    archived: datetime | None
 
 
 class VersionDocument(BaseModel):
@@ -32,8 +46,10 @@ class VersionDocument(BaseModel):
     document: dict[str, Any]
 
 
-def _detail(stored: StoredSite) -> SiteDetail:
+async def _detail(db: Database, stored: StoredSite) -> SiteDetail:
     site = stored.site
+    async with db.transaction() as conn:
+        unattached = await attachments.warnings(conn, site)
     return SiteDetail(
         id=site.id,
         name=site.name,
@@ -41,16 +57,23 @@ def _detail(stored: StoredSite) -> SiteDetail:
         timezone=site.timezone,
         version=stored.version,
         revision=stored.revision,
+        archived=stored.archived,
         document=stored.document,
-        warnings=protocols.document_warnings(site),
+        warnings=[*protocols.document_warnings(site), *unattached],
     )
 
 
 @router.get("/v1/sites")
-async def list_sites(key: ReadKey, db: Db, paging: PagingDep) -> Page[SiteSummary]:
+async def list_sites(
+    key: ReadKey,
+    db: Db,
+    paging: PagingDep,
+    archived: Annotated[bool, Query(description="List the archived sites instead.")] = False,
+) -> Page[SiteSummary]:
     """The sites that the key covers."""
     async with db.transaction() as conn:
-        return paging.page(await sites.summaries(conn, key.sites, after=paging.after_text, limit=paging.fetch))
+        found = await sites.summaries(conn, key.sites, archived=archived, after=paging.after_text, limit=paging.fetch)
+    return paging.page(found)
 
 
 @router.put(
@@ -60,7 +83,9 @@ async def list_sites(key: ReadKey, db: Db, paging: PagingDep) -> Page[SiteSummar
         {"application/toml": {"type": "string"}, "application/json": {"type": "object"}}
     ),
 )
-async def apply_site(key: AdminKey, site: SiteId, db: Db, request: Request, response: Response) -> AppliedSite:
+async def apply_site(
+    key: AdminKey, site: SiteId, db: Db, request: Request, response: Response, dry_run: DryRun = False
+) -> AppliedSite:
     """Add a site, or store its next version. The document, in TOML or JSON, then governs all of the site's history."""
     async with bodies.received(request) as upload:
         text = await upload.read(limits.DOCUMENT_BYTES)
@@ -69,17 +94,47 @@ async def apply_site(key: AdminKey, site: SiteId, db: Db, request: Request, resp
         raise invalid(
             [("id", f"the document is for {str(document['id'])[:100]!r}, but the address for {site[:100]!r}")]
         )
-    async with db.transaction() as conn:
-        stored, changed = await sites.save(conn, document, key.actor)
-    if changed and stored.version == 1:
+    change = partial(documents.save, document=document, actor=key.actor)
+    saved, preview = await previews.make(db, site, change, dry_run=dry_run)
+    if saved.changed and saved.stored.version == 1 and not dry_run:
         response.status_code = 201
-    return AppliedSite(**dict(_detail(stored)), changed=changed)
+    detail = await _detail(db, saved.stored)
+    detail.warnings = [*saved.dropped.values(), *detail.warnings]
+    return AppliedSite(
+        **dict(detail), changed=saved.changed, renamed=saved.renamed, dropped=list(saved.dropped), preview=preview
+    )
+
+
+@router.post("/v1/sites/{site}/archive")
+async def archive_site(
+    key: AdminKey, stored: StoredSiteDep, db: Db, body: Signed, dry_run: DryRun = False
+) -> Archiving:
+    """Take the site out of lists, totals and alerts. Nothing is deleted, and its own routes go on working."""
+    return await _set_archived(db, stored.site.id, body, key.actor, archived=True, dry_run=dry_run)
+
+
+@router.post("/v1/sites/{site}/restore")
+async def restore_site(
+    key: AdminKey, stored: StoredSiteDep, db: Db, body: Signed, dry_run: DryRun = False
+) -> Archiving:
+    """Bring an archived site back, with all that it was sent meanwhile."""
+    return await _set_archived(db, stored.site.id, body, key.actor, archived=False, dry_run=dry_run)
+
+
+async def _set_archived(
+    db: Database, site_id: str, body: Signed, actor: str, *, archived: bool, dry_run: bool
+) -> Archiving:
+    change = partial(
+        sites.set_archived, site_id=site_id, archived=archived, name=body.name, reason=body.reason, actor=actor
+    )
+    since, preview = await previews.make(db, site_id, change, dry_run=dry_run)
+    return Archiving(id=site_id, archived=since, preview=preview)
 
 
 @router.get("/v1/sites/{site}")
-async def get_site(_: ReadKey, stored: StoredSiteDep) -> SiteDetail:
+async def get_site(_: ReadKey, stored: StoredSiteDep, db: Db) -> SiteDetail:
     """The site's current document."""
-    return _detail(stored)
+    return await _detail(db, stored)
 
 
 @router.get("/v1/sites/{site}/versions")
