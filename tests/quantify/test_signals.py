@@ -20,7 +20,7 @@ def test_the_plain_day():
     [
         *[("TE", value) for value in (32767, 3276.7, 5000, -32768, -400)],
         *[("AT", value) for value in (6000, 106, -25)],
-        *[("FT", value) for value in (32767, 65535, 999999999, 5e7, -32768, 3.4e38, np.inf)],
+        *[("FT", value) for value in (32767, 65535, 9999, 999999.9, 999999999, 5e7, -32768, 3.4e38, np.inf)],
     ],
 )
 def test_a_value_that_no_instrument_gives_is_missing_whatever_the_range(tag, value):

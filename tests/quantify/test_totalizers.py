@@ -39,6 +39,32 @@ def test_a_count_that_starts_at_zero_and_then_shows_its_reading(zeros):
     assert (96 - zeros) * SLOT_T - 1e-6 <= flare.tonnes() <= (97 - zeros) * SLOT_T
 
 
+def test_a_first_zero_before_a_small_count_earns_no_more_than_its_slot():
+    flare = Flare()
+    flare.count(start=1.5 * SLOT_SCF)[0] = 0
+    assert DAY_T - SLOT_T - 1e-6 <= flare.tonnes() <= DAY_T + 1e-6
+
+
+@pytest.mark.parametrize("steps", [2, 3])
+def test_a_count_that_catches_up_in_a_few_steps_earns_nothing_for_the_flame_out(steps):
+    flare = Flare()
+    counts = flare.count()
+    counts[48 : 48 + steps + 1] = np.linspace(counts[24], counts[48 + steps], steps + 1)
+    counts[24:48] = counts[24]
+    flare.readings["TE"].value[24:48] = 80
+    assert flare.tonnes() == pytest.approx(72 * SLOT_T)
+
+
+def test_a_surge_after_a_real_stop_is_gas():
+    flare = Flare()
+    volumes = np.full(96, float(SLOT_SCF))
+    volumes[40:44] = 0
+    volumes[44:46] *= 2
+    flare.count(volumes)
+    flare.readings["TE"].value[40:44] = 80
+    assert flare.tonnes() == pytest.approx(94 * SLOT_T)
+
+
 @pytest.mark.parametrize("idle", [0, 10])
 def test_a_new_meter_counts_from_zero(idle):
     flare = Flare()

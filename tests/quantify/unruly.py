@@ -81,6 +81,9 @@ def _counts(random, time, volumes, channel):
     volumes[random.integers(len(time), size=2)] *= random.choice([2.9, 3.3, 500], 2)
     counts = 4e7 + np.cumsum(volumes).round()
     moving = np.where(_stretches(random, time, 2), 0, np.arange(len(time)))
-    counts = counts[np.maximum.accumulate(moving)] % (channel.rollover or np.inf)
+    counts = counts[np.maximum.accumulate(moving)]
+    thawed = np.flatnonzero((moving[:-1] == 0) & (moving[1:] > 0))[1::2]
+    counts[thawed + 1] = (counts[thawed] + counts[thawed + 1]) // 2  # every other one catches up in two steps
+    counts %= channel.rollover or np.inf
     counts[_stretches(random, time, 2)] = random.choice([0, 4e9])
     return counts

@@ -27,6 +27,7 @@ _FEWEST_STEPS = 4
 _ALIKE = 1.5  # halfway between one slot's gas and that of two, which is the least that a frozen count makes up
 _LEAST_CAUGHT_UP = 0.4  # a step that makes up less than this share of a standstill does not explain it
 _NEAREST = 3
+_LONGEST_BURST = 3  # steps; the margin that every frame loads must cover them
 
 Verdict = Literal["as-read", "reset", "jump", "stray", "catch-up"]
 
@@ -36,7 +37,7 @@ class Judgement(NamedTuple):
 
     verdict: Verdict
     altered: Range
-    """The time that the verdict covers. It ends with the step."""
+    """The time that the verdict covers. It ends with the step, or with the burst that the step begins."""
     evidence: Range
     """The time whose counts it rests on."""
 
@@ -163,12 +164,14 @@ class _Steps:
 
     def judge(self, step: int) -> Judgement:
         """Decide what a step that is not ordinary means, and mend `believed` to match."""
-        start, end = int(self.start[step]), int(self.end[step])
+        last = self._end_of_burst(step)
+        start, end = int(self.start[step]), int(self.end[last])
         window = comparison_window(self._channel)
         previous = self._previous_move(step)
         compared = int(self.start[step if previous is None else previous]) - window, end + window
         evidence = (end - LONGEST_FAULT - window, end + window) if previous is None else compared
         highest, jump = self._highest_pace(compared, step)
+        usual = highest if last == step else self._highest_pace(compared, step, last)[0]
 
         verdict: Verdict = "as-read"
         if previous is not None and self._comes_back(previous, step, highest):
@@ -179,15 +182,25 @@ class _Steps:
             self._share(previous, step, rise if self._is_gas(rise, previous, step, highest, jump) else np.nan)
         elif self._rise[step] < 0:
             verdict = "reset"
-        elif previous is not None and self._catches_up(previous, step, compared, highest):
+        elif previous is not None and self._catches_up(previous, step, last, compared, usual):
             verdict = "catch-up"
             start = int(self.end[previous])
             self.frozen[previous + 1 : step] = True
-            self._share(previous + 1, step, self._rise[step])
+            self._share(previous + 1, last, self._rise[step : last + 1].sum())
         elif not self._is_gas(self._rise[step], step, step, highest, jump):
             verdict = "jump"
             self.believed[step] = np.nan
         return Judgement(verdict, (start, end), evidence)
+
+    def _end_of_burst(self, step: int) -> int:
+        """After a standstill, the last of a few steps that are each a jump beside the one that follows them."""
+        if step == 0 or self._rise[step - 1] != 0:
+            return step
+        for last in range(step + 1, min(step + _LONGEST_BURST, len(self._rise) - 1)):
+            settled = self._pace[last + 1]
+            if self.adjacent[step : last + 2].all() and self._pace[step : last + 1].min() > JUMP * settled > 0:
+                return last
+        return step
 
     def _previous_move(self, step: int) -> int | None:
         """The last step before this one that moved the count, unless it is too long ago."""
@@ -201,9 +214,14 @@ class _Steps:
         last = self.end.searchsorted(span[1], "right")
         return self.moving[self.moving.searchsorted(first) : self.moving.searchsorted(last)]
 
-    def _highest_pace(self, span: Range, step: int) -> tuple[float | None, float]:
-        """The most per hour that the meter really counts in `span`, and how many times that makes a jump."""
+    def _highest_pace(self, span: Range, step: int, last: int | None = None) -> tuple[float | None, float]:
+        """The most per hour that the meter really counts in `span`, and how many times that makes a jump.
+
+        With `last`, the burst from `step` to there is no evidence for itself.
+        """
         moves = self._moves_in(span)
+        if last is not None:
+            moves = moves[(moves < step) | (moves > last)]
         paces = self._pace[moves]
         ordinary = paces[self._ordinary[moves]]
         jump = JUMP if len(ordinary) >= _FEWEST_STEPS else _JUMP_ON_THIN_EVIDENCE
@@ -224,17 +242,17 @@ class _Steps:
         upward = step if back > 0 else previous
         return highest is None or bool(max(away, back) > _ALIKE * highest * self.hours[upward])
 
-    def _catches_up(self, previous: int, step: int, span: Range, highest: float | None) -> bool:
-        """Whether a step is too large for its own time, and fits the time for which the count has stood still."""
+    def _catches_up(self, previous: int, step: int, last: int, span: Range, highest: float | None) -> bool:
+        """Whether the steps up to `last` are too large for their own time, and fit that of the standstill before."""
         if highest is None or previous == step - 1 or self._rise[previous] < 0:
             return False
-        if self._pace[step] <= _ALIKE * highest:
+        if self._pace[step : last + 1].min() <= _ALIKE * highest:
             return False
         moves = self._moves_in(span)
-        ordinary = moves[self._ordinary[moves]]
+        ordinary = moves[self._ordinary[moves] & ((moves < step) | (moves > last))]
         position = int(ordinary.searchsorted(step))
         nearest = self._pace[ordinary[max(position - _NEAREST, 0) : position + _NEAREST]]
-        pace = self._rise[step] / ((self.end[step] - self.end[previous]) / HOUR)
+        pace = self._rise[step : last + 1].sum() / ((self.end[last] - self.end[previous]) / HOUR)
         return len(nearest) > 0 and bool(_LEAST_CAUGHT_UP * np.median(nearest) <= pace <= _ALIKE * highest)
 
     def _is_gas(self, rise: float, first: int, last: int, highest: float | None, jump: float) -> bool:
@@ -248,6 +266,8 @@ class _Steps:
             return True
         if highest is None:
             return bool(rise <= self._before[first])  # one step cannot pass more than the meter's whole life
+        if self._before[first] == 0 and jump == JUMP:  # a logger writes 0 until it has reached the meter
+            return bool(rise <= _ALIKE * highest * hours)
         return bool(rise <= jump * highest * hours)
 
     def _share(self, first: int, last: int, rise: float) -> None:
