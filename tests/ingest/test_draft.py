@@ -31,6 +31,13 @@ def drafted(text, **options):
     return draft, site
 
 
+def test_a_unit_that_no_channel_may_have_is_replaced_by_one_of_its_size_or_left_out():
+    draft, site = drafted(log("Gas (MCFD),CH4 %,Room CH4_LEL", lambda n: f"{576 + n % 3},{50 + n % 2},{n % 4}"))
+    assert site.channels["Gas"].unit == "Mscf/d"
+    assert "'MCFD' means Mscf/d" in draft.text
+    assert [tag for tag, channel in site.channels.items() if channel.measures == "methane"] == ["CH4"]
+
+
 FLARE = log("Gas flow (scfm),CH4 %,Flare temp °F,Battery", lambda n: f"{400 + n % 3},{50 + n % 2},{1450 + n % 5},12.6")
 
 

@@ -32,6 +32,7 @@ PSI_PER_ATM = 14.7  # as the protocols print it, not 14.696
 RANKINE_PER_KELVIN = 1.8
 ZERO_CELSIUS_K = 273.15
 SIXTY_FAHRENHEIT_K = 519.67 / RANKINE_PER_KELVIN
+_LOWER_EXPLOSIVE_LIMIT = 0.05  # of methane in air
 _N2O_MG_PER_M3_PER_PPM = 44.013 / 22.414  # molar mass over molar volume
 
 
@@ -106,7 +107,7 @@ _UNITS: dict[Measures, list[Unit]] = {
 }
 _SPELLINGS = [
     (r"[\s_^().]", ""),
-    (r"^(?:deg(?:rees?)?|°|o)?([cfr])(?:elsius|ahrenheit|ankine)?$", r"deg\1"),
+    (r"^(?:deg(?:rees?)?|[°o*˚])?([cfr])(?:elsius|ahrenheit|ankine)?$", r"deg\1"),
     (r"^(?:degk|°k|kelvin)$", "k"),
     (r"^(?:vol-?%|%(?:vol|v/v|ch4)|percent|pct)$", "%"),
     (r"^(pp[mb])v$", r"\1"),
@@ -134,6 +135,39 @@ def _key(text: str) -> str:
 
 
 _BY_KEY = {measures: {_key(unit.name): unit for unit in units} for measures, units in _UNITS.items()}
+
+# Files state these, but no channel may: they leave the standard conditions open, or are a share of something else.
+_ONLY_IN_FILES: dict[Measures, list[Unit]] = {
+    "flow": [
+        *_rates([Unit("Mcf", M3_PER_FT3 * 1e3), Unit("MMcf", M3_PER_FT3 * 1e6), Unit("ccf", M3_PER_FT3 * 100)]),
+        *_rates([Unit("Nl", 0.001), Unit("Sl", 0.001), Unit("e3m3", 1000.0), Unit("kscf", M3_PER_FT3 * 1e3)]),
+        *(Unit(f"Mcf{per}", M3_PER_FT3 * 1e3 * times) for per, times in (("h", 1), ("d", 1 / 24))),
+        *(Unit(f"MMcf{per}", M3_PER_FT3 * 1e6 * times) for per, times in (("h", 1), ("d", 1 / 24))),
+        *(Unit(name, 0.06) for name in ("lpm", "slpm", "nlpm", "slm")),
+        *(Unit(name) for name in ("cmh", "scmh", "ncmh")),
+    ],
+    "methane": [Unit(name, _LOWER_EXPLOSIVE_LIMIT / 100) for name in ("%LEL", "LEL", "%UEG", "UEG")],
+}
+_IN_FILES = {
+    measures: {_key(unit.name): unit for unit in _ONLY_IN_FILES.get(measures, [])} | units
+    for measures, units in _BY_KEY.items()
+}
+
+
+def is_unit(measures: Measures, text: str) -> bool:
+    """Whether a file's `text` is a unit of this quantity, be it one that no channel may have."""
+    return measures not in ("status", "other") and _key(text) in _IN_FILES[measures]
+
+
+def channel_unit(measures: Measures, text: str) -> str | None:
+    """What a channel should declare for a file's `text`: that text, or a unit of its size, as Mscf for Mcf."""
+    if not is_unit(measures, text):
+        return None
+    if _key(text) in _BY_KEY[measures]:
+        return text
+    theirs = _IN_FILES[measures][_key(text)]
+    alike = (unit for unit in _UNITS[measures] if unit.amount == theirs.amount and unit.basis != "mass")
+    return next((unit.name for unit in alike if isclose(unit.scale, theirs.scale)), None)
 
 
 def find_unit(measures: Measures, text: str) -> Unit:
@@ -176,7 +210,7 @@ def same_unit(channel: Declaration, text: str) -> bool | None:
     key = _key(text)
     if channel.measures in ("status", "other"):
         return True if key == _key(channel.unit) else None
-    theirs, ours = _BY_KEY[channel.measures].get(key), channel.scale
+    theirs, ours = _IN_FILES[channel.measures].get(key), channel.scale
     if theirs is None:
         return False if any(key in units for units in _BY_KEY.values()) else None
     same_size = isclose(theirs.scale, ours.scale) and isclose(theirs.offset, ours.offset)

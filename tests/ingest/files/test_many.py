@@ -65,6 +65,11 @@ def test_the_order_of_day_and_month_is_settled_across_the_files(many, dates, for
     assert many(files)[0] == ["2026-04-11", "2026-04-12", "2026-04-13"]
 
 
+def test_a_file_with_a_further_column_settles_the_order(many):
+    files = {"a.csv": stamped("12/04/2026 06:00"), "b.csv": "time;FT-101;Battery\n13/04/2026 06:00;1;12\n"}
+    assert many(files)[0] == ["2026-04-12", "2026-04-13"]
+
+
 def test_another_loggers_file_does_not_settle_the_order(many):
     with pytest.raises(FileError, match=r"a\.csv, line 2: '04/11/2026' may be"):
         many({"a.csv": stamped("04/11/2026 06:00"), "b.csv": "Zeit;AT-101\n13/04/2026 06:00;50\n"})

@@ -76,6 +76,8 @@ def typed(text):
     ("text", "record"),
     [
         (f"kind,from,to,fuel,amount,unit\nfuel,{DAYS},Propane,42.5,gal", FUEL),
+        (f"kind,from,to,fuel,amount,unit,used_mwh\nfuel,{DAYS},Propane,42.5,Gallons,n/a", FUEL),
+        (f"kind,from,to,fuel,amount,used_mwh\nfuel,{DAYS},Propane,42.5 gal,-", FUEL),
         (f"KIND,From,To,Fuel,Amount (gal)\nFUEL,{DAYS},PROPANE,42.5", FUEL),
         (
             f"Kind,From,To,Fuel,Amount,Unit\nFuel,{DAYS},Natural Gas,42.5,scf",

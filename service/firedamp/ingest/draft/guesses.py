@@ -10,10 +10,10 @@ import numpy as np
 
 from firedamp.ingest.draft.survey import Column
 from firedamp.ingest.files.errors import quoted
-from firedamp.ingest.files.headings import is_unit, split_unit, stated_unit
+from firedamp.ingest.files.headings import split_unit, stated_unit
 from firedamp.ingest.files.names import normal
 from firedamp.site.clock import DAY, MINUTE, SECOND, parse_duration
-from firedamp.site.units import Measures, find_unit
+from firedamp.site.units import Measures, channel_unit, find_unit, is_unit
 
 # Words of a heading, and in capitals the letters of an instrument's tag. The first that fits is taken.
 _NAMES: list[tuple[Measures, str]] = [
@@ -115,6 +115,11 @@ def _guess(column: Column, metric: bool) -> Guess:
 
 
 def _stated(column: Column, measures: Measures) -> str | None:
+    text = _as_written(column, measures)
+    return channel_unit(measures, text) if text else None
+
+
+def _as_written(column: Column, measures: Measures) -> str | None:
     name = column.heading.name.partition("@")[0]
     if stated := stated_unit(name, measures):
         return stated[1]
@@ -138,6 +143,8 @@ def _measures(column: Column) -> tuple[Measures, str]:
     for measures in _BY_UNIT_ALONE:
         if _stated(column, measures):
             return measures, "by its unit"
+    if any(_as_written(column, measures) for measures in named):  # such as % LEL, which no channel may have
+        return "other", ""
     has_unit = split_unit(column.heading.name)[1] or any(len(text) > 3 or "/" in text for text in column.heading.units)
     says_state = {"flame", "flare", "status", "state", "run", "running", "on"} & set(words)
     if values and values <= {0.0, 1.0} and not has_unit and (says_state or not named):
@@ -163,6 +170,8 @@ def _guess_unit(guess: Guess, counts: bool, metric: bool) -> None:
     if text is None:
         text = _likely_unit(guess.measures, column, counts, metric)
         guess.doubts.append(f"THE UNIT, {text}: the file states none, and a wrong one changes every figure")
+    elif (written := _as_written(column, guess.measures)) != text:
+        guess.doubts.append(f"that {quoted(str(written))} means {text}; check the meter's standard conditions")
     guess.keys["unit"] = text
     unit = find_unit(guess.measures, text)
     if unit.basis == "standard" and unit.standard_k is None:

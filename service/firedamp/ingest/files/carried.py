@@ -24,6 +24,8 @@ _OTHER_LABEL = re.compile(
     r"print|export|creat|generat|issu|saved|download|calib|install|commission|version|firmware|revis|due|erstellt|druck"
 )
 _DAY_HEADINGS = ("date", "day", "datum", "data", "fecha", "doy", "dayofyear")
+_DITTO = ("", '"', "''", "〃", "„", "”")
+_UP_TO = ("", "to", "until", "end", "bis")
 _CLOCKS_GO_BACK = 60  # minutes, in autumn
 _HALF_A_DAY = 12 * 60
 
@@ -114,6 +116,8 @@ def dates_above(preamble: Sequence[Row]) -> list[_Dated]:
 
 def _date_above(preamble: Sequence[Row]) -> _Dated | None:
     found = dates_above(preamble)
+    if len(found) == 2 and found[0].line == found[1].line and found[1].label in _UP_TO:
+        return found[0]  # the report's start and end
     if other := next((dated for dated in found if dated.text != found[0].text), None):
         raise FileError(
             f"the rows have no date, and both {quoted(found[0].text)} and {quoted(other.text)} stand above the header; "
@@ -180,7 +184,7 @@ class DatedGrid(Grid):
                     days.begin(self._read(dated))
                     if clock is None and self._is_bare(row):
                         rows[index] = []
-                elif clock is not None and self._day is not None and row.text(self._day):
+                elif clock is not None and self._day is not None and row.text(self._day) not in _DITTO:
                     days.begin(None)  # a damaged date: the rows under it must not pass for the day before
                     continue
                 if clock is None:

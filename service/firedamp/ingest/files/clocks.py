@@ -23,6 +23,7 @@ _INTERVAL = re.compile(
 _WESTERN_OFFSET = re.compile(r"(?:0?\d|1[0-2]):?00|0[239]:?30")
 _DOTTED = re.compile(r"(?:[01]?\d|2[0-4])(?:([.-])[0-5]\d\1[0-5]\d)(?:[.,]\d{1,6})?(?: ?[AaPp][Mm])?", re.ASCII)
 _HOURS = re.compile(r"(\d\d?) ?[-–] ?(\d\d?)", re.ASCII)
+_HALF_DAY_HOUR = re.compile(r"\d\d? ?[AaPp][Mm]", re.ASCII)
 _HOUR_HEADING = re.compile(r"(?:op|local|clock|start)?(?:hour|hr|hh|stunde|hora|heure|ora|uur)(?:beginning|ofday)?")
 _HOUR_ENDING_HEADING = re.compile(r"(?:hour|hr)end(?:ing)?|he")
 _MINUTE_HEADING = re.compile(r"minutes?|minuto|min|mm")
@@ -44,6 +45,8 @@ def names_hour(heading: str) -> bool:
 def finer_columns(headings: Sequence[str], hour: int) -> list[int]:
     """The columns of minutes and seconds that go with the column of hours."""
     keys = list(map(letters_of, headings))
+    if "max" in keys:  # then "Min" is a minimum
+        keys = ["" if key == "min" else key for key in keys]
     columns: list[int] = []
     for pattern, in_full in ((_MINUTE_HEADING, "minute"), (_SECOND_HEADING, "second")):
         following = [hour, *columns][-1] + 1
@@ -132,15 +135,25 @@ def refuse_decimal_hours(texts: Sequence[str], heading: str) -> None:
 
 
 def are_hours(texts: Sequence[str]) -> bool:
-    numbered = sum((text.isdecimal() and len(text) <= 4) or bool(_HOURS.fullmatch(text)) for text in texts)
-    return numbered * 2 > sum(map(bool, texts))
+    return sum(map(_is_hour, texts)) * 2 > sum(map(bool, texts))
+
+
+def _is_hour(text: str) -> bool:
+    whole = _whole(text)
+    return (whole.isdecimal() and len(whole) <= 4) or bool(_HOURS.fullmatch(text) or _HALF_DAY_HOUR.fullmatch(text))
+
+
+def _whole(text: str) -> str:
+    """Scripts write 6.0 for 6."""
+    return text.removesuffix(".0")
 
 
 def hour_form(heading: str, cells: Iterable[Sequence[str]], *, chosen: bool) -> HourForm:
     """How a column counts its hours, from the hour and any minute of every row of the file."""
     hours = set()
     with_minutes = False
-    for hour, *finer in cells:
+    for row in cells:
+        hour, *finer = map(_whole, row)
         if hour.isdecimal() and len(hour) <= 4:
             hours.add(int(hour))
             with_minutes |= bool(finer)
@@ -161,10 +174,11 @@ def clock_of(form: HourForm, hour: str, *finer: str) -> str:
     """An hour's number, with any minute and second, as a time of day or an interval."""
     if span := _HOURS.fullmatch(hour):
         return f"{span[1]}:00 - {span[2]}:00"
+    hour = _whole(hour)
     if not hour.isdecimal() or len(hour) > 4:
         return hour or "?"
     if form == "hour-ending":
         return f"{int(hour) - 1}:00 - {hour}:00"
     if form == "hhmm":
         return f"{int(hour) // 100}:{int(hour) % 100:02}"
-    return ":".join([hour, *(text.zfill(2) if text else "?" for text in finer or ["0"])])
+    return ":".join([hour, *(_whole(text).zfill(2) if text else "?" for text in finer or ["0"])])

@@ -20,7 +20,10 @@ from firedamp.site.files import FileSettings
 
 
 def shared_orders(origins: Iterable[tuple[Path | BinaryIO, str]], settings: FileSettings) -> dict[str, str]:
-    """By name, the order of the dates in each file whose kind settles it. Files of one kind have the same header."""
+    """By name, the order of the dates in each file whose kind settles it.
+
+    Files of one kind have the same header, but for columns that were added at its end.
+    """
     dates: dict[tuple[str, ...], dict[str, int]] = defaultdict(dict)
     names: dict[tuple[str, ...], list[str]] = defaultdict(list)
     for member in _readable(origins):
@@ -31,12 +34,18 @@ def shared_orders(origins: Iterable[tuple[Path | BinaryIO, str]], settings: File
                 dates[kind] |= _dates(grid, header)
                 names[kind].append(member.name)
     orders: dict[str, str] = {}
-    for kind, found in dates.items():
-        if found:
+    for kind, own in dates.items():
+        related = {text: line for other in dates if _extends(kind, other) for text, line in dates[other].items()}
+        for found in filter(None, [related, own]):
             with suppress(FileError):
                 order = settle_order(((line, text) for text, line in found.items()), None)
                 orders |= dict.fromkeys(names[kind], order)
     return orders
+
+
+def _extends(one: tuple[str, ...], other: tuple[str, ...]) -> bool:
+    shorter = min(len(one), len(other))
+    return shorter > 1 and one[:shorter] == other[:shorter]
 
 
 def _readable(origins: Iterable[tuple[Path | BinaryIO, str]]) -> Iterator[Member]:

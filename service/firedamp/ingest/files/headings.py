@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from firedamp.site.units import Measures, find_unit
+from firedamp.site.units import Measures, is_unit
 
 _LONGEST = 400
 _BRACKETS = [re.compile(r"(.+?)\[([^\[\]]*)\]", re.DOTALL), re.compile(r"(.+?)\(((?:[^()]|\([^()]*\))*)\)", re.DOTALL)]
@@ -12,6 +12,8 @@ _WORD_START = re.compile(r"(?<=[_ ,.:\n-])(?=[^_ ,.:\n])|(?<=[a-z])(?=[A-Z])|(?<
 _RATE = re.compile(
     r"(m3|m³|ft3|cf|kg|lbs?|mg|btu|[mg]j|^t|^l)(?:[_ ]?per[_ ]?|[_ p]?)(h|hr|hour|min|d|day|s|n?m3)$", re.I
 )
+_UNMISTAKABLE = re.compile(r"(?<![a-z])(?:deg_?[cf]|°[cf]|(?:a|m*s)cf[mhd]|psi[ag])(?![a-z])", re.IGNORECASE)
+_SIGNS = str.maketrans({"℉": "°F", "℃": "°C", "<": "(", ">": ")"})
 _TEMPERATURE = re.compile(r"temp|^t$", re.IGNORECASE)
 
 
@@ -23,21 +25,12 @@ def split_unit(heading: str) -> tuple[str, str | None]:
     return heading, None
 
 
-def is_unit(measures: Measures, text: str) -> bool:
-    if measures in ("status", "other"):
-        return False
-    try:
-        find_unit(measures, text)
-    except ValueError:
-        return False
-    return True
-
-
 def stated_unit(heading: str, measures: Measures) -> tuple[str, str] | None:
     """The name and the unit in `Temp, °F (S/N 7)`, `Flow (scfm) avg` or `STACK_DEGC`, if it is one of `measures`."""
-    for name, unit in _endings(heading[:_LONGEST]):
+    for name, unit in _endings(heading[:_LONGEST].translate(_SIGNS)):
         letter = len(unit) == 1 and unit != "%"  # "Flow C" may be line C, and "TC K" a thermocouple of type K
-        if letter and not (unit in "CFcf" and _TEMPERATURE.search(name)):
+        set_apart = unit in "CF" and re.search(rf"[\[(]{unit}[\])]|, ?{unit}$", heading)
+        if letter and not (unit == "F" or set_apart or (unit in "Ccf" and _TEMPERATURE.search(name))):
             continue
         if name and is_unit(measures, unit):
             return name, unit
@@ -56,4 +49,7 @@ def _endings(heading: str) -> Iterator[tuple[str, str]]:
     for text in dict.fromkeys([plain, _PROCESSING.sub("", plain)]):
         for word in _WORD_START.finditer(text, max(len(text) - 20, 0)):
             name = text[: word.start()].rstrip("_ ,.:\n-").removesuffix(" in")
+            yield name, text[word.start() :]
             yield name, _RATE.sub(r"\1/\2", text[word.start() :])
+    if inside := _UNMISTAKABLE.search(plain):
+        yield plain, inside[0]

@@ -23,12 +23,19 @@ from firedamp.site.clock import NEVER
 from firedamp.site.files import NO_COLUMN, FileSettings
 
 _INSTRUMENT = r"device|dev|sensor|(?:flow)?meter|instrument|analy[sz]er|logger|transmitter|probe|gerät|messstelle"
-_PLACE = r"flare|engine|well|unit|station|site|facility|plant|asset|equipment|location|stream|line|train|stack|skid"
+_PLACE = (
+    r"flare|engine|well|unit|station|site|facility|plant|asset|equipment|location|stream|line|train|stack|skid"
+    r"|(?:meter)?run|tube|pump|blower|generator|genset|chp|boiler|burner|digester|borehole|duct|shaft|position|loop"
+)
 _LINK = r"node|slave|host|gateway|source|channel|ch|port|topic|address|addr|measurement"
 _ID = r"id|name|no|nr|num|number|code|tag|eui|sn|serial(?:no|number)?"
-_NAMES_AN_INSTRUMENT = re.compile(rf"(?:{_INSTRUMENT})(?:{_ID})?|(?:{_PLACE}|{_LINK})(?:{_ID})|serial(?:no|number)?|sn")
+_NAMES_AN_INSTRUMENT = re.compile(
+    rf"(?:{_INSTRUMENT})(?:{_ID})?|(?:{_PLACE}|{_LINK})(?:{_ID})|serial(?:no|number)?|sn|imei"
+)
+_NEVER_A_STATE = re.compile(r"location|site|station|facility|asset|well|borehole")  # as `Flare` may say Lit and Out
 _MAY_NAME_ONE = re.compile(rf"{_PLACE}|{_LINK}|{_ID}")
 _ENDS_AS_AN_ID = re.compile(r"(?i:[ _.-](?:id|address|addr|no\.?|number))$|[a-z]I[Dd]$")
+_WHOLE = re.compile(r"\d+(?:\.0)?")
 _REMARK = re.compile(r"remark|comment|note|file|export|operator|user|message|weekday|shift")
 _MOST_INSTRUMENTS = 500
 _ALTERNATING = 0.8  # of the steps from row to row
@@ -140,7 +147,11 @@ class Instruments:
             named = _NAMES_AN_INSTRUMENT.fullmatch(key) or _MAY_NAME_ONE.fullmatch(key)
             named = named or _ENDS_AS_AN_ID.search(self._header.text(column))
             states = all(text in ON or text in OFF or is_quality_word(text) for text in texts)
-            if not states and not _REMARK.search(key) and (not numbers or (named and "".join(numbers).isdecimal())):
+            if (
+                not states
+                and not _REMARK.search(key)
+                and (not numbers or (named and all(map(_WHOLE.fullmatch, numbers))))
+            ):
                 found.append(column)
         return found
 
@@ -200,6 +211,7 @@ class Instruments:
             counted = all(map(is_number, labels)) and mix.rows < 2 * len(labels) and mix.rows >= _FEWEST_ROWS
             named = bool(self._setting or (_NAMES_AN_INSTRUMENT.fullmatch(letters_of(heading)) and not counted))
             place = _MAY_NAME_ONE.fullmatch(letters_of(heading)) and all(re.search(r"\D ?\d+$", one) for one in labels)
+            place = place or bool(_NEVER_A_STATE.fullmatch(letters_of(heading)))
             unnamed = self._site.channels[tag].measures != "status" and mix.runs_side_by_side
             if mix.overlaps and (named or place or unnamed):
                 raise _mixed(tag, name, heading, labels, self._header.line or None)

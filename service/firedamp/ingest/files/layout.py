@@ -16,7 +16,7 @@ from firedamp.ingest.files.quality import QualityFinder
 from firedamp.ingest.files.stamps import has_time, shape_of
 from firedamp.ingest.files.tables import Feed, Layout, LongColumns, Table
 from firedamp.ingest.files.timecolumns import TimeColumns, TimeFinder, names_time
-from firedamp.ingest.files.unitcolumns import UNIT_HEADING, with_unit_columns
+from firedamp.ingest.files.unitcolumns import UNIT_HEADING, with_unit_columns, with_units_above
 from firedamp.site.files import FileSettings
 
 _ROWS_UNDER_HEADER = 12
@@ -24,6 +24,13 @@ _ROWS_UNDER_HEADER = 12
 
 def find_layout(grid: Grid, names: Names, settings: FileSettings) -> Layout:
     return _Finder(grid, names, settings).find()
+
+
+def _with_subheadings(header: Row, under: list[Row]) -> Row:
+    """Where a tag stands over `Value` and `Quality`, the second of those columns has only the lower heading."""
+    if not under:
+        return header
+    return Row(header.line, [header.text(column) or under[0].text(column) for column in range(len(header.cells))])
 
 
 class _Finder:
@@ -96,7 +103,8 @@ class _Finder:
         below = [row for row in self._grid.head if row.line > header.line]
         if not below:
             raise NoRows("there are no rows under the header", line=header.line)
-        longs = LongFinder(header, below, self._names, self._settings).find()
+        long_finder = LongFinder(header, below, self._names, self._settings)
+        longs = long_finder.find()
         claims = [] if longs else self._names.match(header.texts(), header.line)
         if not longs and not claims:
             raise self._nothing_matches()
@@ -117,12 +125,17 @@ class _Finder:
         data = below[len(under) :]
         preamble = [row for row in grid.head if row.line < header.line]
         unit_rows = under + [row for row in preamble[-3:] if UNIT_HEADING.fullmatch(letters_of(row.text(0)))]
+        doubts = long_finder.doubts
+        headings = _with_subheadings(header, under)
         if feeds:
-            feeds = with_unit_columns(feeds, header, data, timed, self._names.site)
-            feeds = QualityFinder(header, data, self._settings).for_feeds(feeds, self._names.site)
+            feeds = with_unit_columns(feeds, headings, data, timed, self._names.site)
+            feeds = with_units_above(feeds, preamble, self._names.site)
+            qualities = QualityFinder(headings, data, self._settings)
+            feeds = qualities.for_feeds(feeds, self._names.site)
+            doubts = qualities.doubts
             feeds = [self._with_units(feed, header, unit_rows) for feed in feeds]
         tables = self._tables(finder, groups, feeds, longs)
-        width = max(len(header.texts()), *(max(table.columns) + 1 for table in tables))
+        width = max(len(headings.texts()), *(max(table.columns) + 1 for table in tables))
         lengths = Counter(len(row.cells) for row in data if any(shape_of(group.text(row)) for group in groups))
         if not header.line:
             width = max(width, max(lengths, key=lengths.__getitem__, default=0))
@@ -131,6 +144,7 @@ class _Finder:
         pads = any(len(row.cells) >= width and not row.text(width - 1) and has_time(row) for row in data)
         ragged = grid.delimiter is None or (short > 1 and short * 20 > lengths.total() and not pads)
         whole_lengths = frozenset({width, len(header.cells), *usual})
+        grid.notes = [*grid.notes, *doubts]
         return Layout(grid, header, preamble, under, tables, width, whole_lengths, ragged)
 
     def _no_time(self, header: Row, below: list[Row]) -> NoTable:

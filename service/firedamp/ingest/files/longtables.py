@@ -39,6 +39,8 @@ class LongFinder:
         self._below = below
         self._names = names
         self._settings = settings
+        self.doubts: list[str] = []
+        """Names each column that looks like one of quality and was not used."""
 
     def is_named(self) -> bool:
         """Whether the header names the columns of a long table."""
@@ -88,7 +90,10 @@ class LongFinder:
 
     def _qualities(self, taken: Sequence[int | None]) -> list[QualityColumn]:
         columns = [column for column in taken if column is not None]
-        return QualityFinder(self._header, self._below, self._settings).of_long_table(columns)
+        finder = QualityFinder(self._header, self._below, self._settings)
+        found = finder.of_long_table(columns)
+        self.doubts = finder.doubts
+        return found
 
     def _completed(self, tag: int, value: int, state: int | None) -> LongColumns:
         units = [column for column in named(self._header, UNIT_HEADING) if not self._numbers_units(column)]

@@ -8,7 +8,8 @@ from firedamp.ingest.files.grid import Row
 _MEANING = (
     r"(?:plus|minus|[-+])[ _]?over|(?:over|under)[ _-]?(?:range|flow|load|scale)|out[ _-]of[ _-]range|burn[ _-]?out"
     r"|missing|no[ _-]?(?:data|value|reading)|fill[ _]?value|invalid|undefined|null|nan|bad|error|fault|fail(?:ure|ed)?"
-    r"|fehlwert|ungültig"
+    r"|sentinel|placeholder|substitute value|not available|n/a|time-?out|comms? loss|open (?:sensor|circuit)"
+    r"|sensor (?:break|open)|fehlwert|ersatzwert|ungültig"
 )
 _NUMBER = r"(?<![\w.:/-])[-+]?\d{1,20}(?:[.,]\d{1,10})?(?:e[-+]?\d{1,3})?(?![\w:/%-]|[.,]\d)"
 _AFTER = re.compile(
@@ -18,7 +19,8 @@ _AFTER = re.compile(
 )
 _MEANS = r"means?|indicates?|denotes?|marks?|stands? for"
 _BEFORE = re.compile(
-    rf"(?:values? of )?(?P<numbers>{_NUMBER})[ \"')]*(?:{_MEANS}|=|:|is|are|for) (?:an? )?(?:{_MEANING})", re.IGNORECASE
+    rf"(?:values? of )?(?P<numbers>{_NUMBER})[ \"')]*(?:{_MEANS}|=|:|is|are|for) ?(?:[a-z]+ ){{0,2}}(?:{_MEANING})",
+    re.IGNORECASE,
 )
 _CALLED_A_MARKER = re.compile(
     rf"(?:value|code|marker|flag|indicator)(?![a-z])|\b(?:as|values of|{_MEANS})\b|(?:over|under|burn)\D*\d{{4}}",

@@ -22,6 +22,10 @@ _BOOKKEEPING = re.compile(
     r"(?:invoice|receipt|order|ticket|cert|account|po|ref|entered|updated|cost|price|paid|serial|row).*|id|no|nr|"
 )
 _HASHES = re.compile(r"[0-9A-Fa-f,;\s]{32,}")
+_DOES_NOT_APPLY = re.compile(r"[-–—]+|n/?a", re.IGNORECASE)
+# 1.234 is left out, since it may be a thousand.
+_MEASURED = re.compile(r"(?P<number>\d{1,12}(?:\.\d\d?)?) ?(?P<unit>[A-Za-z][A-Za-z .]{0,20})")
+_UNIT_WORDS = {"gallon": "gal", "usgal": "gal", "usgallon": "gal", "gal": "gal", "shortton": "short-ton"}
 _NOTE_CHARACTERS = 2000
 
 
@@ -73,6 +77,8 @@ class RecordForms:
         if folded(heading) in ("attachment", "attachments") and isinstance(value, str):
             # A file's name is a remark. A SHA-256 with a digit missing must be refused instead.
             return {"attachments": re.findall(r"\w+", value)} if _HASHES.fullmatch(value) else None
+        if folded(heading) == "amount" and "unit" in keys and (measured := _MEASURED.fullmatch(str(value))):
+            return {"amount": float(measured["number"]), "unit": measured["unit"]}
         if folded(heading) in keys:
             return {keys[folded(heading)]: value}
         name, unit = split_unit(heading)
@@ -82,6 +88,8 @@ class RecordForms:
             return {"time": value}
         if _REMARK.fullmatch(folded(heading)):
             return None
+        if _DOES_NOT_APPLY.fullmatch(str(value)):  # in a column that is for another kind of record
+            return {}
         misspelt = get_close_matches(folded(heading), keys, cutoff=0.7) or folded(name) in keys
         if misspelt or folded(heading) in map(folded, self._all_keys):
             return {heading: value}
@@ -108,6 +116,8 @@ class RecordForms:
     def _variants(self, word: str) -> list[str]:
         parts = re.split(r"[ _-]+", normal(word).removesuffix("."))
         variants = [word, self._names.get(folded(word), word), "-".join(parts), "_".join(parts), " ".join(parts)]
+        if unit := _UNIT_WORDS.get(folded(word).removesuffix("s")):
+            variants.append(unit)
         if truth := {"yes": "true", "no": "false"}.get(normal(word)):
             variants.append(truth)
         return list(dict.fromkeys([*variants, word.upper()]))

@@ -27,12 +27,13 @@ _COMPACT = re.compile(r"((?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01]))(
 _ZONE = r"(?:Z|(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?|[A-Z]{2,5}|[A-Z][A-Za-z]+/[\w/+-]+)"
 _MERIDIEM = r"(?i:([ap])\.? ?m\.?)"
 _CLOCK = re.compile(
-    rf"(?:[T_:]|,? +(?:- +)?)(?:(\d\d?):(\d\d)(?::(\d\d)(?:[.,:](\d{{1,9}}))?)?|(\d\d)\.?(\d\d)(?:\.?(\d\d)))"
+    rf"(?:[T_:]|-(?=\d\d:\d\d:)|,? +(?:- +)?)"
+    rf"(?:(\d\d?):(\d\d)(?::(\d\d)(?:[.,:](\d{{1,9}}))?)?|(\d\d)\.?(\d\d)(?:\.?(\d\d)))"
     rf" *{_MERIDIEM}? *({_ZONE})?",
     re.ASCII,
 )
 _SHORT_CLOCK = re.compile(r"([T_ ]\d\d)(\d\d)(?![\d.])|( \d\d?)(?= ?[AaPp][Mm])")
-_OTHER_MARKS = re.compile(r"^([T_ ]\d\d?)(?:([.-])(\d\d)\2(\d\d)|[.h](\d\d))(?![\d:])", re.ASCII)
+_OTHER_MARKS = re.compile(r"^([T_ ]\d\d?|-\d\d(?=\.\d\d\.))(?:([.-])(\d\d)\2(\d\d)|[.h](\d\d))(?![\d:])", re.ASCII)
 _OFFSET_MINUTES = (0, 30, 45)  # no zone has others, so 06:00-06:15 is an interval
 _FIRST_DAY, _LAST_DAY = (date(year, 1, 1).toordinal() - date(1970, 1, 1).toordinal() for year in (1980, 2200))
 _LONGEST = 80

@@ -112,6 +112,16 @@ class TimeFinder:
             if counts and (counts.total() * 2 > filled or names_time(self._heading(column))):
                 self.shapes[column] = _commonest(counts)
         self._find_dotted_clocks()
+        self._find_digit_clocks()
+
+    def _find_digit_clocks(self) -> None:
+        """Beside a date, 061500 is a time of day, though it has the shape of a spreadsheet's day."""
+        for column in self._free:
+            beside_date = any(self.shapes.get(other) in ("date", "compact") for other in (column - 1, column + 1))
+            if beside_date and clocks.names_clock(self._header.text(column)):
+                texts = [text for text in self._texts(column) if text]
+                if texts and all(len(text) == len("061500") and text.isdecimal() for text in texts):
+                    self.shapes[column] = "clock"
 
     def _find_dotted_clocks(self) -> None:
         """06.15.00 has the shape of a date."""
@@ -171,7 +181,12 @@ class TimeFinder:
         named_groups = [
             group for group in groups if names_time(group.heading) or group.end or group.hours or not group.heading
         ]
-        groups = named_groups or [group for group in groups if self._stands_unnamed(group)]
+        unnamed = [group for group in groups if group not in named_groups and self._stands_unnamed(group)]
+        running = [group for group in unnamed if group.shape == "stamp" and len(self._times_in(group)) > 2]
+        if running and all(len(self._times_in(group)) == 1 for group in named_groups):
+            named_groups = []  # "Export time" is the same in every row, and "Recorded" runs on
+            unnamed = running
+        groups = named_groups or unnamed
         if any(group.shape != "serial" for group in groups):  # "Run time" may well be 45000 hours
             groups = [group for group in groups if group.shape != "serial"]
         varying = [group for group in groups if len(self._times_in(group)) > 1]

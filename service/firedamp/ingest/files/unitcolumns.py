@@ -1,19 +1,36 @@
-"""The columns of a wide table that hold the unit of another."""
+"""The columns of a wide table that hold the unit of another, and the lines above it that do."""
 
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from firedamp.ingest.files.grid import Row
-from firedamp.ingest.files.headings import is_unit
 from firedamp.ingest.files.names import letters_of
 from firedamp.ingest.files.tables import Feed
 from firedamp.site import Site
-from firedamp.site.units import same_unit
+from firedamp.site.units import is_unit, same_unit
 
 UNIT_HEADING = re.compile(
     r"(?:(?:eng|engineering)?units?(?:ofmeasure(?:ment)?|abbreviation|name|symbol)?|uom|eu|einheit|unit[éà]|unidad)\d*"
 )
+
+
+def with_units_above(feeds: list[Feed], preamble: Sequence[Row], site: Site) -> list[Feed]:
+    """`Flow unit: scfh` above the header is the unit of the file's only flow, unless its heading has one."""
+    stated = {}
+    for row in preamble:
+        label, *rest = re.split(r" ?[:=\t][\t ]*", "\t".join(row.texts())[:200], maxsplit=1)
+        if rest and (owner := re.fullmatch(r"(.+?)units?", letters_of(label))):
+            stated[owner[1]] = row.line, rest[0]
+    kinds = [site.channels[feed.tag].measures for feed in feeds]
+    found = []
+    for feed, measures in zip(feeds, kinds, strict=True):
+        owns = [letters_of(feed.name), letters_of(feed.tag)]
+        if kinds.count(measures) == 1:
+            owns.append(measures)
+        units = tuple(stated[own] for own in owns if own in stated and is_unit(measures, stated[own][1]))
+        found.append(replace(feed, units=feed.units or units[:1]))
+    return found
 
 
 def with_unit_columns(
