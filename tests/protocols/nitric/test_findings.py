@@ -259,3 +259,62 @@ def test_an_own_default_factor_counts_up_to_the_tables_highest():
         setting(plant, "cems.certified", "2013-01-01").document, readings, "2013-01-01", "2013-01-04"
     )
     assert statement["held_tco2e"] == approx(720 * (0.007 - 0.0035) * 310, rel=1e-3)
+
+
+@both
+@pytest.mark.parametrize("last", [168, 240])
+def test_an_outlet_that_steps_to_a_tenth_loses_those_hours(activity, last):
+    statement = healthy(activity, 240).scale(120, last, stack=0.1).state()
+    [finding] = found(statement, "n2o-level-stepped")
+    assert (finding["subject"], finding["start"], finding["end"]) == ("stack", at(120), at(last))
+    assert hours_credited(statement) == 240 - (last - 120)
+
+
+def test_an_outlet_in_grams_from_its_first_reading_is_held():
+    statement = healthy("tertiary", 240).scale(0, 240, stack=0.001).state()
+    assert (codes(statement), statement["creditable_tonnes"]) == ({"reading-implausible"}, 0)
+
+
+def test_an_inlet_that_steps_from_ppmv_to_mg_loses_those_hours():
+    statement = healthy("tertiary", 240).scale(60, 120, inlet=1.96).state()
+    assert codes(statement) == {"n2o-level-stepped"}
+    assert hours_credited(statement) == 180
+
+
+def test_a_step_in_the_baseline_sample_does_not_raise_the_factor():
+    statement = healthy("secondary", 240).scale(-500, 0, stack=1.96).state()
+    assert codes(statement) == {"n2o-level-stepped"}
+    assert statement["creditable_tonnes"] / HOURLY == approx(240, rel=0.002)
+
+
+@both
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda plant: plant.scale(0, 120, stack=3).scale(130, 240, stack=0.3).set(120, 130, status=0, flow=0, acid=0),
+        lambda plant: plant.scale(0, 150, stack=7.9),
+        lambda plant: plant.scale(120, 240, stack=0.25, inlet=1.5),
+        lambda plant: plant.scale(0, 240, stack=np.linspace(2, 0.2, 960), inlet=np.linspace(0.5, 1.2, 960)),
+        lambda plant: plant.scale(0, 240, stack=2).scale(120, 124, stack=0.1, inlet=2),
+        lambda plant: plant.scale(0, 48, inlet=0.4),
+        lambda plant: setting(plant.scale(120, 240, stack=0.1), "channels.stack.normal", [20, 3000]),
+    ],
+    ids=["new catalyst", "bypass", "small step", "slow change", "short peak", "settling", "declared"],
+)
+def test_an_honest_change_of_n2o_is_not_held(activity, change):
+    statement = change(healthy(activity, 240)).state()
+    assert (found(statement, "n2o-level-stepped"), statement["held_tco2e"]) == ([], 0)
+
+
+@both
+@pytest.mark.parametrize("monitors", [0, MISSING])
+def test_a_status_that_stays_on_while_the_burner_is_out_costs_only_the_stop(activity, monitors):
+    plant = healthy(activity, 240).set(96, 144, acid=0, temperature=30, ratio=0, pressure=1)
+    statement = plant.set(96, 144, flow=monitors, stack=monitors, inlet=monitors).state()
+    assert [finding["subject"] for finding in found(statement, "status-against-flow")] == ["status"]
+    assert hours_credited(statement) == 192
+
+
+def test_a_logger_that_writes_zeros_does_not_leave_a_days_acid_without_its_n2o():
+    plant = with_daily_acid(healthy("secondary", 240).set(98, 102, flow=0, stack=0, temperature=0, ratio=0))
+    assert hours_credited(plant.state()) == 216

@@ -17,6 +17,7 @@ from firedamp.protocols.nitric import (
     consistency,
     eligibility,
     inputs,
+    levels,
     quality,
     report,
     representative,
@@ -61,6 +62,7 @@ class NitricAcid(Protocol[NitricSite, NitricResult]):
         *inputs.CHECKS,
         *quality.CHECKS,
         *consistency.CHECKS,
+        *levels.CHECKS,
     )
 
     def roll_up(self, site: NitricSite, frame: Frame) -> None:

@@ -156,11 +156,16 @@ def status_against_flow(review: NitricReview) -> Iterator[Fault]:
     site = review.site
     flow = site.cems.flow.channel
     history = review.result.history
+    daily_acid = site.baseline and site.channels[site.production.acid].slowest > HOUR
     for span in measured_spans(site, review.period):
         rows = history.hours(*span)
         for start, end in _lasting(rows, rows[column("on_at_rest_slots")] * site.cadence > HOUR / 2):
             message = f"{site.status} says that ammonia flowed, while {flow} shows no gas."
-            yield Fault(site.status, message, start, end, forfeits=review.forfeit(start, end))
+            held = start, end
+            if daily_acid and rows.between(start, end).total(column("stopped_hours")):
+                # If the plant did run, the day's other hours have the acid of these without their N2O.
+                held = floor_day(start, site.zone), ceil_day(end, site.zone)
+            yield Fault(site.status, message, *held, forfeits=review.forfeit(*held))
 
     rows = history.hours(*review.result.calculated)
     measured_h = rows.total(column("measured_hours"))
@@ -168,7 +173,6 @@ def status_against_flow(review: NitricReview) -> Iterator[Fault]:
         return
     usual_t = rows.total(column("n2o_t")) / measured_h
     # A secondary plant's acid would be credited without those emissions. A tertiary plant's hours earn nothing anyway.
-    daily_acid = site.baseline and site.channels[site.production.acid].slowest > HOUR
     for start, end in _lasting(rows, rows[column("not_operating_n2o_t")] > usual_t / 2):
         message = (
             f"{site.status} does not show that ammonia flowed, while {flow} and the analyser show a running plant."

@@ -146,7 +146,7 @@ class History:
             site = self.site
             span = number * _BLOCK, (number + 1) * _BLOCK
             tags = [monitor.channel for monitor in site.monitors.values()]
-            tags += filter(None, (site.status, site.cems.temperature, site.cems.pressure))
+            tags += filter(None, (site.status, site.cems.temperature, site.cems.pressure, *site.burner_tags))
             plant = self.plant(tags, *span)
             block = {}
             for quantity, values in plant.measured.items():

@@ -25,6 +25,13 @@ class Doubt(NamedTuple):
     acid_jump: float
     gas_per_acid_m3_per_t: Sequence[float]
     reference_days: int
+    n2o_step_up: float
+    n2o_step_down: float
+    n2o_step_hours: int
+    n2o_level_days: int
+    bypassed_share: float
+    renewal_hours: float
+    cold_gauze_k: float
     most_absent_share: float
     least_sampled_share: float
     absent_hours: float

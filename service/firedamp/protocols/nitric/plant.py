@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from firedamp.protocols.nitric.document import Allowable, NitricSite, Quantity
+from firedamp.protocols.nitric.parameters import DOUBT
 from firedamp.protocols.nitric.records import Maintenance, Upgrade
 from firedamp.quantify.frame import Frame
 from firedamp.quantify.gas import amounts, device_state, in_base_unit, shown_off, to_standard
@@ -77,7 +78,7 @@ class Plant:
     @cached_property
     def operating(self) -> Mask:
         on, _ = self.status
-        return on | self.presumed
+        return (on & ~self.burner_out) | self.presumed
 
     @cached_property
     def presumed(self) -> Mask:
@@ -93,8 +94,21 @@ class Plant:
 
     @cached_property
     def at_rest(self) -> Mask:
-        """Where the flow meter shows that no gas flows."""
-        return np.fmin(self.measured["flow"], self.at_most("flow")) <= self.site.resting_flow
+        """Where the flow meter, or failing that the burner, shows that no gas flows."""
+        return (np.fmin(self.measured["flow"], self.at_most("flow")) <= self.site.resting_flow) | self.burner_out
+
+    @cached_property
+    def burner_out(self) -> Mask:
+        """Where the gauze is cold, and neither ammonia nor tail gas is seen. That is a stop, whatever the status says.
+
+        Were it operation, a few days of it would fail the mean test and void the whole campaign.
+        """
+        site = self.site
+        no_gas = ~(self.measured["flow"] > site.resting_flow)
+        if not no_gas.any():
+            return no_gas
+        cold = in_base_unit(site, site.burner.temperature, self.conditions["temperature"]) < DOUBT.cold_gauze_k
+        return no_gas & cold & ~(self.conditions["ratio"] >= DOUBT.ratio_pct[0])
 
     @cached_property
     def nscr(self) -> tuple[Mask, Mask]:

@@ -90,7 +90,7 @@ def _add_status(plant: Plant, n2o_t: Floats) -> None:
     """What the plant's status says, beside what its flow meter and analyser show."""
     on, unknown = plant.status
     hours = plant.slots.hours
-    _add(plant, "stopped_hours", (~on & (~unknown | plant.at_rest)) * hours)
+    _add(plant, "stopped_hours", ((~on & (~unknown | plant.at_rest)) | plant.burner_out) * hours)
     _add(plant, "presumed_slots", plant.presumed)
     _add(plant, "unrecorded_stop_hours", (unknown & plant.at_rest) * hours)
     _add(plant, "on_at_rest_slots", on & plant.at_rest)
