@@ -4,6 +4,8 @@ import { get, server, session, setReachable } from "./lib/api.js";
 import { h, patch } from "./lib/dom.js";
 import { currentRoute } from "./lib/route.js";
 import { loader } from "./lib/ui.js";
+import { editSiteView } from "./setup/edit-site.js";
+import { newSiteView } from "./setup/new-site.js";
 import { brand, signInView } from "./views/signin.js";
 import { siteView } from "./views/site.js";
 import { sitesView } from "./views/sites.js";
@@ -42,13 +44,20 @@ function enter() {
   navigate();
 }
 
+function viewOf(route, signal) {
+  if (route.site) return siteView(route, signal);
+  if (route.section === "new") return newSiteView(signal);
+  if (route.section === "edit" && route.id) return editSiteView(route.id, signal);
+  return sitesView(signal);
+}
+
 function navigate() {
   if (!session.me) return;
   const route = currentRoute();
   if (page && route.site && page.site === route.site) return page.show(route);
   leave();
   const life = new AbortController();
-  page = { life, site: route.site, ...(route.site ? siteView(route, life.signal) : sitesView(life.signal)) };
+  page = { life, site: route.site, ...viewOf(route, life.signal) };
   main.replaceChildren(page.element);
   main.focus();
   scrollTo(0, 0);

@@ -65,6 +65,8 @@ const WORDS = {
   co2: "CO₂",
   hno3: "HNO₃",
   tco2e: TONNES,
+  gwp: "GWP",
+  mcf: "MCF",
   nmhc: "NMHC",
   cems: "CEMS",
   b0: "B₀",

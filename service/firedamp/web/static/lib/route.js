@@ -1,4 +1,4 @@
-// Addresses: #/sites/SITE/TAB?from=DATE&to=DATE. As in the API, `to` is excluded.
+// Addresses: #/sites/SITE/TAB?from=DATE&to=DATE, #/new and #/edit/SITE. As in the API, `to` is excluded.
 
 import { isDate } from "./clock.js";
 
@@ -7,7 +7,7 @@ export function currentRoute() {
   const [, section, site, tab] = path.split("/");
   const query = Object.fromEntries(new URLSearchParams(search));
   const period = isDate(query.from) && isDate(query.to) ? { from: query.from, to: query.to } : null;
-  return { site: section === "sites" ? site : null, tab: tab || "overview", period, query };
+  return { section, id: site, site: section === "sites" ? site : null, tab: tab || "overview", period, query };
 }
 
 export function siteLink(site, tab = "overview", query = null) {

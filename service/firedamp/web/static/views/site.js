@@ -8,6 +8,7 @@ import { siteLink } from "../lib/route.js";
 import { paced } from "../lib/schedule.js";
 import { badge, loader, status } from "../lib/ui.js";
 import { siteName } from "../lib/words.js";
+import { setupTab } from "../setup/tab.js";
 import { alertsTab } from "./alerts.js";
 import { dataTab } from "./data.js";
 import { lossesTab } from "./losses.js";
@@ -31,6 +32,7 @@ const TABS = new Map([
   ["data", { title: "Data", make: dataTab }],
   ["records", { title: "Records", make: recordsTab }],
   ["periods", { title: "Periods", make: periodsTab }],
+  ["setup", { title: "Setup", make: setupTab }],
 ]);
 
 export function siteView(route, signal) {
@@ -71,7 +73,7 @@ function frame(element, site, signal) {
       heading,
       h("p.crumbs", h("a", { href: "#/" }, "‹ All sites"), h("span.link-state", linkState(state))),
       h("h1", siteName(site.id, site.name, simulated), simulated && badge("Simulated", "info")),
-      h("p.meta", h("span", site.protocolTitle), h("span", `Times in ${site.timezone}`)),
+      h("p.meta", site.name && h("span", site.id), h("span", site.protocolTitle), h("span", `Times in ${site.timezone}`)),
     );
     const tone = state?.alerts.some((alert) => alert.severity === "critical") ? "bad" : "warn";
     const tabLink = ([id, { title }]) =>

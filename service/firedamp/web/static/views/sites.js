@@ -1,6 +1,6 @@
 // All sites: their totals, their state and their alerts.
 
-import { get, getAll, setReachable, sitePath } from "../lib/api.js";
+import { get, getAll, session, setReachable, sitePath } from "../lib/api.js";
 import { Clock, HOUR } from "../lib/clock.js";
 import { h } from "../lib/dom.js";
 import { count, duration, TONNES, tonnes } from "../lib/format.js";
@@ -19,6 +19,7 @@ export function sitesView(signal) {
   document.title = "Sites · Firedamp";
   const slot = h("div.stack");
   const filter = h("input", { type: "search", placeholder: "Find a site", "aria-label": "Find a site", hidden: true });
+  const add = h("a.button", { href: "#/new", hidden: true }, "Set up a site");
   const simulated = new Map();
   const clocks = new Map();
   const clockOf = ({ timezone }) => clocks.get(timezone) ?? clocks.set(timezone, new Clock(timezone)).get(timezone);
@@ -44,6 +45,7 @@ export function sitesView(signal) {
 
   function draw({ totals, found, alerts }) {
     filter.hidden = totals.sites.length < FILTER_FROM;
+    add.hidden = !totals.sites.length || !session.may("admin");
     if (!totals.sites.length) return firstSteps();
     const sites = new Map(totals.sites.map((site) => [site.site, site]));
     const open = (site) => alerts.filter((alert) => alert.site === site.site);
@@ -63,7 +65,7 @@ export function sitesView(signal) {
     ];
     const placeOf = (alert) => ({
       clock: clockOf(sites.get(alert.site)),
-      name: sites.get(alert.site).name || alert.site,
+      name: nameAndId(sites.get(alert.site)),
     });
     const known = alerts.filter((alert) => sites.has(alert.site));
     const rows = (some) => table(columns, some, { key: (site) => site.site });
@@ -87,8 +89,10 @@ export function sitesView(signal) {
   filter.oninput = load;
   const poll = setInterval(paced(load, signal), POLL_MS);
   signal.addEventListener("abort", () => clearInterval(poll));
-  return { element: h("div.stack", h("header.heading", h("h1", "Sites"), filter), slot) };
+  return { element: h("div.stack", h("header.heading", h("h1", "Sites"), h("div.tools", filter, add)), slot) };
 }
+
+const nameAndId = ({ site, name }) => (name && name !== site ? `${name} (${site})` : site);
 
 function summary(totals, alerts, withSimulated) {
   const critical = alerts.filter((alert) => alert.severity === "critical").length;
@@ -106,7 +110,7 @@ function identity({ site, name, protocol }, title, simulated) {
   return [
     h("a.name", { href: siteLink(site) }, siteName(site, name, simulated)),
     simulated && badge("Simulated", "info"),
-    h("p.note", title ?? protocol),
+    h("p.note", h("code", site), " · ", title ?? protocol),
   ];
 }
 
@@ -135,6 +139,7 @@ function held(site) {
 }
 
 function firstSteps() {
-  const commands = h("code.block", "firedamp site init --help\nfiredamp site apply site.toml");
-  return h("div.card", empty("No sites yet", "To add one, write its document and apply it:", commands));
+  if (!session.may("admin")) return h("div.card", empty("No sites yet", "Sign in with an admin key to set one up."));
+  const start = h("a.button.primary", { href: "#/new" }, "Set up a site");
+  return h("div.card", empty("No sites yet", "Start from a file of your logger's, or from an example.", start));
 }

@@ -1,0 +1,37 @@
+import pytest
+
+from firedamp import protocols
+from firedamp.site import parse_document
+from tests.api.sample import problem
+
+LOG = b"time,Gas flow,CH4 %,Battery\n2026-04-21 06:00,400,50,12.6\n2026-04-21 06:15,401,51,12.6\n"
+
+
+def test_a_draft_marks_each_doubt_at_its_field_and_stores_nothing(service):
+    query = {"protocol": "acr-mmc-1.0", "activity": "drainage", "zone": "America/Denver"}
+    draft = service.client.post("/v1/sites/new/draft", params=query, content=LOG).raise_for_status().json()
+    assert draft["document"] == parse_document(draft["text"])
+    assert protocols.load_site(draft["document"]).timezone == "America/Denver"
+    doubts = {(mark["field"], mark["kind"]) for mark in draft["marks"]}
+    assert {("channels.Gas flow.unit", "guess"), ("gwp", "guess"), ("devices.flare.operating", "missing")} <= doubts
+    assert not {("channels.CH4.unit", "guess"), ("protocol", "guess")} & doubts
+    assert (list(draft["unused"]), draft["file"]["rows"]) == (["Battery"], 2)
+    problem(service.client.get("/v1/sites/new"), 404)
+
+
+def test_a_zone_that_only_the_browser_knows_does_not_stop_the_draft(service):
+    assert service.client.post("/v1/sites/new/draft", params={"zone": "Etc/Unknown"}, content=LOG).status_code == 200
+
+
+@pytest.mark.parametrize(
+    ("site", "query", "field"),
+    [
+        ('a"b', {"protocol": "car-livestock-4.0"}, "id"),
+        ("new", {}, "protocol"),
+        ("new", {"protocol": "carb"}, "protocol"),
+        ("new", {"protocol": "carb-mmc-2014"}, "activity"),
+        ("new", {"protocol": "car-livestock-4.0", "activity": "drainage"}, "activity"),
+    ],
+)
+def test_a_wrong_choice_is_named(service, site, query, field):
+    assert problem(service.client.get(f"/v1/sites/{site}/draft", params=query), 422).startswith(f"{field}: ")
