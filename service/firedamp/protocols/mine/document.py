@@ -31,6 +31,7 @@ PIPELINE = "pipeline"
 
 
 class MineDevice(Device):
+    kind: Name = Field(examples=[*EFFICIENCIES, OXIDISER])
     qualifying: bool = Field(True, description="False if it ran at the mine before the project, even if refitted.")
     ran_in_prior_year: bool = Field(
         True, description="For a non-qualifying device: whether it ran in the year before the project."
