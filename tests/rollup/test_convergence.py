@@ -189,6 +189,25 @@ async def test_any_order_of_what_unruly_loggers_send(store, seed):
     await assert_settled(store, document, readings, ("2025-10-18", "2025-11-17"))
 
 
+async def test_a_late_reading_reaches_a_gap_inside_a_long_exclusion(store):
+    exclusion = {"kind": "exclusion", "channel": "FT", "from": "2025-10-22", "to": "2025-11-01"}
+    document = pipeline.document("excluded", records=[exclusion | {"name": "n", "reason": "r"}])
+    stored, _ = await store(sites.save, document, "tester")
+    time = np.arange(START, START + 14 * DAY, 15 * MINUTE)
+    random = np.random.default_rng(0)
+    readings = {tag: Series(time, random.normal(LEVELS[tag], 2, len(time)), time > 0) for tag in ("FT", "AT", "TE")}
+    sent = (time < START + 5 * DAY) | (time > START + 7 * DAY)
+    readings["FT"] = Series(*(column[sent] for column in readings["FT"]))
+    for late in (False, True):
+        for tag, series in readings.items():
+            part = (series.time // HOUR == (START + 9 * DAY) // HOUR) == late
+            await store(
+                writing.write, rows.make(stored.channel_ids[tag], series.time[part], series.value[part], rows.GOOD)
+            )
+        await store(refresh_site, "excluded")
+    await assert_settled(store, document, readings, ("2025-10-20", "2025-11-03"))
+
+
 @pytest.mark.parametrize("standstill", ["reads-zero", "freezes"])
 async def test_a_count_that_recovers_mends_the_days_before(store, standstill):
     document = pipeline.document(standstill)

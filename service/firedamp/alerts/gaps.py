@@ -6,6 +6,7 @@ import numpy as np
 
 from firedamp.alerts.silence import overdue_at
 from firedamp.alerts.site_state import SiteState
+from firedamp.quantify.exclusions import is_excluded
 from firedamp.quantify.gaps import Tier
 from firedamp.quantify.grid import ceil_slot
 from firedamp.quantify.slots import valid_values
@@ -74,6 +75,7 @@ def _out_of_range(state: SiteState, tag: str, since: int) -> bool:
         [tag], max(since, state.edge - 2 * state.allowed_silence(tag)), state.edge + MINUTE
     )[tag]
     refused = series.good & ~np.isnan(series.value) & np.isnan(valid_values(state.site, tag, series))
+    refused &= ~is_excluded(state.site, tag, series.time)
     return len(refused) >= 2 and bool(refused[-2:].all())
 
 

@@ -72,8 +72,10 @@ class Refresh:
 
     def _stored_spans(self, near: Sequence[Range]) -> Iterator[Span]:
         reach = self._engine.reach
+        # Drift changes no gap, but an excluded stretch that counts again has gaps of its own.
+        keys = [scenario_key(each) for each in self._engine.scenarios if all(part.restores for part in each)]
         for first, last in merge((start - reach - 2 * DAY, end + reach) for start, end in near):
-            yield from self._evidence.wait(rollups.spans(self._evidence.conn, self._site.id, first, last))
+            yield from self._evidence.wait(rollups.spans(self._evidence.conn, self._site.id, keys, first, last))
 
     def _whole_hours(self, ranges: Iterable[Range], margin: int) -> list[Range]:
         zone, (first, last) = self._site.zone, self._evidence.covered

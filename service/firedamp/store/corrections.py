@@ -27,7 +27,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.site.clock import NEVER
 from firedamp.store import audit, paging, readings, stale
-from firedamp.store.channels import channels, lock
+from firedamp.store.channels import channels, ids, lock
 from firedamp.store.conflicts import conflicts
 from firedamp.store.database import driver, metadata, stamp, storable
 from firedamp.store.rows import timestamp
@@ -120,7 +120,7 @@ async def add(
 async def settle(
     conn: AsyncConnection,
     site: str,
-    channel_ids: Mapping[str, int],
+    channel_ids: Mapping[str, int] | None,
     span: tuple[int, int],
     keep: Keep,
     *,
@@ -130,15 +130,17 @@ async def settle(
 ) -> int:
     """Settle these channels' open conflicts in `span`, by one correction for each instant; returns their number.
 
-    `first` keeps the value that stands, and `last` the latest that differed from it.
+    `first` keeps the value that stands, and `last` the latest that differed from it. Without `channel_ids` it takes
+    every channel, also those that have left the document.
     """
     raw = await driver(conn)
+    channel_ids = channel_ids or await ids(conn, site)
     await lock(conn, channel_ids.values())
     start, end = map(timestamp, span)
     signed = {"name": storable(name), "reason": storable(reason)}
     counts = {}
     for tag, channel in channel_ids.items():
-        # A fresh import's conflicts are not in the statistics yet, and a nested loop over them would take minutes.
+        # A fresh import's conflicts are not in the planner's statistics yet, which makes a nested loop look cheap.
         await raw.execute("SET LOCAL enable_nestloop = off")
         settled = await raw.fetch(_SETTLE, channel, start, end, keep, signed["name"], signed["reason"], actor)
         await raw.execute("SET LOCAL enable_nestloop = DEFAULT")

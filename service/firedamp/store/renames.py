@@ -143,6 +143,8 @@ async def _join(conn: AsyncConnection, source: int, heir: int) -> None:
             rows["import_id"] = import_id
             await writing.write(conn, rows, expect_repeats=True)
     await raw.execute(_COPY_CORRECTIONS, source, heir)
+    # They are open under the new tag now, and nobody could settle them under the old one.
+    await raw.execute("DELETE FROM conflicts WHERE channel = $1 AND correction IS NULL", source)
 
 
 async def ids_at(conn: AsyncConnection, site: str, version: int) -> dict[str, int]:

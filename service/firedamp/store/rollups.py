@@ -59,10 +59,11 @@ async def read(
     return Ledger(columns, starts[order], values[order], [_spans(parts[row]) for row in order.tolist()])
 
 
-async def spans(conn: AsyncConnection, site: str, start: int, end: int) -> list[Span]:
-    """The parts of spans, as metered, of the days that start in `[start, end)`."""
-    query = f"SELECT spans FROM rollups_daily WHERE {_RANGE} AND spans IS NOT NULL"
-    rows = await (await driver(conn)).fetch(query, site, "", timestamp(start), timestamp(end))
+async def spans(conn: AsyncConnection, site: str, scenarios: Sequence[str], start: int, end: int) -> list[Span]:
+    """The parts of spans, under these scenarios, of the days that start in `[start, end)`."""
+    query = """SELECT spans FROM rollups_daily
+               WHERE site = $1 AND scenario = ANY($2) AND time >= $3 AND time < $4 AND spans IS NOT NULL"""
+    rows = await (await driver(conn)).fetch(query, site, scenarios, timestamp(start), timestamp(end))
     return [span for (text,) in rows for span in _spans(orjson.loads(text))]
 
 

@@ -54,8 +54,7 @@ SELECT $1, *, {AUTOMATIC} FROM unnest($2::timestamptz[], $3::float8[], $4::times
 # A conflict is only a view of values that `arrivals` keeps, so it may go.
 _END_CONFLICTS = """
 DELETE FROM conflicts WHERE channel = $1 AND time = ANY($2)
-  AND NOT EXISTS (SELECT FROM unnest($3::timestamptz[], $4::float8[]) AS kept (time, value)
-                  WHERE kept.time = conflicts.time AND kept.value = conflicts.value)
+  AND (time, value) NOT IN (SELECT * FROM unnest($3::timestamptz[], $4::float8[]))
 """
 
 _DISPUTE = """

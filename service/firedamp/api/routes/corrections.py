@@ -71,7 +71,7 @@ async def settle_conflicts(
     change = partial(
         corrections.settle,
         site=site_id,
-        channel_ids=channels_named(stored, body.tags, "tags"),
+        channel_ids=channels_named(stored, body.tags, "tags") if body.tags else None,
         span=time_range(body.start, body.end, stored.site.zone).bounds(),
         keep=body.keep,
         name=body.name,

@@ -117,7 +117,7 @@ class Names:
             if tag not in named and tag not in picked:
                 named[tag][column] = claim
         for tag, columns in named.items():
-            if tag not in picked and len(columns) > 1:
+            if tag not in picked and len(columns) > 1 and not self._span_a_rename(tag, columns):
                 one, other = list(columns)[:2]
                 name = headings[other] if columns[other].key == normal(headings[other]) else columns[other].key
                 number = 2 if columns[one].key == columns[other].key else 1
@@ -128,6 +128,11 @@ class Names:
                     line=line,
                 )
         return sorted((column, claim) for columns in (named | picked).values() for column, claim in columns.items())
+
+    def _span_a_rename(self, tag: str, columns: dict[int, Claim]) -> bool:
+        """Whether each column has another of the channel's tags, as in an export of the time before and after."""
+        tags = {normal(name) for name in (tag, *self.site.channels[tag].was)}
+        return len(tags.intersection(claim.key for claim in columns.values())) == len(columns)
 
     def _suffixed_columns(self, headings: Sequence[str]) -> list[tuple[str, int, Claim]]:
         """Those in their channel's unit first, since a logger may write both `T_DEGC` and `T_DEGF`."""
