@@ -190,6 +190,21 @@ async def test_a_name_stays_text(rig, server, name):
     assert "".join(name.split()) in "".join(message.get_content().splitlines()[0].split())
 
 
+async def test_a_week_in_which_the_reporting_period_turns_counts_both_parts(rig, server):
+    await rig.apply(commenced="2024-03-06")
+    await rig.live(0, MONDAY)
+    await subscribe(rig, ANN, least_severity="critical", weekly_summary=True)
+    await rig.live(MONDAY, MONDAY + WEEK + 7)
+    await weekly.queue_summaries(configured(server), rig.store.database)
+    await deliver(rig, server)
+    (text,) = (message.get_content() for message in server.messages if "earned" in message["Subject"])
+    # 400 scfm at 60 %, 0.0423 lb/scf, 0.000454 t/lb, 99.5 % destroyed, and a GWP of 25 less the CO2 of burning it.
+    an_hour = 400 * 60 * 0.6 * 0.0423 * 0.000454 * 0.995 * (25 - 2.744)
+    assert f"Earned: {WEEK * an_hour:,.1f} tCO2e" in text
+    assert "so far, from 2025-03-06" in text
+    assert "Lost: 0.0 tCO2e" in text  # the months before the first reading are no loss of this week
+
+
 async def test_the_weekly_summary_is_sent_once_and_has_the_statement_s_figures(rig, server):
     async def queue():
         await asyncio.gather(*(weekly.queue_summaries(configured(server), rig.store.database) for _ in range(3)))
@@ -197,7 +212,8 @@ async def test_the_weekly_summary_is_sent_once_and_has_the_statement_s_figures(r
         return [message for message in server.messages if "earned" in message["Subject"]]
 
     await rig.apply(commenced="2025-01-01")
-    await rig.live(0, MONDAY + 24)
+    await rig.live(0, 5, TE=80)  # a loss of the week before
+    await rig.live(5, MONDAY + 24)
     await subscribe(rig, ANN, BOB, weekly_summary=True)
     await rig.live(MONDAY + 24, MONDAY + 34, TE=80)
     await rig.live(MONDAY + 34, MONDAY + 46, FT=400)

@@ -4,8 +4,10 @@ import asyncio
 import logging
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import partial
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from firedamp import protocols
@@ -25,6 +27,23 @@ _SENT_AFTER = 6 * HOUR  # into Monday, so that Sunday's last readings are in
 _NOTICE_DAYS = 30
 _MOST_LINES = 15
 _EVERY_S = 300.0
+
+
+class _Part(NamedTuple):
+    """What a week has of one reporting period."""
+
+    period_start: int
+    start: int
+    end: int
+
+
+@dataclass
+class _Tally:
+    """A week's tCO2e. `lost` is by cause, and `unpriced` has the causes that lack a figure."""
+
+    earned: float = 0.0
+    lost: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    unpriced: set[str] = field(default_factory=set)
 
 
 async def run(settings: Settings, db: Database) -> None:
@@ -66,8 +85,7 @@ def _summary(evidence: StoredEvidence, week: Period, dashboard_url: str | None) 
     site = evidence.site
     zone = site.zone
     days = f"{local_date(week.start, zone)} to {local_date(week.end - 1, zone)}"
-    earned = _earned(evidence, week)
-    lost = _lost(evidence, week)
+    tally = _tally(evidence, week)
     period = running.reporting_period(evidence)
     result = protocols.calculate(evidence, *running.so_far(evidence, period))
     findings = [finding for finding in protocols.findings_of(result) if not finding.released]
@@ -77,8 +95,8 @@ def _summary(evidence: StoredEvidence, week: Period, dashboard_url: str | None) 
         *dashboard_link(dashboard_url, site.id),
         "",
         f"The week of {days}",
-        f"Earned: {earned:,.1f} tCO2e, before holds",
-        *_listed(_total_lost(lost), [_loss(cause, tonnes) for cause, tonnes in lost.items()]),
+        f"Earned: {tally.earned:z,.1f} tCO2e, before holds",
+        *_losses(tally),
         "",
         f"The reporting period so far, from {local_date(period.start, zone)}",
         f"Reductions: {result.reductions.value:,.1f} tCO2e",
@@ -89,13 +107,11 @@ def _summary(evidence: StoredEvidence, week: Period, dashboard_url: str | None) 
     ]
     if missing := [finding.message for finding in findings if finding.level == "due"]:
         lines += ["", *_listed("Records that would be missing if the period ended today", missing)]
-    return Letter.of(f"{site.name or site.id}, {days}: {earned:,.0f} tCO2e earned", lines)
+    return Letter.of(f"{site.name or site.id}, {days}: {tally.earned:z,.0f} tCO2e earned", lines)
 
 
-def _earned(evidence: StoredEvidence, week: Period) -> float:
-    """How far the running total rose. A statement of the week alone would apply a period's caps to seven days."""
+def _parts(evidence: StoredEvidence, week: Period) -> Iterator[_Part]:
     closed = evidence.wait(periods.of_site(evidence.conn, evidence.site.id))
-    earned = 0.0
     start = week.start
     while start < week.end:
         around = [period for period in closed if period.start <= start < period.end]
@@ -103,29 +119,45 @@ def _earned(evidence: StoredEvidence, week: Period) -> float:
         start = max(start, period.start)  # the project may have commenced since
         end = min(period.end, week.end)
         if start >= end:
-            break
-        before, after = protocols.running(evidence, period.start, [start, end])
-        earned += after.reductions.value - before.reductions.value
+            return
+        yield _Part(period.start, start, end)
         start = end
-    return earned
 
 
-def _lost(evidence: StoredEvidence, week: Period) -> dict[str, list[float | None]]:
-    by_cause = defaultdict(list)
-    for loss in protocols.state(evidence, week.start, week.end).losses:
-        by_cause[loss.cause].append(loss.tco2e)
-    return by_cause
+def _tally(evidence: StoredEvidence, week: Period) -> _Tally:
+    """How far the period's figures rose. A statement of the week alone would apply the period's caps to seven days."""
+    tally = _Tally()
+    for part in _parts(evidence, week):
+        before, after = protocols.running(evidence, part.period_start, [part.start, part.end])
+        tally.earned += after.reductions.value - before.reductions.value
+        _add_losses(tally, evidence, part)
+    return tally
 
 
-def _total_lost(lost: dict[str, list[float | None]]) -> str:
-    each = [tonnes for losses in lost.values() for tonnes in losses]
-    return f"Lost: {'at least ' if None in each else ''}{sum(filter(None, each)):,.1f} tCO2e"
+def _add_losses(tally: _Tally, evidence: StoredEvidence, part: _Part) -> None:
+    """An estimate of an old loss moves with new readings, so the week takes only its own hours of each estimate."""
+    zone = evidence.site.zone
+    for loss in protocols.state(evidence, part.period_start, part.end).losses:
+        start, end = (clock.parse_instant(moment, zone) for moment in (loss.start, loss.end))
+        if loss.tco2e is not None and not loss.estimated:
+            tally.lost[loss.cause] += loss.tco2e
+        elif end <= part.start:
+            continue
+        elif loss.tco2e is None:
+            tally.unpriced.add(loss.cause)
+        else:
+            tally.lost[loss.cause] += loss.tco2e * Period(zone, part.start, part.end).share_of(start, end)
+    if part.start > part.period_start:
+        for loss in protocols.state(evidence, part.period_start, part.start).losses:
+            if not loss.estimated:
+                tally.lost[loss.cause] -= loss.tco2e or 0
 
 
-def _loss(cause: str, losses: list[float | None]) -> str:
-    if all(tonnes is None for tonnes in losses):
-        return f"{cause}: nothing measured gives a figure"
-    return f"{cause}: {sum(filter(None, losses)):,.1f} tCO2e"
+def _losses(tally: _Tally) -> Iterator[str]:
+    """A cause can be negative: a cap gives back in a lean week what it took in a rich one."""
+    causes = [f"{cause}: {tonnes:,.1f} tCO2e" for cause, tonnes in tally.lost.items() if round(tonnes, 1)]
+    causes += [f"{cause}: some time for which nothing measured gives a figure" for cause in sorted(tally.unpriced)]
+    return _listed(f"Lost: {'at least ' if tally.unpriced else ''}{sum(tally.lost.values()):z,.1f} tCO2e", causes)
 
 
 def _due(evidence: StoredEvidence, period: Period) -> Iterator[str]:
