@@ -106,3 +106,7 @@ def test_the_verifier_command(service, monkeypatch, capsys):
     assert days_left(me) == pytest.approx(90, abs=0.01)
     assert json.loads(run("list", "--json").out)[-1]["last_used"]
     assert me["expires"][:10] in run("list").out
+
+    execute(service.settings.database_url, "UPDATE api_keys SET expires = now() WHERE name = 'Acme'")
+    renewed = make(service)
+    assert renewed["id"] in run("revoke", "Acme").out

@@ -10,6 +10,7 @@ from pypdf import PdfReader
 
 from firedamp import protocols
 from firedamp.api import limits
+from firedamp.reports.bundle import archive
 from firedamp.reports.bundle.verify import verify
 from tests import cases
 from tests.api.sample import problem
@@ -46,6 +47,19 @@ def test_a_file_is_kept_once_for_its_own_site_and_only_downloaded(stack, site):
     other = Site(stack, "neighbour", site.document)
     assert other.get("attachments")["items"] == []
     problem(other.request("GET", f"attachments/{SHA256}"), 404)
+    refused = other.request("POST", "records", json=[CHECK, CHECK | {"attachments": [SHA256]}])
+    assert problem(refused, 422).startswith(f"records[2].attachments: the site has no attachment {SHA256}")
+    assert other.get("records")["items"] == []
+
+
+def test_a_document_that_names_what_the_site_lacks_is_stored_with_a_warning(stack, site):
+    path = f"/v1/sites/{site.id}"
+    stored = stack.client.put(
+        path, json=site.document | {"id": site.id, "records": [CHECK | {"attachments": [SHA256]}]}
+    )
+    assert SHA256 in str(stored.json()["warnings"])
+    attach(site)
+    assert SHA256 not in str(stack.client.get(path).json()["warnings"])
 
 
 @pytest.mark.parametrize(
@@ -100,6 +114,8 @@ def test_the_bundle_carries_what_the_records_name_and_the_report_lists_it(closed
     assert json.loads(files["manifest.json"])["version"] == 2
     carried = {name: content for name, content in files.items() if name.startswith("attachments/")}
     assert carried == {f"attachments/Pr_fschein_7-{SHA256}.pdf": CERTIFICATE}
+    (imported,) = json.loads(files["imports.json"])["imports"]
+    assert imported["sha256"] == hashlib.sha256(cases.readings_path(CLEAN).read_bytes()).hexdigest()
     assert any(ABSENT in warning for warning in period["warnings"])
     (path := tmp_path / "bundle.zip").write_bytes(site.bundle(period))
     status, said = run(capsys, "verify", path)
@@ -127,16 +143,15 @@ def test_an_attachment_cannot_be_swapped_dropped_or_slipped_in(closed):
         assert words in verify(io.BytesIO(zipped(edited))).files[0]
 
 
-def test_the_largest_attachments_go_from_the_command_line_into_a_bundle(stack, site, tmp_path, capsys, monkeypatch):
+def test_the_largest_attachment_goes_from_the_command_line_into_a_bundle(stack, site, tmp_path, capsys, monkeypatch):
     monkeypatch.setenv("FIREDAMP_URL", stack.url)
     monkeypatch.setenv("FIREDAMP_API_KEY", stack.key)
+    monkeypatch.setattr(archive, "ALWAYS_BYTES", limits.MIB)  # as if the bundle had several such files
     scan = tmp_path / "blank.tiff"
-    hashes = []
-    for shade in (b"\0", b"\xff"):
-        scan.write_bytes(shade * limits.ATTACHMENT_BYTES)
-        hashes.append(run(capsys, "attachments", "add", site.id, scan)[1].strip())
-    assert hashes[1] in run(capsys, "attachments", "list", site.id)[1]
-    run(capsys, "attachments", "download", site.id, hashes[1], "--out", tmp_path / "again")
+    scan.write_bytes(bytes(limits.ATTACHMENT_BYTES))
+    sha256 = run(capsys, "attachments", "add", site.id, scan)[1].strip()
+    assert sha256 in run(capsys, "attachments", "list", site.id)[1]
+    run(capsys, "attachments", "download", site.id, sha256, "--out", tmp_path / "again")
     assert (tmp_path / "again").read_bytes() == scan.read_bytes()
-    site.post("records", CHECK | {"attachments": hashes})
+    site.post("records", CHECK | {"attachments": [sha256]})
     site.verified(site.post("periods", TWO_DAYS))

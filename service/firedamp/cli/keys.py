@@ -115,7 +115,9 @@ def revoke(key: Annotated[str, typer.Argument(help="The key's id, or its name if
     from firedamp.store import keys
 
     known = _on_database(keys.list_keys)
-    meant = [one for one in known if one.id == key] or [one for one in known if one.name == key and not one.revoked]
+    named = [one for one in known if one.name == key and not one.revoked]
+    # A key that was renewed shares its name with the expired one.
+    meant = [one for one in known if one.id == key] or [one for one in named if one.status == "active"] or named
     if not meant:
         raise CommandError("no key in use has that id or name; see `firedamp keys list`")
     if len(meant) > 1:
