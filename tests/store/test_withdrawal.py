@@ -1,5 +1,6 @@
 """A withdrawal leaves what the same arrivals would have left without the file, whatever their order."""
 
+import asyncio
 import io
 
 import numpy as np
@@ -67,6 +68,28 @@ async def test_any_order_of_files_gateways_and_withdrawals(store, seed):
         if sender not in files[:3]:
             await send(store, twin, rows.NO_IMPORT, minutes, values, quality)
     assert await state(store, stored) == await state(store, twin)
+
+
+@pytest.mark.parametrize("sender", ["the file", "a gateway"])
+@pytest.mark.parametrize("commits_first", ["the withdrawal", "the readings"])
+async def test_a_withdrawal_and_readings_at_the_same_moment(store, sender, commits_first):
+    name = f"{sender} {commits_first}".replace(" ", "-")
+    stored = await store.site(name)
+    wrong = await new_import(store, stored, "wrong.csv")
+    first, second = (rows.NO_IMPORT, wrong) if sender == "the file" else (wrong, rows.NO_IMPORT)
+    await send(store, stored, first, [0], [9.0 if first == wrong else 1.0])
+    late = rows.make(stored.channel_ids["FT"], [T0], [9.0 if second == wrong else 1.0], rows.GOOD)
+    late["import_id"] = second
+    steps = [lambda conn: withdrawal.withdraw(conn, name, wrong, **SIGNED), lambda conn: writing.write(conn, late)]
+    one, other = steps if commits_first == "the withdrawal" else reversed(steps)
+    async with store.database.transaction() as conn:
+        await one(conn)
+        waiting = asyncio.create_task(store(other))
+        blocked = "SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'"
+        await pipeline.eventually(lambda: store.sql(blocked))
+    await waiting
+    assert await store.values(name) == {0: 1.0}
+    assert await store(conflicts.page, name, settled=None) == []
 
 
 @pytest.mark.parametrize("keep", ["first", "last"])
