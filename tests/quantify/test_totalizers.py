@@ -55,6 +55,31 @@ def test_a_count_that_catches_up_in_a_few_steps_earns_nothing_for_the_flame_out(
     assert flare.tonnes() == pytest.approx(72 * SLOT_T)
 
 
+@pytest.mark.parametrize("shares", [[0, 0, 0.5], [0.3, 0, 0, 0.7], [0.4, 0.7], [0, 0.25, 0.5, 0.75], [0, 0, 0.9]])
+@pytest.mark.parametrize("starts", [[0], [40], [20, 60]])
+def test_a_count_that_comes_back_by_a_ramp_earns_nothing_for_it(shares, starts):
+    flare = Flare()
+    counts = flare.count()
+    for start in starts:
+        counts[start : start + len(shares)] *= shares
+    assert DAY_T - len(starts) * (len(shares) + 1) * SLOT_T - 1e-6 <= flare.tonnes() <= DAY_T + 1e-6
+
+
+@pytest.mark.parametrize("steps", [2, 4])
+def test_a_ramp_to_a_higher_meter_is_a_jump(steps):
+    flare = Flare()
+    flare.count()[40:] += 5e6 * np.minimum(np.arange(1, 58) / steps, 1)
+    assert flare.tonnes() == pytest.approx(DAY_T)
+
+
+def test_an_hour_of_full_flow_in_a_day_on_the_pilot_is_gas():
+    flare = Flare()
+    volumes = np.full(96, SLOT_SCF / 50)
+    volumes[40:44] = SLOT_SCF
+    flare.count(volumes)
+    np.testing.assert_allclose(flare.slots(), volumes)
+
+
 def test_a_surge_after_a_real_stop_is_gas():
     flare = Flare()
     volumes = np.full(96, float(SLOT_SCF))

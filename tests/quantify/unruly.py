@@ -85,5 +85,8 @@ def _counts(random, time, volumes, channel):
     thawed = np.flatnonzero((moving[:-1] == 0) & (moving[1:] > 0))[1::2]
     counts[thawed + 1] = (counts[thawed] + counts[thawed + 1]) // 2  # every other one catches up in two steps
     counts %= channel.rollover or np.inf
-    counts[_stretches(random, time, 2)] = random.choice([0, 4e9])
+    strayed = _stretches(random, time, 2)
+    counts[strayed] = random.choice([0, 4e9])
+    for back in np.flatnonzero(strayed[:-7] & ~strayed[1:-6])[:1] + 1:  # the first comes back by a ramp
+        counts[back : back + 5] *= np.arange(1, 6) / 6
     return counts

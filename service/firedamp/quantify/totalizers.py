@@ -27,7 +27,9 @@ _FEWEST_STEPS = 4
 _ALIKE = 1.5  # halfway between one slot's gas and that of two, which is the least that a frozen count makes up
 _LEAST_CAUGHT_UP = 0.4  # a step that makes up less than this share of a standstill does not explain it
 _NEAREST = 3
-_LONGEST_BURST = 3  # steps; the margin that every frame loads must cover them
+_LONGEST_CATCH_UP = 3  # steps. A burst may last `RECENT` longer; the margin that every frame loads must cover it
+_STEEP = 100.0  # a burst of real gas may be many times a pilot's flow, so it takes this much to refuse one
+_RECOVERY = 8  # steps after a fall, in which a count may be on its way back
 
 Verdict = Literal["as-read", "reset", "jump", "stray", "catch-up"]
 
@@ -171,10 +173,14 @@ class _Steps:
         compared = int(self.start[step if previous is None else previous]) - window, end + window
         evidence = (end - LONGEST_FAULT - window, end + window) if previous is None else compared
         highest, jump = self._highest_pace(compared, step)
-        usual = highest if last == step else self._highest_pace(compared, step, last)[0]
+        usual = None if last == step else self._highest_pace(compared, step, last)[0]
+        caught_up = self._last_over(step, last, JUMP, usual)
+        # A historian that averages or interpolates turns one jump into a ramp.
+        has_fallen = previous is not None and self._rise[previous] < 0
+        ramped = self._last_over(step, last, JUMP if has_fallen else _STEEP, usual)
 
         verdict: Verdict = "as-read"
-        if previous is not None and self._comes_back(previous, step, highest):
+        if previous is not None and ramped == step and self._comes_back(previous, step, highest):
             verdict = "stray"
             start = int(self.start[previous])
             rise = self._after[step] - self._before[previous]
@@ -182,25 +188,37 @@ class _Steps:
             self._share(previous, step, rise if self._is_gas(rise, previous, step, highest, jump) else np.nan)
         elif self._rise[step] < 0:
             verdict = "reset"
-        elif previous is not None and self._catches_up(previous, step, last, compared, usual):
+        elif previous is not None and self._catches_up(
+            previous, step, caught_up, compared, usual if caught_up > step else highest
+        ):
             verdict = "catch-up"
             start = int(self.end[previous])
             self.frozen[previous + 1 : step] = True
-            self._share(previous + 1, last, self._rise[step : last + 1].sum())
+            self._share(previous + 1, caught_up, self._rise[step : caught_up + 1].sum())
+        elif ramped > step and not self._channel.max_step:
+            verdict = "jump"
+            self.believed[step : ramped + 1] = np.nan
         elif not self._is_gas(self._rise[step], step, step, highest, jump):
             verdict = "jump"
             self.believed[step] = np.nan
         return Judgement(verdict, (start, end), evidence)
 
     def _end_of_burst(self, step: int) -> int:
-        """After a standstill, the last of a few steps that are each a jump beside the one that follows them."""
-        if step == 0 or self._rise[step - 1] != 0:
+        """The last of a few steps from this one that are each a jump beside the step that follows them all."""
+        latest = self.start[step] + RECENT + _LONGEST_CATCH_UP * (self.end[step] - self.start[step])
+        stop = min(int(self.end.searchsorted(latest, "right")) + 1, len(self._pace))
+        paces = self._pace[step:stop]
+        lowest = np.minimum.accumulate(paces)
+        unbroken = np.logical_and.accumulate(self.adjacent[step:stop])
+        ends = np.flatnonzero((lowest[:-1] > JUMP * paces[1:]) & (paces[1:] >= 0) & unbroken[1:])
+        return step + int(ends.max(initial=0))
+
+    def _last_over(self, step: int, last: int, times: float, usual: float | None) -> int:
+        """The last step of a burst up to which all are over `times` the usual pace; `step` if there is no other."""
+        if usual is None:
             return step
-        for last in range(step + 1, min(step + _LONGEST_BURST, len(self._rise) - 1)):
-            settled = self._pace[last + 1]
-            if self.adjacent[step : last + 2].all() and self._pace[step : last + 1].min() > JUMP * settled > 0:
-                return last
-        return step
+        over = np.logical_and.accumulate(self._pace[step : last + 1] > times * usual)
+        return step + max(int(over.sum()) - 1, 0)
 
     def _previous_move(self, step: int) -> int | None:
         """The last step before this one that moved the count, unless it is too long ago."""
@@ -223,7 +241,9 @@ class _Steps:
         if last is not None:
             moves = moves[(moves < step) | (moves > last)]
         paces = self._pace[moves]
-        ordinary = paces[self._ordinary[moves]]
+        position = np.arange(len(moves))
+        since_fall = position - np.maximum.accumulate(np.where(paces < 0, position, -_RECOVERY - 1))
+        ordinary = paces[self._ordinary[moves] & (since_fall > _RECOVERY)]
         jump = JUMP if len(ordinary) >= _FEWEST_STEPS else _JUMP_ON_THIN_EVIDENCE
         # A meter that runs in short bursts has few ordinary steps, so its typical step counts too.
         fell = self._after[moves] < self._before[moves]
@@ -246,7 +266,7 @@ class _Steps:
         """Whether the steps up to `last` are too large for their own time, and fit that of the standstill before."""
         if highest is None or previous == step - 1 or self._rise[previous] < 0:
             return False
-        if self._pace[step : last + 1].min() <= _ALIKE * highest:
+        if last - step >= _LONGEST_CATCH_UP or self._pace[step : last + 1].min() <= _ALIKE * highest:
             return False
         moves = self._moves_in(span)
         ordinary = moves[self._ordinary[moves] & ((moves < step) | (moves > last))]
