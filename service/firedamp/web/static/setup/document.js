@@ -70,6 +70,8 @@ const REFERENCES = new Map([
   ],
 ]);
 
+const RELEASED = "records.*.subject"; // a release may be about an entry of any table
+
 /** @type {(place: string) => string | undefined} The table whose names belong at a place such as "streams.*.to". */
 export const tableNamedAt = (place) => [...REFERENCES].find(([, places]) => places.includes(place))?.[0];
 
@@ -114,7 +116,7 @@ export const withKeyRenamed = (table, from, to) => withNames(table, ["#"], (name
  */
 export function renamed(site, table, from, to) {
   let changed = withKey(site, table, withKeyRenamed(site[table], from, to));
-  for (const place of REFERENCES.get(table) ?? []) {
+  for (const place of [...(REFERENCES.get(table) ?? []), RELEASED]) {
     changed = withNames(changed, place.split("."), (name) => (name === from ? to : name));
   }
   return changed;
