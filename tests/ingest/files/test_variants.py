@@ -9,6 +9,8 @@ SECOND = "2026-04-21T06:15:00-04:00"
 FLAGS = [
     ("Validity", "1.0", "0.0"),
     ("Validity Code", "1", "0"),
+    ("Validated", "Yes", "No"),
+    ("Health", "Good", "Bad"),
     ("Validation", "Valid", "Invalid"),
     ("Questionable", "", "X"),
     ("Data status", "Normal", "Comm Fail"),
@@ -98,7 +100,7 @@ def test_a_unit_above_the_header_is_checked():
     assert values(f"Totalizer units: MSCF\n{table}") == [400]
 
 
-@pytest.mark.parametrize("line", ["Note: 8888 = sensor fault", "Open sensor = 8888", "Ersatzwert: 8888"])
+@pytest.mark.parametrize("line", ["Note: 8888 = sensor fault", "Open sensor = 8888", "Ersatzwert: 8888", "OL=8888"])
 def test_a_declared_marker_is_no_value(line):
     assert values(f"{line}\ntime,FT-101\n{FIRST},400\n{SECOND},8888\n") == [400, None]
 

@@ -9,7 +9,7 @@ _MEANING = (
     r"(?:plus|minus|[-+])[ _]?over|(?:over|under)[ _-]?(?:range|flow|load|scale)|out[ _-]of[ _-]range|burn[ _-]?out"
     r"|missing|no[ _-]?(?:data|value|reading)|fill[ _]?value|invalid|undefined|null|nan|bad|error|fault|fail(?:ure|ed)?"
     r"|sentinel|placeholder|substitute value|not available|n/a|time-?out|comms? loss|open (?:sensor|circuit)"
-    r"|sensor (?:break|open)|fehlwert|ersatzwert|ungültig"
+    r"|sensor (?:break|open)|o/?l(?![a-z])|ovr(?![a-z])|fehlwert|ersatzwert|ungültig"
 )
 _NUMBER = r"(?<![\w.:/-])[-+]?\d{1,20}(?:[.,]\d{1,10})?(?:e[-+]?\d{1,3})?(?![\w:/%-]|[.,]\d)"
 _AFTER = re.compile(

@@ -23,7 +23,7 @@ from firedamp.site.units import Measures
 _QUALITY = re.compile(r"(?:opc|data|value)?(?:quality|qual|qlty|qualit[äéà]t?|calidad)(?:code|flag|text)?|statuscode")
 _SHORT = re.compile(r"qc?")  # Q may be a flow
 _OF_THE_ROW = r"(?:data|value|reading|record|sample|meas(?:urement)?|tag|point|comms?|q[ac])?"
-_FLAG = re.compile(rf"{_OF_THE_ROW}(?:status|flags?|state)(?:\d|text)?")  # Status may be a device's
+_FLAG = re.compile(rf"{_OF_THE_ROW}(?:status|flags?|state|health)(?:\d|text)?")  # Status may be a device's
 _FAULT = re.compile(rf"(?:is|has)?{_OF_THE_ROW}(?:err(?:or)?|fault|fail(?:ed|ure)?)(?:flag)?")
 _STATUS = re.compile(r"(?:status|flags?|state)\d?")
 _MODE = re.compile(r"mode")
@@ -33,7 +33,9 @@ _OF_AN_INSTRUMENT = re.compile(
 _CALIBRATING = re.compile(r"(?:in|is)?cal(?:ibrat(?:ion|ing))?(?:flag|mode|active|inprogress)?")
 _HINT = re.compile(r"bad|invalid|questionable|suspect|(?:.*[ _-]|auto)?(?:[ck]alibr(?:ation|ating|ierung)|cal)")
 _VALUE = re.compile(r"(?:value|val|pv)$")
-_VALID = re.compile(rf"(?:is)?{_OF_THE_ROW}(?:valid(?:ity|ation)?|good|ok)(?:flag|code)?\d?|gültig(?:keit)?")
+_VALID = re.compile(
+    rf"(?:is)?{_OF_THE_ROW}(?:valid(?:ity|ation|ated)?|good|ok|healthy)(?:flag|code)?\d?|gültig(?:keit)?"
+)
 _INVALID = re.compile(
     rf"(?:is)?{_OF_THE_ROW}(?:questionable|invalid|bad|suspect|substituted|uncertain|stale)(?:flag)?\d?"
 )
