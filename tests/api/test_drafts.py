@@ -35,3 +35,12 @@ def test_a_zone_that_only_the_browser_knows_does_not_stop_the_draft(service):
 )
 def test_a_wrong_choice_is_named(service, site, query, field):
     assert problem(service.client.get(f"/v1/sites/{site}/draft", params=query), 422).startswith(f"{field}: ")
+
+
+@pytest.mark.parametrize("name", protocols.names())
+def test_a_file_gives_a_valid_marked_draft_under_every_protocol_and_activity(service, name):
+    for activity in protocols.get(name).activities or [None]:
+        query = {"protocol": name} | ({"activity": activity} if activity else {})
+        draft = service.client.post("/v1/sites/new/draft", params=query, content=LOG).raise_for_status().json()
+        assert protocols.load_site(draft["document"]).protocol == name
+        assert "commenced" in [mark["field"] for mark in draft["marks"] if mark["kind"] == "guess"]

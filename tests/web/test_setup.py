@@ -15,7 +15,7 @@ from tests.web.visitor import PHONE, SITE, items, local, message, press, send, s
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
 MARKUP = "<img src=x> it's $HOME"
 ROWS = [f"04/03/2025 {6 + n // 4:02}:{n % 4 * 15:02},{400 + n % 3},{50 + n % 2},{1450 + n % 5},12.6" for n in range(16)]
-LOG = "log.csv", "\n".join(["time,Gas flow,CH4 %,Flare temp °F,<i>Battery</i>", *ROWS, ""]).encode()
+LOG = "log.csv", "\n".join(["time,Gas flow,CH4 %,Flare temp °F,<i>Battery</i>", *ROWS, "soon,1,2,3,4", ""]).encode()
 
 
 def stored(stack, site):
@@ -50,6 +50,7 @@ def test_a_site_is_drafted_from_a_file_mended_created_and_connected(stack, visit
     page.get_by_label("Date order").select_option("dmy")
     press(page, "Continue")
 
+    expect(page.get_by_text("1 row or cell could not be read. Line 18")).to_be_visible()
     unit = field(entry(page, "Gas flow"), "Unit")
     expect(beside(unit)).to_contain_text("GuessThe unit, scfm: the file states none")
     expect(beside(field(entry(page, "CH4"), "Unit"))).not_to_contain_text("Guess")

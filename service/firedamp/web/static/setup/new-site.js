@@ -5,7 +5,7 @@ import { objectFields } from "../forms/schema.js";
 import { ApiError, get, getAll, post, session, sitePath } from "../lib/api.js";
 import { addDays, Clock } from "../lib/clock.js";
 import { h, patch } from "../lib/dom.js";
-import { count, label } from "../lib/format.js";
+import { count, label, sentence } from "../lib/format.js";
 import { siteLink } from "../lib/route.js";
 import { action, bullets, card, empty, loader, notice } from "../lib/ui.js";
 import { Editor, fetchSchema } from "./editor.js";
@@ -16,6 +16,9 @@ import { guardEdits, putSite, setupPage } from "./page.js";
 /** @typedef {{id: string, title: string, activities: string[]}} Protocol */
 
 const STEPS = ["Start", "Confirm", "Connect"];
+
+/** @type {(text: string) => string} The server names a file's setting as the command line has it. */
+const withoutFlags = (text) => text.replaceAll(/\[files\] (\w+) \(--[\w-]+\)/g, (_, key) => `“${label(key)}”`);
 
 /** @type {(name: string) => string} */
 const idFrom = (name) =>
@@ -118,7 +121,7 @@ function startForm(protocols, onDraft) {
   /** @param {import("./slot.js").Fault} fault */
   async function ask(fault) {
     const setting = (await fetchSchema(protocol.value)).$defs.FileSettings.properties[fault.field];
-    fault.message = fault.message.replaceAll(/\[files\] (\w+) \(--[\w-]+\)/g, (_, key) => `“${label(key)}”`);
+    fault.message = withoutFlags(fault.message);
     if (!setting || answers.has(fault.field)) return;
     const fields = objectFields({ properties: { [fault.field]: setting } }, {});
     answers.set(fault.field, fields);
@@ -161,6 +164,17 @@ function startForm(protocols, onDraft) {
   return card({ title: "Start", note: "Nothing is stored until the next step." }, form(content, "Continue", submit));
 }
 
+/** @type {(report: Table | null) => HTMLElement | false} What the reader noticed in the file, before it is imported. */
+function doubtsAbout(report) {
+  const lines = [...(report?.notes ?? [])];
+  const [first] = report?.unreadable ?? [];
+  if (report && first) {
+    const unreadable = count(report.unreadable_rows + report.unreadable_cells, "row or cell", "rows or cells");
+    lines.push(`${unreadable} could not be read. Line ${first.line}: ${first.reason}`);
+  }
+  return lines.length > 0 && notice("warn", bullets(lines.map((line) => sentence(withoutFlags(line)))));
+}
+
 /** @type {(editor: Editor, draft: Table, onSaved: (saved: Table) => void, back: () => void) => HTMLElement[]} */
 function confirmation(editor, draft, onSaved, back) {
   const checked = h("input", { type: "checkbox", required: true });
@@ -181,6 +195,7 @@ function confirmation(editor, draft, onSaved, back) {
   const advice = " Check each value marked as a guess: the tonnes are only as right as those.";
   return [
     notice("info", h("p", h("strong", source), advice)),
+    h("div", doubtsAbout(draft.file)),
     editor.element,
     h("div.card", form([editor.problems, agreement], "Create the site", create, action("Back", back))),
   ];
