@@ -136,7 +136,7 @@ def test_on_a_phone_two_fingers_zoom_and_no_view_is_wider_than_the_screen(visit,
     expect(page.locator(".chooser")).to_contain_text("Single readings")
 
     tabs = page.get_by_role("navigation").get_by_role("link").all()
-    assert len(tabs) == 9
+    assert len(tabs) == 10
     for tab in tabs:
         tab.click()
         expect(tab).to_have_attribute("aria-current", "page")
