@@ -129,6 +129,12 @@ def test_a_cell_may_hold_a_list():
     assert records('kind,runs\nb0-assay,"[0.21, 0.24]"\n') == [{"kind": "b0-assay", "runs": [0.21, 0.24]}]
 
 
+@pytest.mark.parametrize("words", ["[Ticket 7] steady", "2026-04-21 was checked", "= the spare meter", "5 %", "true"])
+def test_a_reason_and_a_subject_stay_text(words):
+    text = f"kind,subject,reason\nrelease,101,{words}\n"
+    assert records(text) == [{"kind": "release", "subject": "101", "reason": words}]
+
+
 def test_plain_rows():
     assert list(read_rows(io.BytesIO(b'a; b\n\n"1;2";3\n'))) == [["a", "b"], ["1;2", "3"]]
     assert list(read_rows(io.BytesIO(workbook(s=[["a", 1.5]])))) == [["a", 1.5]]

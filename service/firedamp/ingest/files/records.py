@@ -24,8 +24,10 @@ from firedamp.site import Site
 from firedamp.site.clock import to_datetime
 from firedamp.site.files import FileSettings
 
-_TEXT_KEYS = {"kind", "note", "channel", "device", "stream", "well", "group", "system", "laboratory", "name"}
+_NAME_KEYS = {"kind", "channel", "device", "stream", "well", "group", "system", "laboratory", "name", "code", "subject"}
 """A well may be called 101, and that is no number."""
+_PROSE_KEYS = {"note", "reason", "what", "description"}
+"""A sentence may begin with a bracket or a date."""
 _TIME_KEYS = {"from", "to", "time", "date"}
 _MOST_LEVELS = 5
 _PER_CENT = re.compile(r"(.+?)[ _]*(?:in )?[(\[]?(?:%|(?<=[ _(\[])(?:per ?cent|pct))[)\]]?", re.IGNORECASE)
@@ -193,7 +195,9 @@ def _list(text: str) -> Any:
 
 
 def _is_text(key: str) -> bool:
-    return key in _TEXT_KEYS or folded(key).startswith(("remark", "comment", "note", "invoice", "serial"))
+    if key in _NAME_KEYS or key in _PROSE_KEYS:
+        return True
+    return folded(key).startswith(("remark", "comment", "note", "invoice", "serial"))
 
 
 def _path(heading: str) -> tuple[str, ...]:
