@@ -142,7 +142,33 @@ def test_a_herd_that_grows_and_stays_is_not_held():
 def test_a_herd_ten_times_too_large_in_every_month_is_told_by_its_gas():
     faulty, sound = (state(farm(CAR, [monthly("2023-06", cows=n)]), lively(FT=40), *JUNE) for n in (10_000, 1000))
     assert "herd-beyond-gas" in held(faulty) and held(sound) == set()
-    assert kept(faulty) < 0.5 * faulty["reductions_tco2e"]
+    assert kept(faulty) <= sound["reductions_tco2e"]
+
+
+@each_protocol
+@pytest.mark.parametrize("cows", [100_000, 1_000_000])
+def test_one_wild_head_count_leaves_the_other_months_alone(protocol, cows):
+    faulty, sound = summer(protocol, monthly("2023-07", cows=cows)), summer(protocol, "2023-07")
+    assert held(faulty) == {"head-count-implausible"}
+    assert kept(faulty) == approx(sound["reductions_tco2e"])
+
+
+@each_protocol
+def test_a_gap_is_not_filled_with_gas_that_another_meter_counted(protocol):
+    site = farm(
+        protocol,
+        [monthly("2023-06", cows=4500)],
+        channels={"F2": FLOW, "X2": STATUS},
+        devices={"boiler": {"kind": "boiler", "operating": "X2"}},
+        streams={"heat": {"flow": "F2", "methane": "AT", "to": "boiler"}},
+    )
+    days = "2023-06-10", "2023-06-15"
+
+    def readings(to_boiler):
+        return scaled(lively(FT=20, F2=10, X2=1), "F2", *days, to_boiler).put("FT", *days)
+
+    faulty, sound = state(site, readings(3), *JUNE), state(site, readings(1.2), *JUNE)
+    assert_caught("substitute-metered-elsewhere", faulty, sound, keeps=0.97)
 
 
 @each_protocol

@@ -31,8 +31,10 @@ def _one_of(choices: Iterable[str], noun: str) -> Callable[[str], str]:
     return check
 
 
-def _choice(choices: Iterable[str], noun: str) -> AfterValidator:
-    return AfterValidator(_one_of(choices, noun))
+def _choice(choices: Iterable[str], noun: str) -> tuple[Any, ...]:
+    """The check of a name, and the names as the schema's examples, which a form can offer."""
+    names = list(choices)
+    return AfterValidator(_one_of(names, noun)), Field(examples=names)
 
 
 def _state(word: str) -> str:
@@ -48,7 +50,7 @@ def _listed(value: Any) -> Any:
 
 
 State = Annotated[Name, AfterValidator(_state)]
-Category = Annotated[Name, _choice(CAR.tables.categories, "livestock category")]
+Category = Annotated[Name, *_choice(CAR.tables.categories, "livestock category")]
 Celsius = Annotated[float, Field(ge=-50, le=45, description="In °C.")]
 Names = Annotated[tuple[Name, ...], BeforeValidator(_listed, str | list[str])]
 Shares = Mapping[Name, Fraction]
@@ -58,7 +60,7 @@ MonthNumber = Annotated[int, Field(ge=1, le=12), BeforeValidator(_month_number, 
 class Separator(Model):
     """Takes solids out of the manure before it reaches a system."""
 
-    kind: Annotated[Name, _choice(SEPARATION, "separator")] | None = None
+    kind: Annotated[Name, *_choice(SEPARATION, "separator")] | None = None
     removes: Fraction | None = Field(None, description="The share of volatile solids removed, as measured on site.")
     to: Name = Field(description="The system that receives the solids.")
 
@@ -72,7 +74,7 @@ class Separator(Model):
 class System(Model):
     """A way of storing or treating manure. In the baseline, one with `retention_days` is modelled as anaerobic."""
 
-    kind: Annotated[Name, _choice(CAR.tables.systems, "manure system")]
+    kind: Annotated[Name, *_choice(CAR.tables.systems, "manure system")]
     retention_days: Positive | None = None
     cleaned_in: Annotated[tuple[MonthNumber, ...], BeforeValidator(_listed, str | list[str | int])] = Field(
         (), description="The months in which it would have been drained and cleaned each year."
@@ -109,7 +111,7 @@ class Group(Model):
 
 
 class Stage(Model):
-    kind: Annotated[Name, _choice(COLLECTION_EFFICIENCY, "digester")]
+    kind: Annotated[Name, *_choice(COLLECTION_EFFICIENCY, "digester")]
     covered: Annotated[Fraction, Field(ge=0.01)] = Field(1.0, description="The share of a lagoon's area under cover.")
     meters: Names = Field((), description="With two stages: the flow channels that measure this one's gas.")
 
@@ -129,7 +131,7 @@ class Digester(Stage):
 class Effluent(Model):
     """Where a share of the digester's effluent goes."""
 
-    kind: Annotated[Name, _choice([*CAR.tables.systems, LAND, COVERED_STORE], "effluent system")]
+    kind: Annotated[Name, *_choice([*CAR.tables.systems, LAND, COVERED_STORE], "effluent system")]
     share: Fraction = 1.0
     mcf: Fraction | None = Field(None, description="In place of the table's methane conversion factor.")
     source: Text = Field("", description="Where the values given here come from.")
@@ -146,7 +148,7 @@ class Effluent(Model):
 class BiogasDevice(Device):
     pipeline = "pipeline-injection"
 
-    kind: Annotated[Name, _choice([*DESTRUCTION_EFFICIENCY, "other"], "destruction device")]
+    kind: Annotated[Name, *_choice([*DESTRUCTION_EFFICIENCY, "other"], "destruction device")]
     safety_shutoff: bool = Field(False, description="A verified safety device stops its gas whenever it is off.")
     capacity_scfm: Positive | None = Field(None, description="The most biogas that it can destroy.")
 

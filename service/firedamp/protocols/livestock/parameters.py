@@ -65,7 +65,6 @@ class Thresholds:
     head_spike: float
     head_step: float
     least_gas_yield: float
-    usual_gas_yield: float
     yield_days: float
     yield_month_c: float
     warmest_month: float
@@ -81,6 +80,8 @@ class Thresholds:
     idle_burner: float
     shared_running_hours: float
     unchanged_flow: float
+    diverted_share: float
+    diverted_hours: float
     low_gas_hours: float
     dip: float
     least_dark_hours: float

@@ -28,7 +28,7 @@ _RULES = SCREENING["substitutes"]
 _WEEK_DAYS = 7
 
 
-def _credited_fills(history: History) -> dict[str, list[Fill]]:
+def credited_fills(history: History) -> dict[str, list[Fill]]:
     """By channel, in order of time: the gaps whose substitute earned credit."""
 
     def find() -> dict[str, list[Fill]]:
@@ -60,7 +60,7 @@ _CHRONIC = "; ".join(
 )
 def substitution_chronic(review: Review[Any, Any]) -> Iterator[Fault]:
     for history in histories(review):
-        for tag, fills in _credited_fills(history).items():
+        for tag, fills in credited_fills(history).items():
             chronic = _dominate(history, tag, fills) | _recur_daily(history, fills)
             gaps = [(fill.start, fill.end) for fill, held in zip(fills, chronic, strict=True) if held]
             if during := [gap for gap in gaps if review.bears_on(*gap)]:
@@ -120,7 +120,7 @@ def _recur_daily(history: History, fills: list[Fill]) -> Mask:
 )
 def substitute_thin(review: Review[Any, Any]) -> Iterator[Fault]:
     for history in histories(review):
-        for tag, fills in _credited_fills(history).items():
+        for tag, fills in credited_fills(history).items():
             thin = [fill for fill in fills if fill.values < _RULES["window_share"] * _window_slots(review, tag, fill)]
             for during in episodes(review, ((fill.start, fill.end) for fill in thin)):
                 fewest = min(fill.values for fill in thin if during[0][0] <= fill.start < during[-1][1])
@@ -147,7 +147,7 @@ def _window_slots(review: Review[Any, Any], tag: str, fill: Fill) -> float:
 def substitute_uncorroborated(review: Review[Any, Any]) -> Iterator[Fault]:
     pairs = [(stream.flow, stream.methane) for stream in review.site.streams.values()]
     for history in histories(review):
-        fills = _credited_fills(history)
+        fills = credited_fills(history)
         for tag, other in dict.fromkeys([*pairs, *((methane, flow) for flow, methane in pairs)]):
             if tag in fills and other in review.uses and review.site.channels[other].cadence:
                 yield from _uncorroborated(history, tag, other, [(fill.start, fill.end) for fill in fills[tag]])

@@ -63,12 +63,24 @@ def monthly_record_missing(review: FarmReview) -> Iterator[Fault]:
 def head_count_implausible(review: FarmReview) -> Iterator[Fault]:
     site = review.site
     for name in site.herd:
-        counts = {month: record.head[name] for month, record in site.monthly.items() if record.head.get(name)}
+        counts = _head_counts(site, name)
         for month in _months_relied_on(review):
             if month in counts and (usual := _usual_head(counts, month)):
                 message = f"{label(month)} has {counts[month]:,g} {name}, where the months around have {usual:,g}."
                 amend = _with_head(name, {month: usual})
                 yield Fault(f"{name}, {label(month)}", message, *time_of(review, month, month), amend=amend)
+
+
+def _head_counts(site: LivestockSite, name: str) -> dict[date, float]:
+    return {month: record.head[name] for month, record in site.monthly.items() if record.head.get(name)}
+
+
+def _supported_head(site: LivestockSite, name: str, month: date) -> float:
+    """A group's count, less what `head-count-implausible` holds. One month's slip then casts no doubt on the others."""
+    counts = _head_counts(site, name)
+    if month not in counts:
+        return 0.0
+    return _usual_head(counts, month) or counts[month]
 
 
 def _usual_head(counts: Mapping[date, float], month: date) -> float | None:
@@ -96,7 +108,7 @@ def _with_head(name: str, counts: Mapping[date, float]) -> Amend:
     "factors",
     rule=f"Over {THRESHOLDS.yield_days} days or more, the methane metered is under {THRESHOLDS.least_gas_yield:.0%} of "
     f"what the manure sent to the digester can give. A covered lagoon's months under {THRESHOLDS.yield_month_c} °C are "
-    f"left out. The herd is taken as that which would yield {THRESHOLDS.usual_gas_yield:.0%}.",
+    "left out. The herd is taken as the smallest that could give the gas.",
     remedy="Check the head counts and the meters' units, or release the hold with the herd's inventory.",
 )
 def herd_beyond_gas(review: FarmReview) -> Iterator[Fault]:
@@ -113,18 +125,24 @@ def herd_beyond_gas(review: FarmReview) -> Iterator[Fault]:
             continue
         counted = gas.days.of(month) & gas.reporting & (methane_scf > 0)
         length = float(gas.days.shares[counted].sum())
-        m3_a_day = sum((a.vs * a.head[month] * a.project.get(DIGESTER, 0) * a.b0).value for a in result.herd.animals)
+        m3_a_day = 0.0
+        for animals in result.herd.animals:
+            m3_a_head = (animals.vs * animals.project.get(DIGESTER, 0) * animals.b0).value
+            if recorded := _head_counts(site, animals.group).get(month):
+                m3_a_day += (
+                    m3_a_head * animals.head[month].value * _supported_head(site, animals.group, month) / recorded
+                )
         days += length
         metered_t += float(methane_scf[counted].sum()) * T_PER_SCF
         potential_t += m3_a_day * length * CONSTANTS.methane_kg_per_m3 * CONSTANTS.t_per_kg
     if days < THRESHOLDS.yield_days or metered_t >= THRESHOLDS.least_gas_yield * potential_t:
         return
-    factor = metered_t / potential_t / THRESHOLDS.usual_gas_yield
+    factor = metered_t / potential_t
     months = _months_relied_on(review)
 
     def smaller_herd(other: LivestockSite) -> LivestockSite:
         for name in site.herd:
-            counts = {month: site.monthly[month].head.get(name, 0) * factor for month in months}
+            counts = {month: _supported_head(site, name, month) * factor for month in months}
             other = _with_head(name, counts)(other)
         return other
 
