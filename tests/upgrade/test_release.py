@@ -130,6 +130,13 @@ def test_the_worker_agrees_with_the_release_and_the_site_carries_on(restored, ca
         stack.apply(document)
         post(stack, f"{MINE}/rejected/replay")
         (conflict,) = get(stack.client, f"/v1/sites/{MINE}/conflicts")["items"]
+        # A file that comes and goes at that instant leaves the release's conflict as it was.
+        table = f"time,{conflict['tag']}\n{conflict['time']},555\n"
+        imported = stack.client.post(f"/v1/sites/{MINE}/readings", content=table).json()["import"]
+        stack.settle()
+        assert len(get(stack.client, f"/v1/sites/{MINE}/conflicts")["items"]) == 2
+        post(stack, f"{MINE}/imports/{imported}/withdraw", {"name": "Shift operator", "reason": "Another site's file"})
+        assert get(stack.client, f"/v1/sites/{MINE}/conflicts")["items"] == [conflict]
         correction = {name: conflict[name] for name in ("tag", "time", "value")}
         post(stack, f"{MINE}/corrections", correction | {"name": "Shift operator", "reason": "As on the chart"})
         stack.settle()
