@@ -84,6 +84,14 @@ def test_it_is_the_remedy_for_a_stuck_or_spiked_meter(flare, day, value, hours):
     assert earned(faulty) < earned(excluded) == pytest.approx(earned(flare.changed("FT-1", day, end, np.nan)))
 
 
+@pytest.mark.parametrize(("first", "last"), [(1, 12), (2, 6), (0, 7)])
+def test_excluding_a_part_of_a_stuck_stretch_does_not_free_the_rest(flare, day, first, last):
+    stuck = flare.changed("FT-1", day, day + 8 * HOUR, 1300)
+    excluded = excluding(stuck, "FT-1", day + first * HOUR, day + last * HOUR)
+    assert findings(excluded, "held").count(("sensor-stuck", "FT-1")) == 1
+    assert earned(excluded) <= earned(stuck) + 1e-6
+
+
 def test_a_spike_does_not_pay_for_low_readings(flare, day):
     low = flare.changed("FT-1", day, day + 4 * HOUR, lambda values: values / 2)
     elsewhere = low.changed("FT-1", day + 3 * DAY, day + 3 * DAY + HOUR, 30_000)

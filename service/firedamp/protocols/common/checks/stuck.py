@@ -1,5 +1,6 @@
 """Instruments that show one exact value for hours."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -16,7 +17,10 @@ from firedamp.protocols.common.checks.history import (
 )
 from firedamp.protocols.common.checks.thresholds import SCREENING, Role
 from firedamp.protocols.findings import Fault, Review, check
+from firedamp.quantify.exclusions import restorations
+from firedamp.quantify.grid import ceil_slot, floor_slot
 from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.ranges import Range, intersect, merge, overlaps, subtract
 from firedamp.quantify.readings import Floats, Mask
 from firedamp.quantify.statistics import SAME, idle_value
 from firedamp.site.clock import DAY, HOUR
@@ -45,6 +49,7 @@ class _Run(NamedTuple):
     "steady.",
 )
 def sensor_stuck(review: Review[Any, Any]) -> Iterator[Fault]:
+    found: dict[str, list[Range]] = defaultdict(list)
     for history in histories(review):
         days = history.days
         for tag, role in analogue_channels(review):
@@ -52,10 +57,30 @@ def sensor_stuck(review: Review[Any, Any]) -> Iterator[Fault]:
             if suspect.any():
                 suspect &= share_flowing(review, tag, days) > 0
             for hours in history.hours(suspect, _NEIGHBOURHOOD):
-                yield from _stuck_in(review, tag, role, hours)
+                for span, message in _stuck_in(review, tag, role, hours):
+                    found[tag].append(span)
+                    yield doubted(review, tag, message, [span])
+    if review.site.exclusions:
+        for tag, role in analogue_channels(review):
+            yield from _left_by_exclusions(review, tag, role, found[tag])
 
 
-def _stuck_in(review: Review[Any, Any], tag: str, role: Role, hours: Ledger) -> Iterator[Fault]:
+def _left_by_exclusions(review: Review[Any, Any], tag: str, role: Role, found: list[Range]) -> Iterator[Fault]:
+    """Excluding a part of a stuck stretch may leave too little to be noticed. That rest is no sounder for it."""
+    zone = review.site.zone
+    restored = frozenset(stretch for stretch in restorations(review.site) if stretch.tag == tag)
+    excluded = [(floor_slot(zone, HOUR, each.start), ceil_slot(zone, HOUR, each.end)) for each in restored]
+    around = merge((start - _NEIGHBOURHOOD, end + _NEIGHBOURHOOD) for start, end in excluded)
+    for start, end in intersect(around, [(history.start, history.end) for history in histories(review)]):
+        if not review.bears_on(start, end):
+            continue
+        for span, message in _stuck_in(review, tag, role, review.evidence.ledger(start, end, "hour", restored)):
+            rest = subtract([span], merge([*excluded, *found]))
+            if overlaps(merge(excluded), *span) and any(review.bears_on(*part) for part in rest):
+                yield doubted(review, tag, f"{message} The exclusion leaves {duration(rest)} of that in.", rest)
+
+
+def _stuck_in(review: Review[Any, Any], tag: str, role: Role, hours: Ledger) -> Iterator[tuple[Range, str]]:
     channel = review.site.channels[tag]
     if not len(hours):
         return
@@ -72,7 +97,7 @@ def _stuck_in(review: Review[Any, Any], tag: str, role: Role, hours: Ledger) -> 
         during = [(int(hours.starts[run.first]), int(ends[run.last - 1]))]
         if review.bears_on(*during[0]):
             message = f"{tag} read exactly {reading(review, tag, run.value)} for {duration(during)} while gas flowed."
-            yield doubted(review, tag, message, during)
+            yield during[0], message
 
 
 def _at_rest(review: Review[Any, Any], tag: str, role: Role) -> float:
