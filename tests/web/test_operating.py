@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from firedamp import protocols
 from firedamp.site import parse_document
 from tests import cases
-from tests.web.visitor import SITE, downloaded, items, local, message, press, send, slots, total
+from tests.web.visitor import SITE, confirm, downloaded, items, local, message, press, send, slots, total
 
 NOON = local("2025-03-01T12:00")
 
@@ -63,13 +63,14 @@ def test_a_record_is_refused_at_its_field_then_added_then_withdrawn(stack, visit
     assert posted["record"] == {"kind": "field-check", "channel": "FT-1", "time": "2025-03-02T09:30", "drift": "1.5%"}
 
     press(page, "Withdraw")
-    form.get_by_label("Reason").fill("Wrong meter")
-    press(form, "Withdraw")
+    confirm(page, "Withdraw", "Wrong meter")
     expect(page.get_by_role("row").filter(has_text="Withdrawn")).to_contain_text("Wrong meter")
 
     press(page, "Upload a sheet")
     sheet = b"kind,from,to,used_mwh\nelectricity,2025-03-01,2025-04-01,12.5\n"
-    form.get_by_label("File").set_input_files({"name": "power.csv", "mimeType": "text/csv", "buffer": sheet})
+    form.get_by_label("File", exact=True).set_input_files(
+        {"name": "power.csv", "mimeType": "text/csv", "buffer": sheet}
+    )
     press(form, "Add records")
     expect(page.get_by_role("row").filter(has_text="Electricity")).to_contain_text("Used (MWh) 12.5")
 

@@ -7,9 +7,8 @@ from itertools import product
 import pytest
 from playwright.sync_api import expect
 
-from tests.web.visitor import PHONE, SITE, ZONE, items, local, message, press, send, slots
+from tests.web.visitor import PHONE, SITE, ZONE, confirm, items, local, message, press, send, slots, stuck_site
 
-MARCH = local("2025-03-01")
 DAYS = "from=2025-03-01&to=2025-03-04"
 MARKUP = '<img src=x onerror="document.title=1"><b>Orifice</b> meter agrees'
 
@@ -17,18 +16,6 @@ MARKUP = '<img src=x onerror="document.title=1"><b>Orifice</b> meter agrees'
 @pytest.fixture(scope="module")
 def operator(stack):
     return stack.new_key("operate")
-
-
-def stuck_site(stack, site, start=MARCH, **changes):
-    """Three days of restless readings. On the second, the flow meter reads one value from 06:00 to 14:00."""
-    stuck = slots(start + timedelta(hours=30), 8)
-    stack.apply(SITE, id=site, commenced=str(start.date()), **changes)
-    messages = [
-        message(time, FT=512.5 if time in stuck else 480 + n * 7 % 41, AT=58 + n * 3 % 17 / 4, TE=1480 + n * 5 % 37)
-        for n, time in enumerate(slots(start, 72))
-    ]
-    send(stack, site, messages)
-    return site
 
 
 def assessed(stack, site, query=DAYS):
@@ -91,8 +78,7 @@ def test_a_release_moves_the_tonnes_in_every_open_view_and_its_withdrawal_moves_
     expect(fleet.locator("[data-title=Creditable]")).to_contain_text(f"{after['creditable_tonnes']:,}")
 
     press(hold, "Withdraw the release")
-    page.get_by_label("Reason").fill("The other meter was out too")
-    press(page.get_by_role("dialog"), "Withdraw")
+    confirm(page, "Withdraw", "The other meter was out too")
     expect_totals(page, before)
     expect(hold.get_by_role("button", name="Release", exact=True)).to_be_visible()
 

@@ -195,7 +195,7 @@ def test_it_says_when_the_server_is_gone_and_catches_up_by_itself(stack, visit):
 
 def test_only_a_key_that_may_read_gets_in_and_it_is_offered_no_changes(stack, visit, march):
     page = visit("sites/march/data", key="fd_no_such_key", refusals="401")
-    expect(page.get_by_role("alert")).to_contain_text("unknown or has been revoked")
+    expect(page.get_by_role("alert")).to_contain_text("unknown, has expired or has been revoked")
     page.get_by_label("API key").fill(stack.new_key("ingest"))
     press(page, "Sign in")
     expect(page.get_by_role("alert")).to_contain_text("may only send readings")

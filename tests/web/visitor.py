@@ -50,6 +50,19 @@ def send(stack, site, messages):
     stack.settle(site)
 
 
+def stuck_site(stack, site, start=None, **changes):
+    """Three days of restless readings. On the second, the flow meter reads one value from 06:00 to 14:00."""
+    start = start or local("2025-03-01")
+    stuck = slots(start + timedelta(hours=30), 8)
+    stack.apply(SITE, id=site, commenced=str(start.date()), **changes)
+    messages = [
+        message(time, FT=512.5 if time in stuck else 480 + n * 7 % 41, AT=58 + n * 3 % 17 / 4, TE=1480 + n * 5 % 37)
+        for n, time in enumerate(slots(start, 72))
+    ]
+    send(stack, site, messages)
+    return site
+
+
 def items(stack, site, route, **query):
     return stack.client.get(f"/v1/sites/{site}/{route}", params=query).raise_for_status().json()["items"]
 
@@ -61,6 +74,33 @@ def total(stack, site, query=""):
 
 def press(scope, name):
     scope.get_by_role("button", name=name, exact=isinstance(name, str)).click()
+
+
+def sign(form, reason="It is wrong"):
+    form.get_by_label("Your name").fill("Shift lead")
+    form.get_by_label("Reason").fill(reason)
+
+
+def confirm(page, verb, reason="It is wrong"):
+    """Makes the open dialog's change once its effect is shown. Returns the reductions that it promised."""
+    form = page.get_by_role("dialog")
+    promised = form.locator("[data-title=Reductions]").first.inner_text().split("→")[-1].strip()
+    sign(form, reason)
+    press(form, verb)
+    expect(form).to_have_count(0)
+    return promised
+
+
+def shown_key(page):
+    """Takes a new key's secret from its dialog, and closes that."""
+    shown = page.get_by_role("dialog", name="The new key")
+    key = shown.get_by_role("group", name="Key").inner_text()
+    press(shown, "Done")
+    return key
+
+
+def choose_file(scope, label, name, content):
+    scope.get_by_label(label).set_input_files({"name": name, "mimeType": "text/plain", "buffer": content})
 
 
 def downloaded(page, button):

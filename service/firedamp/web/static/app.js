@@ -1,5 +1,7 @@
 // Signs in, frames the page, and shows the view that the address names.
 
+import { keysView } from "./access/keys.js";
+import { managesKeys } from "./access/new-key.js";
 import { get, server, session, setReachable } from "./lib/api.js";
 import { h, patch } from "./lib/dom.js";
 import { currentRoute } from "./lib/route.js";
@@ -37,6 +39,7 @@ function enter() {
     h("a.home", { href: "#/" }, brand()),
     h("span.who", { title: `This key may: ${session.me.scopes.join(", ")}` }, session.me.name),
     !session.may("operate") && h("span.scope", "Read only"),
+    managesKeys() && h("a", { href: "#/keys" }, "Keys"),
     h("a", { href: "docs" }, "API"),
     h("button", { onclick: () => signOut() }, "Sign out"),
   );
@@ -48,6 +51,7 @@ function viewOf(route, signal) {
   if (route.site) return siteView(route, signal);
   if (route.section === "new") return newSiteView(signal);
   if (route.section === "edit" && route.id) return editSiteView(route.id, signal);
+  if (route.section === "keys") return keysView(signal);
   return sitesView(signal);
 }
 

@@ -20,6 +20,7 @@ const FEW_BANDS = 30;
  *   bands      stretches to mark, each {start, end, kind, text} and perhaps the `value` of a substitute
  *   describe   gives a point's [time, value, ...remarks] as texts
  * Given a `zoom` (see zoom.js), the chart's gestures and keys steer it.
+ * While it has an `onChoose(start, end)`, a drag calls that and does not zoom.
  */
 export class Chart {
   #model = null;

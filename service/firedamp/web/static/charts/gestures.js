@@ -8,7 +8,8 @@ export function listen(chart) {
     element.addEventListener(type, (event) => chart.ready && handle(event), options);
   const pressed = new Map(); // by pointer: where it came down, the time there, and where it is now
   const ends = ({ time, x }) => [time, chart.timeAt(x)].sort((a, b) => a - b);
-  const dragged = (pointer) => zoom && !pointer.pinched && Math.abs(pointer.x - pointer.down) > DRAG_PX;
+  const dragged = (pointer) =>
+    (zoom || chart.onChoose) && !pointer.pinched && Math.abs(pointer.x - pointer.down) > DRAG_PX;
 
   on("pointerdown", ({ pointerId, clientX, button }) => {
     if (button !== 0) return;
@@ -29,7 +30,8 @@ export function listen(chart) {
     pressed.delete(pointerId);
     if (!pointer || !dragged(pointer)) return;
     chart.point(null);
-    zoom.show(...ends(pointer));
+    if (chart.onChoose) chart.onChoose(...ends(pointer));
+    else zoom.show(...ends(pointer));
   });
   on("pointercancel", ({ pointerId }) => {
     pressed.delete(pointerId);

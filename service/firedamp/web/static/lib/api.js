@@ -72,7 +72,8 @@ export async function getAll(path, query, signal) {
 export async function download(path, query) {
   const reply = await request(path, { query });
   const link = document.createElement("a");
-  link.download = /filename="?([^";]+)/.exec(reply.headers.get("Content-Disposition"))?.[1] ?? "";
+  const percentEncoded = /filename="?([^";]+)/.exec(reply.headers.get("Content-Disposition"))?.[1] ?? "";
+  link.download = decodeURIComponent(percentEncoded);
   link.href = URL.createObjectURL(await reply.blob());
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);

@@ -30,6 +30,8 @@
  *
  * @typedef {object} Site
  * @property {string} id
+ * @property {string} name
+ * @property {string | null} archived
  * @property {string} path
  * @property {string} timezone
  * @property {import("./clock.js").Clock} clock

@@ -40,6 +40,10 @@ export function signed(value) {
 export const percent = (share) => `${number(Math.floor(share * 1000 + 1e-6) / 10)}%`; // 99.99 is not 100
 export const count = (n, noun, plural = `${noun}s`) => `${fixed(n, 0)} ${n === 1 ? noun : plural}`;
 
+export function fileSize(bytes) {
+  return bytes < 1e6 ? `${fixed(Math.ceil(bytes / 1000), 0)} kB` : `${number(bytes / 1e6, 3)} MB`;
+}
+
 export function duration(hours) {
   if (hours < 1) return `${fixed(hours * 60, 0)} min`;
   if (hours < 48) return `${number(hours, 3)} h`;

@@ -1,4 +1,4 @@
-// Addresses: #/sites/SITE/TAB?from=DATE&to=DATE, #/new and #/edit/SITE. As in the API, `to` is excluded.
+// Addresses: #/sites/SITE/TAB?from=DATE&to=DATE, #/keys, #/new and #/edit/SITE. As in the API, `to` is excluded.
 
 import { isDate } from "./clock.js";
 

@@ -22,6 +22,8 @@ export const bullets = (items) =>
     "ul.bullets",
     items.map((item) => h("li", item)),
   );
+/** The server puts the names of keys and kinds of record between backticks. */
+export const withCode = (text) => text.split("`").map((part, n) => (n % 2 ? h("code", part) : part));
 export const facts = (pairs) =>
   h(
     "dl.facts",

@@ -4,6 +4,7 @@ import { field, select } from "../forms/form.js";
 import { get, getAll, session } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { card, loader } from "../lib/ui.js";
+import { archiveCard } from "../undo/archive.js";
 import { changesBetween, changeTable } from "./changes.js";
 import { gasPath } from "./gas-path.js";
 import { gatewayCard } from "./gateway.js";
@@ -16,7 +17,8 @@ export function setupTab(site, signal) {
   const isAdmin = session.may("admin");
   const tools = isAdmin && h("a.button.primary", { href: `#/edit/${site.id}` }, "Edit the site");
   const sketch = card({ title: "Gas path", tools }, gasPath(site.document));
-  return { element: h("div.stack", sketch, versionsCard(site, signal), isAdmin && gatewayCard(site.document)) };
+  const forAdmins = isAdmin && [gatewayCard(site.document), archiveCard(site)];
+  return { element: h("div.stack", sketch, versionsCard(site, signal), forAdmins) };
 }
 
 /** @type {(site: Site, signal: AbortSignal) => HTMLElement} */

@@ -1,11 +1,12 @@
 // Alerts, open and past.
 
+import { mailCard } from "../access/mail.js";
 import { get, post, session, sitePath } from "../lib/api.js";
 import { HOUR } from "../lib/clock.js";
 import { h, patch } from "../lib/dom.js";
 import { duration, number, sentence, TONNES, tonnes } from "../lib/format.js";
 import { siteLink } from "../lib/route.js";
-import { action, badge, card, empty, loader, pager, skeleton } from "../lib/ui.js";
+import { action, badge, card, empty, loader, pager, skeleton, withCode } from "../lib/ui.js";
 
 const PAST_SHOWN = 200;
 
@@ -30,7 +31,7 @@ function item(alert, { clock, name }, onChange) {
     h(
       "div",
       h("p.title", alert.title, badge(sentence(alert.severity), tone)),
-      h("p", alert.detail),
+      h("p", withCode(alert.detail)),
       h("p.meta", name && h("a", { href: siteLink(alert.site, "alerts") }, name), remarks(alert, clock)),
     ),
     h(
@@ -75,14 +76,15 @@ export function alertsTab(site, signal) {
     (signal) => get(`${site.path}/alerts`, { status: "closed", limit: PAST_SHOWN }, signal),
     ({ items }) => (items.length ? pages(items, list) : empty("No past alerts")),
   );
+  const mail = mailCard(site, signal);
   const calm = () =>
     empty(
       "Nothing needs attention",
       "An alert opens when a sensor falls silent, gas goes to a device that is off, or a check falls due.",
     );
   return {
-    element: h("div.stack", card({ title: "Open alerts" }, open), card({ title: "Past alerts" }, past)),
+    element: h("div.stack", card({ title: "Open alerts" }, open), mail.element, card({ title: "Past alerts" }, past)),
     live: ({ alerts }) => patch(open, alerts.length ? list(alerts) : calm()),
-    refresh,
+    refresh: () => Promise.all([refresh(), mail.refresh()]),
   };
 }

@@ -1,10 +1,12 @@
 // Readings that came twice with different values, and the choice of the one that counts.
 
-import { dialog, field, reasonField, reasonInput } from "../forms/form.js";
+import { dialog } from "../forms/form.js";
+import { signature } from "../forms/signing.js";
 import { get, post, session } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { number, unit } from "../lib/format.js";
 import { action, card, empty, loader, quantity, table, toast } from "../lib/ui.js";
+import { settleMany } from "../undo/settling.js";
 
 const SHOWN = 50;
 
@@ -21,16 +23,19 @@ export function conflictsCard(site, signal) {
       cell: (conflict) => action("Settle", () => settle(site, conflict, refresh)),
     },
   ].filter(Boolean);
-  const draw = ({ items, next }) =>
-    items.length
-      ? [
-          table(columns, items, { key: (conflict) => conflict.id }),
-          next && h("p.more.note", `The oldest ${SHOWN}. Others follow as these are settled.`),
-        ]
-      : empty("No conflicts");
+  const inBulk = action("Settle in bulk", () => settleMany(site, refresh), { hidden: true });
+  function draw({ items, next }) {
+    inBulk.hidden = !items.length;
+    if (!items.length) return empty("No conflicts");
+    return [
+      table(columns, items, { key: (conflict) => conflict.id }),
+      next && h("p.more.note", `The oldest ${SHOWN}. Others follow as these are settled.`),
+    ];
+  }
   const refresh = loader(slot, signal, (signal) => get(`${site.path}/conflicts`, { limit: SHOWN }, signal), draw);
   const note = "Two different values for one instant. The first stands until someone decides.";
-  return { element: card({ title: "Conflicts", note, kind: "flush" }, slot), refresh };
+  const tools = session.may("operate") && inBulk;
+  return { element: card({ title: "Conflicts", note, tools, kind: "flush" }, slot), refresh };
 }
 
 function amount(site, { tag }, value) {
@@ -46,17 +51,16 @@ function settle(site, conflict, onSettled) {
     [["Use another value ", own, unit(site.document.channels[conflict.tag]?.unit)], () => own.valueAsNumber],
   ].map(([text, value]) => ({ text, value, radio: h("input", { type: "radio", name: "value", required: true }) }));
   own.oninput = () => (options.at(-1).radio.checked = true);
-  const [name, reason] = [h("input", { name: "name", required: true, autocomplete: "name" }), reasonInput()];
+  const signed = signature();
   const choices = options.map(({ radio, text }) => h("label.check", radio, h("span", text)));
   const content = [
     h("fieldset.choices", h("legend", `${conflict.tag} at ${site.clock.exact(conflict.time, true)}`), choices),
-    field("Your name", name),
-    reasonField(reason),
+    signed.element,
   ];
   dialog("Settle a conflict", content, "Settle", async () => {
     const value = options.find(({ radio }) => radio.checked).value();
     if (Number.isNaN(value)) throw new Error("Give the other value."); // JSON would turn it into null: struck out
-    const json = { tag: conflict.tag, time: conflict.time, value, name: name.value, reason: reason.value };
+    const json = { tag: conflict.tag, time: conflict.time, value, ...signed.read() };
     await post(`${site.path}/corrections`, { json });
     toast("The conflict is settled.");
     onSettled();

@@ -1,9 +1,10 @@
 // One finding in words: what was found, the tonnes at stake, and the remedy or the release.
 
+import { evidenceLinks } from "../access/evidence.js";
 import { h } from "../lib/dom.js";
 import { byTonnes, STANDINGS, standing } from "../lib/findings.js";
 import { count, label, TONNES, tonnes } from "../lib/format.js";
-import { badge, quantity } from "../lib/ui.js";
+import { badge, quantity, withCode } from "../lib/ui.js";
 
 /** @import { Finding, Site } from "../lib/findings.js" */
 
@@ -19,18 +20,9 @@ export function stretchName(clock, { start, end }) {
   return wholeDays ? clock.days(start, end) : clock.interval(start, end);
 }
 
-/**
- * A remedy names keys and kinds of record between backticks.
- * @param {Finding} finding
- */
-export const remedyText = ({ remedy }) => remedy.split("`").map((part, n) => (n % 2 ? h("code", part) : part));
-
-/** @param {NonNullable<Finding["released"]>} released */
-function releasedBy({ name, reason, attachments }) {
-  return [
-    h("p.said", h("strong", `Released by ${name}: `), reason),
-    attachments.map((sha256) => h("p.note", "Evidence ", h("code", sha256))),
-  ];
+/** @type {(site: Site, released: NonNullable<Finding["released"]>) => unknown} */
+function releasedBy(site, { name, reason, attachments }) {
+  return [h("p.said", h("strong", `Released by ${name}: `), reason), evidenceLinks(site, attachments)];
 }
 
 /**
@@ -38,9 +30,9 @@ function releasedBy({ name, reason, attachments }) {
  * @param {Finding} finding
  * @param {unknown} [tools] Buttons to stand under it.
  */
-export function findingText({ clock }, finding, tools) {
+export function findingText(site, finding, tools) {
   const { name, tone, effect } = STANDINGS[standing(finding)];
-  const about = [stretchName(clock, finding), finding.section].map((text) => h("span", text));
+  const about = [stretchName(site.clock, finding), finding.section].map((text) => h("span", text));
   return h(
     "div.finding",
     { class: tone },
@@ -49,7 +41,7 @@ export function findingText({ clock }, finding, tools) {
     h(
       "div.words",
       h("p", finding.message),
-      finding.released ? releasedBy(finding.released) : h("p", h("strong", "Remedy: "), remedyText(finding)),
+      finding.released ? releasedBy(site, finding.released) : h("p", h("strong", "Remedy: "), withCode(finding.remedy)),
       h("p.meta", about, h("code", finding.code)),
     ),
     tools && h("div.tools", tools),

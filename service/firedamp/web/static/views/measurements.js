@@ -5,11 +5,12 @@ import { Chart } from "../charts/chart.js";
 import { channelGroups, fetchChannels, resolution } from "../charts/channels.js";
 import { Zoom } from "../charts/zoom.js";
 import { select } from "../forms/form.js";
-import { download, get, getAll } from "../lib/api.js";
+import { download, get, getAll, session } from "../lib/api.js";
 import { addDays, HOUR, monthStart } from "../lib/clock.js";
 import { h, patch } from "../lib/dom.js";
 import { label, unit } from "../lib/format.js";
 import { action, card, empty, loader } from "../lib/ui.js";
+import { excludingMode } from "../undo/excluding.js";
 
 const SETTLE_MS = 180;
 const CALENDAR_MONTHS = 36;
@@ -50,11 +51,13 @@ function measurements(element, site, signal, { period, query }, start, end) {
   let charts, chartsLife, settling;
   const tags = () => groups[chooser.selectedIndex].tags;
   const step = () => resolution(site.document, tags(), zoom.span);
+  const reload = () => Promise.all([loadCharts(), loadDays()]);
+  const excluding = excludingMode(site, () => charts, reload);
 
   function onchange() {
     regroup();
-    loadCharts();
-    loadDays();
+    excluding.stop();
+    reload();
   }
 
   function regroup() {
@@ -140,6 +143,7 @@ function measurements(element, site, signal, { period, query }, start, end) {
   );
   const help = h("p.note", "Drag or pinch to zoom. Keys: + and − zoom, arrows read values, Shift and arrows move.");
   const tools = h("div.tools", controls, action("CSV", exportCsv, { class: "download" }));
+  const exclude = session.may("operate") && excluding.button;
   const note = "The share of each day with valid readings, for the worst of these channels. Choose a day to see it.";
   element.replaceChildren(
     h(
@@ -147,7 +151,8 @@ function measurements(element, site, signal, { period, query }, start, end) {
       h(
         "section.card",
         { "aria-label": "Charts" },
-        h("header.sticky", h("div.chooser", chooser, caption), tools),
+        h("header.sticky", h("div.chooser", chooser, exclude, caption), tools),
+        excluding.help,
         state,
         figures,
         h("footer", legend, help),
@@ -157,7 +162,7 @@ function measurements(element, site, signal, { period, query }, start, end) {
   );
   return () => {
     if (!period) zoom.extend(Date.now());
-    return Promise.all([loadCharts(), loadDays()]);
+    return reload();
   };
 }
 

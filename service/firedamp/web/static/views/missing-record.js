@@ -3,8 +3,7 @@
 import { getAll } from "../lib/api.js";
 import { addDays } from "../lib/clock.js";
 import { h } from "../lib/dom.js";
-import { notice } from "../lib/ui.js";
-import { remedyText } from "./finding.js";
+import { notice, withCode } from "../lib/ui.js";
 import { enter } from "./records.js";
 
 /** @import { Finding, Site } from "../lib/findings.js" */
@@ -46,7 +45,7 @@ export async function enterMissing(site, finding, onAdded) {
   const newestFirst = [...inDocument.map((record) => ({ record })), ...items].reverse();
   /** @type {HTMLDialogElement} */
   const dialog = await enter(site, newestFirst, onAdded, finding.record);
-  dialog.querySelector("form")?.prepend(notice("info", h("p", finding.message, " ", remedyText(finding))));
+  dialog.querySelector("form")?.prepend(notice("info", h("p", finding.message, " ", withCode(finding.remedy))));
   for (const [name, values] of Object.entries(knownValues(site, finding))) {
     const inputs = dialog.querySelector(`[name="${name}"]`)?.closest(".field")?.querySelectorAll("input, select");
     for (const [n, input] of [...(inputs ?? [])].entries()) Object.assign(input, { value: values[n] ?? "" });

@@ -1,5 +1,7 @@
 // Closed periods: their files, how they would come out today, and their restatement.
 
+import { fetchAttachments } from "../access/evidence.js";
+import { giveVerifierAccess, managesKeys } from "../access/new-key.js";
 import { dialog, reasonField, reasonInput } from "../forms/form.js";
 import { get, getAll, post, session } from "../lib/api.js";
 import { h } from "../lib/dom.js";
@@ -28,6 +30,7 @@ export function periodsTab(site, signal) {
 
   async function fetchPeriods(signal) {
     const { items } = await getAll(`${site.path}/periods`, {}, signal);
+    if (opened.size) await fetchAttachments(site, signal);
     // Working out a difference's causes reads the period's readings, so only the periods that are open ask for it.
     return Promise.all(items.map((p) => (opened.has(p.id) ? get(`${site.path}/periods/${p.id}`, {}, signal) : p)));
   }
@@ -49,7 +52,8 @@ export function periodsTab(site, signal) {
   const close = () => closePeriod(site, periods.at(-1)?.to, refresh);
   const note = h("p.note", "A closed figure never changes. Late data shows as a difference, which you may restate.");
   const button = session.may("operate") && action("Close a period", close, { class: "primary" });
-  return { element: h("div.stack", h("div.heading", note, button), slot), refresh };
+  const verifier = managesKeys() && action("Give a verifier access", () => giveVerifierAccess(site));
+  return { element: h("div.stack", h("div.heading.wrapping", note, h("div.tools", verifier, button)), slot), refresh };
 }
 
 const files = (site, period, revision) =>

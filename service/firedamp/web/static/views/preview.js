@@ -17,8 +17,10 @@ const FIGURES = [
   ["Reductions", "reductions_tco2e", tonnes],
 ];
 
-/** @type {(clock: import("../lib/clock.js").Clock, preview: Preview) => HTMLElement} */
-export function previewTable(clock, { periods }) {
+const FROZEN = "A closed period keeps its frozen figures, and shows the difference until it is restated.";
+
+/** @type {(clock: import("../lib/clock.js").Clock, preview: Preview, ifClosed?: string) => HTMLElement} */
+export function previewTable(clock, { periods }, ifClosed = FROZEN) {
   const columns = FIGURES.map(([title, key, format]) => ({
     title,
     numeric: true,
@@ -31,15 +33,14 @@ export function previewTable(clock, { periods }) {
   /** @type {(effect: Effect) => unknown} */
   const name = ({ period, current, from, to }) => [
     clock.days(from, to),
-    h("p.note", period !== null ? "Closed" : current ? "Current" : "Not closed"),
+    h("p.note", period !== null ? "Closed" : current ? "Current" : "Not closed", `, in ${TONNES}`),
   ];
   const changed = periods.filter(({ before, after }) => FIGURES.some(([, key]) => before[key] !== after[key]));
-  const frozen = "A closed period keeps its frozen figures, and shows the difference until it is restated.";
   return h(
     "div.stack",
     { role: "group", "aria-label": "Effect on the tonnes" },
-    table([{ title: `Period, in ${TONNES}`, kind: "lead", cell: name }, ...columns], periods),
+    table([{ title: "Period", kind: "lead", cell: name }, ...columns], periods),
     changed.length === 0 && h("p.note", "The tonnes stay as they are."),
-    changed.some(({ period }) => period !== null) && notice("warn", h("p", frozen)),
+    changed.some(({ period }) => period !== null) && notice("warn", h("p", ifClosed)),
   );
 }

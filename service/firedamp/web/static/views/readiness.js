@@ -1,11 +1,13 @@
 // How ready a period is for its verifier: every finding by the tonnes at stake, and what can be done about it.
 
+import { fetchAttachments } from "../access/evidence.js";
 import { get, session } from "../lib/api.js";
 import { h, patch } from "../lib/dom.js";
 import { byTonnes, STANDINGS, standing } from "../lib/findings.js";
 import { fixed, label } from "../lib/format.js";
 import { siteLink } from "../lib/route.js";
 import { action, empty, loader, notice } from "../lib/ui.js";
+import { doubtedStretch, exclude } from "../undo/excluding.js";
 import { leadingStats } from "./credit.js";
 import { findingText } from "./finding.js";
 import { chartedTags, findingChart } from "./finding-chart.js";
@@ -103,11 +105,16 @@ export function readinessTab(site, signal, { period }) {
     if (!session.may("operate")) return null;
     if (finding.released) return action("Withdraw the release", () => withdrawRelease(site, finding, refresh));
     const release = () => releaseHold(site, finding, [...findings.values()], refresh);
-    const record = finding.record && `Enter the ${finding.record.replaceAll("-", " ")} record`;
+    const doubted = doubtedStretch(site, finding);
+    const kind = finding.record !== "exclusion" && finding.record;
+    const record = kind && `Enter the ${kind.replaceAll("-", " ")} record`;
+    const fromRecord = ["release-unused", "readings-excluded"].includes(finding.code);
     return [
       finding.level === "held" && action("Release", release),
+      doubted && action("Exclude", () => exclude(site, doubted, refresh)),
       record && action(record, () => enterMissing(site, finding, refresh)),
-      finding.code === "release-unused" && h("a", { href: siteLink(site.id, "records", period) }, "See the records"),
+      finding.code === "readings-conflict" && h("a", { href: siteLink(site.id, "data", period) }, "See the conflicts"),
+      fromRecord && h("a", { href: siteLink(site.id, "records", period) }, "See the records"),
     ];
   }
 
@@ -121,7 +128,13 @@ export function readinessTab(site, signal, { period }) {
   }
 
   /** @type {(attempt: AbortSignal) => Promise<Assessed>} */
-  const fetchFindings = (attempt) => get(`${site.path}/findings`, period ?? {}, attempt);
+  async function fetchFindings(attempt) {
+    /** @type {Assessed} */
+    const assessed = await get(`${site.path}/findings`, period ?? {}, attempt);
+    if (assessed.findings.some(({ released }) => released?.attachments.length)) await fetchAttachments(site, attempt);
+    return assessed;
+  }
+
   /** @type {() => Promise<void>} */
   const refresh = loader(summary, signal, fetchFindings, draw);
   signal.addEventListener("abort", () => {

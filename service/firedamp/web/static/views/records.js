@@ -1,15 +1,20 @@
 // What is written down rather than metered. The kinds and their fields come from the protocol's schema.
 
-import { dialog, field, reasonField, reasonInput, select } from "../forms/form.js";
+import { evidenceCard, evidenceLinks, evidencePicker, fetchAttachments } from "../access/evidence.js";
+import { dialog, field, select } from "../forms/form.js";
 import { alternatives, objectFields } from "../forms/schema.js";
 import { get, getAll, post, session } from "../lib/api.js";
-import { h } from "../lib/dom.js";
+import { h, patch } from "../lib/dom.js";
 import { count, label, number, yearOr } from "../lib/format.js";
 import { action, badge, card, empty, loader, pager, table, toast } from "../lib/ui.js";
+import { changeDialog } from "../undo/change.js";
+import { exclude } from "../undo/excluding.js";
 
 export function recordsTab(site, signal) {
   const slot = h("div");
   const pages = pager(() => refresh());
+  const evidence = h("div");
+  const evidencePages = pager(() => refresh());
   const operates = session.may("operate");
   let rows = [];
 
@@ -21,7 +26,7 @@ export function recordsTab(site, signal) {
       kind: "lead whole",
       cell: (row) => [h("strong", label(row.record.kind)), row.withdrawn && badge("Withdrawn")],
     },
-    { title: "Content", kind: "lead", cell: content },
+    { title: "Content", kind: "lead", cell: (row) => content(site, row) },
     { title: "Entered", kind: "whole", cell: origin },
     operates && {
       title: "",
@@ -30,19 +35,24 @@ export function recordsTab(site, signal) {
     },
   ].filter(Boolean);
 
-  function draw({ items }) {
+  const fetchRecords = (signal) =>
+    Promise.all([getAll(`${site.path}/records`, { limit: 5000 }, signal), fetchAttachments(site, signal)]);
+
+  function draw([{ items }, attachments]) {
+    patch(evidence, evidenceCard(site, attachments, evidencePages, refresh));
     rows = [...(site.document.records ?? []).map((record) => ({ record })), ...items].reverse();
     if (!rows.length) return empty("No records yet");
     return pages(rows, (some) => table(columns, some, { key: (row) => row.id }));
   }
 
-  const refresh = loader(slot, signal, (signal) => getAll(`${site.path}/records`, { limit: 5000 }, signal), draw);
+  const refresh = loader(slot, signal, fetchRecords, draw);
   const tools = operates && [
+    action("Exclude readings", () => exclude(site, { tag: Object.keys(site.document.channels)[0] }, refresh)),
     action("Upload a sheet", () => uploadSheet(site, refresh)),
     action("Enter a record", () => enter(site, rows, refresh), { class: "primary" }),
   ];
   const note = "Energy use, field checks and whatever else the protocol asks to be written down.";
-  return { element: card({ title: "Records", note, tools, kind: "flush" }, slot), refresh };
+  return { element: h("div.stack", card({ title: "Records", note, tools, kind: "flush" }, slot), evidence), refresh };
 }
 
 function text(value) {
@@ -55,18 +65,22 @@ function text(value) {
     .join("; ");
 }
 
-function content({ record: { kind, ...fields }, withdrawn, withdrawn_by: by, withdrawn_reason: reason }) {
+function content(site, { record, withdrawn, withdrawn_by: by, withdrawn_reason: reason }) {
+  const { kind, attachments, ...fields } = record;
   const pairs = Object.entries(fields).map(([key, value]) => h("span", h("span.note", label(key)), " ", text(value)));
   return [
     h("p.pairs", { class: withdrawn && "struck" }, pairs),
+    evidenceLinks(site, attachments),
     withdrawn && h("p.note", `Withdrawn by ${by}: ${reason}`),
   ];
 }
 
 export async function enter(site, rows, onAdded, wantedKind) {
   const { site_schema: root } = await get(`v1/protocols/${encodeURIComponent(site.protocol)}`);
-  const models = alternatives({ anyOf: root.properties.records.items.oneOf }, root);
   const kindOf = (model) => model.properties.kind.const;
+  const allModels = alternatives({ anyOf: root.properties.records.items.oneOf }, root);
+  const models = allModels.filter((model) => kindOf(model) !== "exclusion"); // which has a dialog of its own
+  const evidence = evidencePicker(site);
   const chooser = select(
     models.map((model) => [kindOf(model), label(kindOf(model))]),
     { onchange: lay },
@@ -82,7 +96,7 @@ export async function enter(site, rows, onAdded, wantedKind) {
 
   function lay() {
     const model = models[chooser.selectedIndex];
-    const { kind, note, ...properties } = model.properties;
+    const { kind, note, attachments, ...properties } = model.properties;
     fields = objectFields(
       { ...model, properties: { ...properties, ...(note && { note }) } },
       {
@@ -98,8 +112,9 @@ export async function enter(site, rows, onAdded, wantedKind) {
 
   if (models.some((model) => kindOf(model) === wantedKind)) chooser.value = wantedKind;
   lay();
-  return dialog("Enter a record", [field("Kind", chooser), slot], "Add record", async () => {
-    report(await post(`${site.path}/records`, { json: { kind: chooser.value, ...fields.read() } }));
+  return dialog("Enter a record", [field("Kind", chooser), slot, evidence.element], "Add record", async () => {
+    const record = { kind: chooser.value, ...fields.read() };
+    report(await post(`${site.path}/records`, { json: { ...record, ...(await evidence.upload()) } }));
     onAdded();
   });
 }
@@ -118,10 +133,14 @@ function uploadSheet(site, onAdded) {
 }
 
 export function withdraw(site, row, onWithdrawn) {
-  const reason = reasonInput();
-  dialog("Withdraw a record", [content(row), reasonField(reason)], "Withdraw", async () => {
-    await post(`${site.path}/records/${row.id}/withdraw`, { json: { reason: reason.value } });
-    toast("The record is withdrawn.");
-    onWithdrawn();
+  changeDialog(site.clock, {
+    title: "Withdraw a record",
+    verb: "Withdraw",
+    path: `${site.path}/records/${row.id}/withdraw`,
+    content: h("div", h("strong", label(row.record.kind)), content(site, row)),
+    onDone() {
+      toast("The record is withdrawn.");
+      onWithdrawn();
+    },
   });
 }

@@ -1,6 +1,9 @@
 // Releases a hold, and withdraws a release.
 
-import { dialog, field, reasonField, reasonInput } from "../forms/form.js";
+import { evidencePicker } from "../access/evidence.js";
+import { dialog, field } from "../forms/form.js";
+import { signature } from "../forms/signing.js";
+import { timeInput } from "../forms/time.js";
 import { getAll, post } from "../lib/api.js";
 import { h, patch } from "../lib/dom.js";
 import { withStanding } from "../lib/findings.js";
@@ -13,19 +16,6 @@ import { withdraw } from "./records.js";
 const MEANING =
   "A release says that these tonnes are sound, and you answer for it. They become creditable, unless another hold " +
   "covers the same hours. Your name, your reason and the tonnes stay in the statement and the report for the verifier.";
-
-/**
- * An input for a time at the site. Left alone, it gives the finding's own time, whose seconds and offset it cannot show.
- * @param {Site["clock"]} clock
- * @param {string} name
- * @param {string} exact
- */
-function timeInput(clock, name, exact) {
-  const shown = `${clock.date(exact)}T${clock.timeOfDay(exact)}`;
-  /** @type {HTMLInputElement} */
-  const element = h("input", { type: "datetime-local", name, required: true, value: shown, max: "2199-12-31T23:59" });
-  return { element, read: () => (element.value === shown ? exact : element.value) };
-}
 
 /**
  * @param {Site["clock"]} clock
@@ -47,10 +37,10 @@ export function releaseHold(site, hold, findings, onReleased) {
   const { clock } = site;
   const { code, subject } = hold;
   const alike = withStanding(findings, "held").filter((other) => other.code === code && other.subject === subject);
-  const from = timeInput(clock, "from", hold.start);
-  const to = timeInput(clock, "to", hold.end);
-  const name = h("input", { name: "name", required: true, maxlength: 128, autocomplete: "name" });
-  const reason = reasonInput();
+  const from = timeInput(clock, "from", { exact: hold.start });
+  const to = timeInput(clock, "to", { exact: hold.end });
+  const signed = signature();
+  const evidence = evidencePicker(site);
   const reach = h("p.note", { "aria-live": "polite" });
   const lifted = () => alike.filter((other) => overlaps(clock, other, from.read(), to.read()));
 
@@ -66,10 +56,9 @@ export function releaseHold(site, hold, findings, onReleased) {
   async function submit() {
     if (clock.instant(to.read()) <= clock.instant(from.read())) throw new Error("The end must come after the start.");
     if (!lifted().length) throw new Error("That time lies outside the hold, so nothing would be released.");
-    const signed = { name: name.value.trim(), reason: reason.value.trim() };
-    if (!signed.name || !signed.reason) throw new Error("A release needs a name and a reason.");
-    const record = { kind: "release", code, subject, from: from.read(), to: to.read(), ...signed };
-    await post(`${site.path}/records`, { json: record });
+    const who = signed.read();
+    const record = { kind: "release", code, subject, from: from.read(), to: to.read(), ...who };
+    await post(`${site.path}/records`, { json: { ...record, ...(await evidence.upload(who)) } });
     toast("The release is on record.");
     onReleased();
   }
@@ -78,8 +67,8 @@ export function releaseHold(site, hold, findings, onReleased) {
   const content = [
     notice("held", h("p", h("strong", `${tonnes(hold.tco2e)} ${TONNES} are held. `), hold.message)),
     h("p", MEANING),
-    field("Your name", name),
-    reasonField(reason),
+    signed.element,
+    evidence.element,
     h("div.fields", { oninput: drawReach }, field("From", from.element), field("Until", to.element)),
     reach,
   ];

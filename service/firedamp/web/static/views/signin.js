@@ -13,7 +13,7 @@ export function signInView(why, onSignedIn) {
 
   async function signIn() {
     session.key = key.value.trim();
-    const unknown = new ApiError(401, "This key is unknown or has been revoked.");
+    const unknown = new ApiError(401, "This key is unknown, has expired or has been revoked.");
     if (!/^[!-~]+$/.test(session.key)) throw unknown; // no header could carry it
     const me = await get("v1/me").catch((error) => Promise.reject(error.status === 401 ? unknown : error));
     if (!me.scopes.includes("read")) throw new ApiError(403, "This key may only send readings. Use one that may read.");
@@ -33,7 +33,7 @@ export function signInView(why, onSignedIn) {
       h("h1", "Sign in"),
       why && notice("warn", why),
       form(fields, "Sign in", signIn),
-      h("p.note", h("code", "firedamp up"), " prints a key, and ", h("code", "firedamp keys create"), " makes others."),
+      h("p.note", h("code", "firedamp up"), " prints the first key. An admin makes others here."),
     ),
   );
 }

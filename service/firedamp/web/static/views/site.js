@@ -9,6 +9,7 @@ import { paced } from "../lib/schedule.js";
 import { badge, loader, status } from "../lib/ui.js";
 import { siteName } from "../lib/words.js";
 import { setupTab } from "../setup/tab.js";
+import { archivedNotice } from "../undo/archive.js";
 import { alertsTab } from "./alerts.js";
 import { dataTab } from "./data.js";
 import { lossesTab } from "./losses.js";
@@ -73,7 +74,13 @@ function frame(element, site, signal) {
       heading,
       h("p.crumbs", h("a", { href: "#/" }, "‹ All sites"), h("span.link-state", linkState(state))),
       h("h1", siteName(site.id, site.name, simulated), simulated && badge("Simulated", "info")),
-      h("p.meta", site.name && h("span", site.id), h("span", site.protocolTitle), h("span", `Times in ${site.timezone}`)),
+      h(
+        "p.meta",
+        site.name && h("span", site.id),
+        h("span", site.protocolTitle),
+        h("span", `Times in ${site.timezone}`),
+      ),
+      archivedNotice(site, () => show(route)),
     );
     const tone = state?.alerts.some((alert) => alert.severity === "critical") ? "bad" : "warn";
     const tabLink = ([id, { title }]) =>

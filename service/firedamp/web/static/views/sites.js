@@ -8,6 +8,7 @@ import { siteLink } from "../lib/route.js";
 import { paced } from "../lib/schedule.js";
 import { badge, card, empty, loader, pager, quantity, stat, status, table } from "../lib/ui.js";
 import { siteName } from "../lib/words.js";
+import { archivedSites } from "../undo/archive.js";
 import { alertList } from "./alerts.js";
 import { creditableAmount, emissionsNote, heldAmount } from "./credit.js";
 
@@ -89,7 +90,8 @@ export function sitesView(signal) {
   filter.oninput = load;
   const poll = setInterval(paced(load, signal), POLL_MS);
   signal.addEventListener("abort", () => clearInterval(poll));
-  return { element: h("div.stack", h("header.heading", h("h1", "Sites"), h("div.tools", filter, add)), slot) };
+  const heading = h("header.heading", h("h1", "Sites"), h("div.tools", filter, add));
+  return { element: h("div.stack", heading, slot, archivedSites(signal, load)) };
 }
 
 const nameAndId = ({ site, name }) => (name && name !== site ? `${name} (${site})` : site);

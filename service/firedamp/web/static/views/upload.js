@@ -5,7 +5,7 @@ import { objectFields } from "../forms/schema.js";
 import { get, post } from "../lib/api.js";
 import { addDays } from "../lib/clock.js";
 import { h, patch } from "../lib/dom.js";
-import { count, fixed, label, sentence, unit } from "../lib/format.js";
+import { count, fileSize, fixed, label, sentence, unit } from "../lib/format.js";
 import { siteLink } from "../lib/route.js";
 import { action, bullets, card, facts, notice, table } from "../lib/ui.js";
 
@@ -24,7 +24,7 @@ export function uploadCard(site, onImported) {
   let file, settings, latest;
 
   function describeChoice() {
-    const size = file && `${fixed(Math.ceil(file.size / 1000), 0)} kB · choose or drop another`;
+    const size = file && `${fileSize(file.size)} · choose or drop another`;
     patch(
       prompt,
       h("strong", file?.name ?? "Choose a file, or drop it here"),
@@ -114,8 +114,12 @@ function preview(site, receipt, onImport) {
   const rejects =
     receipt.rejected > 0 &&
     ` ${count(receipt.rejected, "item")} could not be read, and would be kept among the rejects.`;
+  const conflicts =
+    receipt.conflicts > 0 &&
+    ` The site has another value for ${count(receipt.conflicts, "reading")}. Is this the right file?`;
+  const text = h("p", h("strong", "Nothing is stored yet."), rejects, conflicts);
   return [
-    notice(receipt.rejected ? "warn" : "info", h("p", h("strong", "Nothing is stored yet."), rejects), button),
+    notice(rejects || conflicts ? "warn" : "info", text, button),
     receipt.file ? understanding(site, receipt.file) : bullets(receipt.problems.map((problem) => problem.reason)),
   ];
 }
