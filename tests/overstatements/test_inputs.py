@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -46,3 +47,10 @@ def test_its_clean_twin_keeps_every_tonne(folder):
     assert statement["held_tco2e"] == 0, told(statement)
     if expected.get("provisional"):
         assert statement["provisional"] == []
+
+
+def test_the_manuals_example_is_a_real_finding():
+    page = (Path(__file__).parents[2] / "docs" / "findings.md").read_text("utf-8")
+    example = json.loads(re.search(r"```json(.*?)```", page, re.DOTALL)[1])
+    _, statement = calc(Path(__file__).parent / "inputs" / "mine-stuck-flow-meter")
+    assert statement["findings"][0] == example | {"tco2e": pytest.approx(example["tco2e"], abs=0.05)}

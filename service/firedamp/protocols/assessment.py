@@ -164,7 +164,7 @@ class Assessment:
                 start = self.period.start if fault.start in (None, -NEVER) else fault.start
                 end = self.period.end if fault.end in (None, NEVER) else fault.end
                 assert start is not None and end is not None
-                section = fault.section or self.protocol.sections[check.topic]
+                section = fault.section or self.protocol.section(self.site, check.topic)
                 remedy = fault.remedy or check.remedy
                 raised.append(
                     Raised(check.code, check.level, section, remedy, fault, start, max(start, end), fault.forfeits)

@@ -78,6 +78,10 @@ class Protocol(ABC, Generic[S, R]):
     def starter(self, activity: str | None, site_id: str) -> str:
         """A commented site document, in TOML, that is valid as it stands."""
 
+    def section(self, site: S, topic: str) -> str:
+        """What a finding on that topic cites at this site."""
+        return self.sections[topic]
+
     def uses(self, site: S) -> Mapping[str, Use]:
         """The channels on which the figures rest, by tag. The shared checks of sensors look at these."""
         return {}

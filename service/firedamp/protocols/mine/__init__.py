@@ -56,6 +56,10 @@ class MineMethane(GasDestruction[MineSite, MineResult]):
         self.title = site_model.rules.title
         self.sections = site_model.rules.sections
 
+    def section(self, site: MineSite, topic: str) -> str:
+        """Each activity has its own section on monitoring."""
+        return site.section(topic) if topic == "monitoring" else self.sections[topic]
+
     def roll_up(self, site: MineSite, frame: Frame) -> None:
         rollup.roll_up(site, frame)
 

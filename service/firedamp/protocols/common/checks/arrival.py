@@ -25,6 +25,11 @@ def _conflicts(review: Review[Any, Any], *, serious: bool) -> dict[str, list[Con
     return by_tag
 
 
+def _times(conflicts: Sequence[Conflict]) -> str:
+    count = sum(conflict.instants for conflict in conflicts)
+    return "once" if count == 1 else f"{count:,} times"
+
+
 @check(
     "readings-conflict",
     "held",
@@ -43,7 +48,7 @@ def readings_conflict(review: Review[Any, Any]) -> Iterator[Fault]:
         for during in episodes(review, disputed):
             own = [c for c in conflicts if during[0][0] <= c.first + shift < during[-1][1]]
             message = (
-                f"{tag} has different values for the same instant {sum(c.instants for c in own):,} times, "
+                f"{tag} has different values for the same instant {_times(own)}, "
                 f"up to {max(c.difference for c in own):.1%} apart. The first to arrive is in the reductions."
             )
             whole_minutes = [(start - start % MINUTE, end + -end % MINUTE) for start, end in during]
@@ -59,8 +64,7 @@ def readings_conflict(review: Review[Any, Any]) -> Iterator[Fault]:
 )
 def readings_differ(review: Review[Any, Any]) -> Iterator[Fault]:
     for tag, conflicts in _conflicts(review, serious=False).items():
-        count = sum(conflict.instants for conflict in conflicts)
-        message = f"{tag} has different values for the same instant {count:,} times, which hardly moves any figure."
+        message = f"{tag} has different values for the same instant {_times(conflicts)}, which hardly moves any figure."
         yield Fault(tag, message, conflicts[0].first, conflicts[-1].last + 1)
 
 
@@ -89,7 +93,8 @@ def rows_unreadable(review: Review[Any, Any]) -> Iterator[Fault]:
     for unreadable in review.evidence.unreadable():
         counts[unreadable.source] += unreadable.rows
     for source, count in counts.items():
-        yield Fault(source, f"{source} has {count:,} rows or messages that could not be read, and may hold readings.")
+        rows = "one row or message" if count == 1 else f"{count:,} rows or messages"
+        yield Fault(source, f"{source} has {rows} that could not be read, and may hold readings.")
 
 
 @check(
