@@ -32,7 +32,8 @@ def test_a_first_start_on_any_day_has_final_totals_and_something_to_look_at(mome
         assert site.simulated
         assert site.name.endswith("(simulated)")
         assert statement.provisional == []
-        pressing = [(finding.code, finding.subject) for finding in statement.findings if finding.level != "note"]
+        standing = [finding for finding in statement.findings if not finding.released]
+        pressing = [(finding.code, finding.subject) for finding in standing if finding.level != "note"]
         assert pressing == ([("sensor-stuck", "FT-201")] if site_id == "demo-drainage" else [])
         assert (statement.held_tco2e > 0) == bool(pressing)
         assert statement.reductions_tco2e > 1000

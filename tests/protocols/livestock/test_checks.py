@@ -194,8 +194,13 @@ def test_a_carry_over_beyond_what_the_herd_could_leave():
     assert_caught("carry-over-implausible", faulty, sound)
 
 
+def test_a_carry_over_from_before_the_project():
+    faulty = state(farm(CAR), lively(FT=100), *JUNE, balance("2023-06-01", 150_000))
+    assert_caught("carry-over-before-start", faulty, state(farm(CAR), lively(FT=100), *JUNE), keeps=1)
+
+
 def test_a_carry_over_beyond_what_the_months_before_leave():
-    site, readings = farm(CAR, ("2023-05", "2023-06")), lively(("2023-05-01", "2023-07-01"))
+    site, readings = farm(CAR, ("2023-05", "2023-06"), commenced="2023-01-01"), lively(("2023-05-01", "2023-07-01"))
     opening = balance("2023-05-01", 50_000)
     [closing] = state(site, readings, "2023-05-01", "2023-06-01", opening)["balances"]
     in_pounds = balance("2023-06-01", closing["vs_kg"]["lagoon"]["dairy cows"] * 2.2)

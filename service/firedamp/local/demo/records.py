@@ -45,6 +45,12 @@ def _mine(site: Site, today: date) -> Iterator[Record]:
 
 def _dairy(site: Site, today: date) -> Iterator[Record]:
     yield {"kind": "carry-over", "date": site.commenced.isoformat(), "vs_kg": {"lagoon": {"dairy cows": 3_400_000}}}
+    yield _interval("release", site.commenced, add_months(site.commenced, 12)) | {
+        "code": "carry-over-before-start",
+        "subject": "carry-over",
+        "name": "Demo",
+        "reason": "The simulated farm's lagoon was in use before its digester.",
+    }
     for start, end in _months(site, today):
         temperature_c = round(18 + 9.5 * cos(2 * pi * (start.month - 7) / 12), 1)
         herd = {"dairy cows": 5_150 + start.month * 37 % 90}

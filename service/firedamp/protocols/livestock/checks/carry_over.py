@@ -56,6 +56,22 @@ def carry_over_implausible(review: FarmReview) -> Iterator[Fault]:
         yield Fault("carry-over", message, amend=changing(balance, vs_kg=pools))
 
 
+@check(
+    "carry-over-before-start",
+    "held",
+    "anaerobic",
+    rule="The `carry-over` record that opens the period is dated on or before commencement. Neither protocol says "
+    "whether solids from before the project count.",
+    remedy="Withdraw the record, or release the hold if the verifier accepts the lagoon's earlier contents.",
+)
+def carry_over_before_start(review: FarmReview) -> Iterator[Fault]:
+    site = review.site
+    balance = review.result.opening.balance
+    if balance and site.instant(balance.date) <= site.begins:
+        message = f"The carry-over record of {balance.date} can hold only manure from before the project commenced."
+        yield Fault("carry-over", message, amend=changing(balance, vs_kg={}))
+
+
 def _most_left(review: FarmReview, system: str, name: str, dated: int) -> float:
     """The kg of a group's volatile solids that a system would hold if every month were as cold as can be."""
     site = review.site
@@ -137,4 +153,4 @@ def _carries_over(site: LivestockSite) -> bool:
     return any(system.carries_over for system in site.all_systems.values())
 
 
-CHECKS = (carry_over_implausible, carry_over_errs_low, degrades_twice, on_ineligible_days)
+CHECKS = (carry_over_implausible, carry_over_before_start, carry_over_errs_low, degrades_twice, on_ineligible_days)
