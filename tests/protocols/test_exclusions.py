@@ -145,3 +145,12 @@ def test_a_reading_that_ends_an_interval_goes_with_it(flare, day):
 def test_a_faulty_exclusion_is_refused(flare, day, change):
     with pytest.raises(SiteError, match=next(iter(change))):
         protocols.load_site(flare.document, [record(flare, "exclusion", day, day + HOUR, channel="FT-1") | change])
+
+
+def test_an_exclusion_without_a_name_or_a_reason_counts_and_says_so(flare, day):
+    signed = excluding(flare, "FT-1", day, day + 3 * HOUR)
+    *others, exclusion = signed.document["records"]
+    bare = {key: exclusion[key] for key in ("kind", "channel", "from", "to")}
+    statement = flare._replace(document=flare.document | {"records": [*others, bare]}).state()
+    assert statement["creditable_tonnes"] == signed.state()["creditable_tonnes"]
+    assert any("no name given: no reason given" in warning for warning in statement["warnings"])

@@ -89,8 +89,13 @@ class Exclusion(IntervalRecord):
 
     kind: Literal["exclusion"]
     channel: Name
-    name: Name = Field(description="Who excludes them.")
-    reason: Annotated[Text, Field(pattern=r"\S")] = Field(description="What shows that the readings are wrong.")
+    name: Name | None = Field(None, description="Who excludes them.")
+    reason: Text = Field("", description="What shows that the readings are wrong.")
+
+    @property
+    def account(self) -> str:
+        """Who and why, for a finding. What is left out is said, since a verifier will ask."""
+        return f"{self.name or 'no name given'}: {self.reason.strip().rstrip('.') or 'no reason given'}"
 
 
 class Inspection(Record):

@@ -32,7 +32,7 @@ def readings_excluded(review: Review[Any, Any]) -> Iterator[Fault]:
         reach = review.evidence.engine.reach if site.channels[stretch.tag].cadence else _SAMPLE_REACH
         if not review.bears_on(stretch.start - reach, stretch.end + reach):
             continue
-        reasons = "; ".join(f"{each.name}: {each.reason.strip().rstrip('.')}" for each in records_behind(site, stretch))
+        reasons = "; ".join(each.account for each in records_behind(site, stretch))
         message = (
             f"{stretch.tag} is excluded for {duration([(stretch.start, stretch.end)])} ({reasons}). "
             "What stands in for its readings may not earn more than they did."
