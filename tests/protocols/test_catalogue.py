@@ -12,5 +12,6 @@ def test_the_guide_to_adding_a_protocol_quotes_the_made_up_one():
     guide = (Path(__file__).parents[2] / "docs" / "adding-a-protocol.md").read_text("utf-8")
     folder = Path(__file__).with_name("made_up")
     source = "".join((folder / name).read_text("utf-8") for name in ("__init__.py", "parameters.toml"))
-    quoted = [line for block in guide.split("```")[1::2] for line in block.splitlines()[1:]]
+    blocks = [block for block in guide.split("```")[1::2] if not block.startswith("sh")]
+    quoted = [line for block in blocks for line in block.splitlines()[1:]]
     assert len(quoted) > 10 and [line for line in quoted if line not in source] == []
