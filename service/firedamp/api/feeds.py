@@ -72,7 +72,8 @@ class Feeds:
                 if key.status == "expired":  # under the same name, on which clients already stop
                     yield b'event: revoked\ndata: {"detail": "the key has expired"}\n\n'
                     return
-                state, client.state = client.state, b""
+                state = client.state
+                client.state = b""
                 yield b"event: state\ndata: %b\n\n" % state if state else b": keep-alive\n\n"
 
     @contextmanager

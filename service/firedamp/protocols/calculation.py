@@ -83,7 +83,8 @@ def document_warnings(site: Site) -> list[str]:
 
 def explain(evidence: Evidence, result: Result) -> Statement:
     """A result of `calculate` as a whole statement."""
-    site, period = evidence.site, result.period
+    site = evidence.site
+    period = result.period
     protocol = get(site.protocol)
     assessment: Assessment = result.assessment
     explanation = protocol.explain(assessment.evidence.site, assessment.evidence, result)

@@ -34,7 +34,8 @@ def time_figures(stream: str) -> list[Figure]:
         Figure(stream, "operating_hours", "Operating time", "h", "time", f"{stream}:operating_hours"),
     ]
     for part in ("measured", "substituted", "excluded"):
-        column, whole = f"{stream}:{part}_hours", f"{stream}:hours"
+        column = f"{stream}:{part}_hours"
+        whole = f"{stream}:hours"
         figures.append(Figure(stream, f"share_{part}", f"Share {part}", "fraction", "share", column, whole))
     return figures
 

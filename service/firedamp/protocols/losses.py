@@ -41,7 +41,8 @@ def list_losses(
     for span in [*ledger.spans("loss"), *_silences(evidence, period, list(gas_per_hour))]:
         if span.owner not in gas_per_hour:
             continue
-        hours, rate = (span.end - span.start) / HOUR, gas_per_hour[span.owner]
+        hours = (span.end - span.start) / HOUR
+        rate = gas_per_hour[span.owner]
         gas = span.amounts[0] if span.amounts else None if rate is None else rate * hours
         cause = _kind_of_gap(span, gaps, tiered) if span.label == "gap" else span.label
         losses.append(

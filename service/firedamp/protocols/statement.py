@@ -249,7 +249,9 @@ def _term(definition: Definition) -> Term:
 
 def split_by_year(result: Result, columns: Iterable[str]) -> dict[int, float]:
     """The reductions by calendar year, in proportion to the sum of `columns`, or to days if that is zero."""
-    names, sheet, years = list(columns), result.terms.daily, result.period.years()
+    names = list(columns)
+    sheet = result.terms.daily
+    years = result.period.years()
     weights = {}
     for year, part in years.items():
         rows = sheet.between(part.start, part.end)

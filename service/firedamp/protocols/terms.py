@@ -141,7 +141,8 @@ class Terms:
     """The terms of one statement. `daily` is the period's daily ledger, which the workbook shows and formulas sum."""
 
     def __init__(self, daily: Ledger, zone: ZoneInfo) -> None:
-        self.daily, self._zone = daily, zone
+        self.daily = daily
+        self._zone = zone
         self.definitions: dict[str, Definition] = {}
 
     def __getitem__(self, symbol: str) -> Expr:

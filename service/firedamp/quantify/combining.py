@@ -33,7 +33,8 @@ class SlotReadings:
 
     def first(self) -> Floats:
         """Each slot's first valid reading."""
-        slot, values = self._slot[self._valid], self._screened.values[self._valid]
+        slot = self._slot[self._valid]
+        values = self._screened.values[self._valid]
         firsts = np.diff(slot, prepend=-1) != 0
         result = np.full(self._count, np.nan)
         result[slot[firsts]] = values[firsts]
@@ -145,7 +146,8 @@ class SlotReadings:
         """The slots in which the readings do not each stand for the same time."""
         if self._channel.hold and not self._ends:
             return np.ones(self._count, bool)
-        slot, time = self._slot[self._inside], self._time[self._inside]
+        slot = self._slot[self._inside]
+        time = self._time[self._inside]
         firsts = np.flatnonzero(np.diff(slot, prepend=-1))
         lasts = np.flatnonzero(np.diff(slot, append=self._count))
         filled = slot[firsts]

@@ -30,7 +30,9 @@ def find_conflicts(tag: str, time: Instants, value: Floats) -> Iterator[Conflict
     lowest = np.minimum.reduceat(value[order], firsts)
     highest = np.maximum.reduceat(value[order], firsts)
     disputed = lowest < highest
-    instants, lowest, highest = instants[disputed], lowest[disputed], highest[disputed]
+    instants = instants[disputed]
+    lowest = lowest[disputed]
+    highest = highest[disputed]
     size = np.maximum(np.abs(lowest), np.abs(highest))
     difference = highest / size - lowest / size
     _, starts, counts = np.unique(instants // HOUR, return_index=True, return_counts=True)

@@ -48,7 +48,10 @@ class Engine:
         tiers: Sequence[Tier],
         corrections: Sequence[DriftCorrection],
     ) -> None:
-        self.site, self.tiers, self.corrections, self._roll_up = site, tiers, corrections, roll_up
+        self.site = site
+        self.tiers = tiers
+        self.corrections = corrections
+        self._roll_up = roll_up
         self.margin = margin(site)
         self.count_reach = max(totalizers.reach(channel) for channel in site.channels.values())
         self.reach = 3 * self.margin + (tiers[-1].longest + tiers[-1].window if tiers else 0)

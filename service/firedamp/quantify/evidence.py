@@ -144,7 +144,8 @@ class Evidence(ABC):
 
     def _ragged(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger:
         """Whole rows, and at each end that cuts a row, its part: a day's from hours and an hour's from readings."""
-        zone, length = self.site.zone, STEPS[step]
+        zone = self.site.zone
+        length = STEPS[step]
         first = ceil_slot(zone, length, start)
         last = ceil_slot(zone, length, end) if end >= self.covered[1] else floor_slot(zone, length, end)
         if first > last:
@@ -165,7 +166,8 @@ class Evidence(ABC):
     def _whole(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger:
         """Whole rows, fetching only the stretches that have not been fetched before."""
         known = self._rows.setdefault((step, scenario), [])
-        pieces, cursor = [], start
+        pieces = []
+        cursor = start
         for first, last, ledger in [*sorted(known, key=lambda stretch: stretch[0]), (end, end, None)]:
             if cursor < (upto := min(first, end)):
                 fetched = self.stored(step, cursor, upto, scenario)

@@ -102,7 +102,9 @@ class Frame:
         rows: Instants,
         scenario: Scenario = AS_METERED,
     ) -> None:
-        self.site, self.scenario, self.margin = site, scenario, margin(site)
+        self.site = site
+        self.scenario = scenario
+        self.margin = margin(site)
         self.covered = extent.covered(site)
         self.start, self.end = int(rows[0]), min(int(rows[-1]), self.covered[1])
         self.needed = Reach(self.start - self.margin, self.end + 2 * self.margin)
@@ -112,7 +114,9 @@ class Frame:
             -NEVER if loaded[0] <= extent.first else loaded[0] + self.margin,
             NEVER if loaded[1] > extent.last else loaded[1] - self.margin,
         )
-        self._readings, self._loaded, self._rows = readings, loaded, rows
+        self._readings = readings
+        self._loaded = loaded
+        self._rows = rows
         self._edges: dict[int, Instants] = {}
         self._slots: dict[tuple[str, int], ChannelSlots] = {}
         self._cuts: dict[int, Instants] = {}
@@ -173,9 +177,11 @@ class Frame:
     def mark_run(self, span: Span, slots: Slots, first: int, last: int, *amounts: Floats) -> None:
         """Record `span` over the slots numbered `[first, last)`."""
         cuts = self._cut(slots.cadence)
-        row, end = int(cuts.searchsorted(first, "right")) - 1, int(cuts.searchsorted(last))
+        row = int(cuts.searchsorted(first, "right")) - 1
+        end = int(cuts.searchsorted(last))
         for number in range(max(row, 0), min(end, len(self._parts))):
-            a, b = max(first, int(cuts[number])), min(last, int(cuts[number + 1]))
+            a = max(first, int(cuts[number]))
+            b = min(last, int(cuts[number + 1]))
             if a < b:
                 sums = tuple(float(amount[a:b].sum()) for amount in amounts)
                 part = span._replace(start=int(slots.edges[a]), end=int(slots.edges[b]), amounts=sums)

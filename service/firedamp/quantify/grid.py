@@ -102,7 +102,8 @@ class Period:
         return {day.year: part for day, part in self._parts(date(self.first_day.year, 1, 1), 12).items()}
 
     def _parts(self, day: date, months: int) -> dict[date, "Period"]:
-        parts, last = {}, self.last_day
+        parts = {}
+        last = self.last_day
         while day <= last:
             following = add_months(day, months)
             start, end = midnight(day, self.zone), midnight(following, self.zone)

@@ -37,12 +37,15 @@ def merge(batches: Iterable[Mapping[str, Series]]) -> tuple[dict[str, Series], d
     for batch in batches:
         for tag, series in batch.items():
             parts[tag].append(series)
-    merged, conflicts = {}, {}
+    merged = {}
+    conflicts = {}
     for tag in list(parts):
         time, value, good = (np.concatenate(arrays) for arrays in zip(*parts.pop(tag), strict=True))
         sound = good & ~np.isnan(value)
         order = np.lexsort((~sound, time))  # stable, so arrival order breaks ties
-        time, value, sound = time[order], value[order], sound[order]
+        time = time[order]
+        value = value[order]
+        sound = sound[order]
         first = np.diff(time, prepend=time[:1] - 1) != 0
         merged[tag] = Series(time[first], value[first], good[order][first])
         if differing := int((sound & (value != value[first][np.cumsum(first) - 1])).sum()):

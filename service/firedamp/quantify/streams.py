@@ -13,7 +13,7 @@ from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.readings import Floats, Mask
 from firedamp.quantify.slots import Slots
 from firedamp.site import Site, Stream
-from firedamp.site.units import KG_PER_LB, M3_PER_FT3, SIXTY_FAHRENHEIT_K, ZERO_CELSIUS_K
+from firedamp.site.units import KG_PER_LB, M3_PER_FT3, SIXTY_FAHRENHEIT_K
 
 Cause = Literal["device-off", "signal-missing", "gap", "flow-and-concentration-missing", "not-corroborated"]
 
@@ -29,7 +29,6 @@ class Standard(NamedTuple):
 
 
 SCF = Standard(SIXTY_FAHRENHEIT_K, M3_PER_FT3, KG_PER_LB)
-NORMAL_M3 = Standard(ZERO_CELSIUS_K, 1.0, 1.0)
 
 
 def standard_size(
@@ -87,7 +86,8 @@ def meter(
     site = frame.site
     tags = tags or inputs(site, stream)
     slots = frame.slots(stream.flow)
-    values, measured = {}, {}
+    values = {}
+    measured = {}
     for role, tag in tags.items():
         channel = frame.slots(tag)
         values[role] = channel.mean_on(slots, filled[tag] if filled else None)
@@ -115,7 +115,8 @@ class Operation(NamedTuple):
 def operation(frame: Frame, stream: Stream, on: Slots) -> Operation:
     """Behind a shared meter every device must run, unless no gas can pass a stopped one."""
     site = frame.site
-    running, unknown = {}, {}
+    running = {}
+    unknown = {}
     stopped = np.zeros(len(on.starts), bool)
     for name in stream.to:
         device = site.devices[name]
@@ -156,7 +157,8 @@ def credit(frame: Frame, name: str, own: Metered, state: Operation, blocked: Map
 
     `blocked` gives, by the channel at fault, further slots that a protocol's own rules leave uncorroborated.
     """
-    measured, whole = own.measured, own.whole
+    measured = own.measured
+    whole = own.whole
     credited = own.due.copy()
     # An idle meter shows that nothing was lost, whatever the analyser says.
     idle = measured["flow"] & (own.values["flow"] == 0)
@@ -244,7 +246,8 @@ def forfeit_sums(rows: Ledger, columns: Columns, forfeit: Forfeit, others: Itera
     def column(quantity: str) -> Floats:
         return rows[columns.of(quantity)]
 
-    ch4, unburnt = column(columns.ch4), column(columns.unburnt)
+    ch4 = column(columns.ch4)
+    unburnt = column(columns.unburnt)
     if forfeit.part == "efficiency":
         unburnt += (ch4 - unburnt) * (1 - forfeit.factor)
         return

@@ -158,7 +158,8 @@ class _Steps:
     def _find_ordinary(self) -> Mask:
         ordinary = np.zeros(len(self.start), bool)
         ordinary[1:] = self.adjacent[:-1] & (self._pace[1:] <= JUMP * self._pace[:-1])
-        pace, start = self._pace[self.moving], self.start[self.moving]
+        pace = self._pace[self.moving]
+        start = self.start[self.moving]
         recurring = (start[2:] - start[:-2] <= RECENT) & (pace[2:] <= _ALIKE * np.minimum(pace[1:-1], pace[:-2]))
         ordinary[self.moving[2:]] |= recurring
         ordinary &= self.adjacent & (self._pace > 0)

@@ -53,7 +53,8 @@ def trace_gaps(
 
 
 def _unfillable_gaps(evidence: Evidence, period: Period, tag: str, parts: list[tuple[int, int]]) -> list[TracedGap]:
-    zone, channel = period.zone, evidence.site.channels[tag]
+    zone = period.zone
+    channel = evidence.site.channels[tag]
     cadence = channel.cadence or DAY
     installed, removed = channel.service(zone)
     wanted = max(period.start, installed), min(period.end, removed, max(evidence.now, evidence.covered[1]))
@@ -75,7 +76,8 @@ def _unfillable_gaps(evidence: Evidence, period: Period, tag: str, parts: list[t
             start = _follow(evidence, tag, start, -_FIRST_STEP)
         if end >= period.end:
             end = _follow(evidence, tag, end, _FIRST_STEP)
-        is_open, is_leading = end >= min(last, removed), start <= first or start < installed + cadence
+        is_open = end >= min(last, removed)
+        is_leading = start <= first or start < installed + cadence
         traced.append(TracedGap(tag, start, end, "open" if is_open else "leading" if is_leading else "unfilled"))
     return traced
 
@@ -90,6 +92,7 @@ def _follow(evidence: Evidence, tag: str, edge: int, step: int) -> int:
         part = next((span for span in spans if span.owner == tag and span.start <= probe < span.end), None)
         if part is None:
             return edge
-        edge, step = part.end if step > 0 else part.start, 2 * step
+        edge = part.end if step > 0 else part.start
+        step = 2 * step
         if start < edge < end:
             return edge

@@ -84,7 +84,8 @@ def _chart(period: Period, lines: Mapping[str, Points]) -> Drawing:
         plot.lines[position].strokeWidth = 1.2
     across = plot.xValueAxis
     up = plot.yValueAxis
-    across.valueMin, across.valueMax = 0, max(period.days, 1)
+    across.valueMin = 0
+    across.valueMax = max(period.days, 1)
     across.valueSteps = list(range(0, int(across.valueMax) + 1, max(1, -(-int(period.days) // 7))))
     across.labelTextFormat = lambda day: date.fromordinal(period.first_day.toordinal() + int(day)).isoformat()
     across.joinAxisMode = "bottom"
@@ -93,7 +94,8 @@ def _chart(period: Period, lines: Mapping[str, Points]) -> Drawing:
     up.maximumTicks = 6
     up.labelTextFormat = number
     if not any(value for points in lines.values() for _, value in points):
-        up.valueMin, up.valueMax = 0, 1
+        up.valueMin = 0
+        up.valueMax = 1
     up.visibleGrid = True
     up.gridStrokeColor = RULE
     up.gridStrokeWidth = 0.3

@@ -35,7 +35,9 @@ class StoredEvidence(Evidence):
         self, conn: AsyncConnection, stored: StoredSite, extent: Extent | None, now: int, *, raw: bool = False
     ) -> None:
         super().__init__(protocols.build_engine(stored.site), extent, now)
-        self.conn, self.stored_site, self._raw = conn, stored, raw
+        self.conn = conn
+        self.stored_site = stored
+        self._raw = raw
         self._loop = asyncio.get_running_loop()
         self._window: tuple[int, int, Mapping[str, Series]] = 0, 0, {}
 

@@ -16,8 +16,11 @@ class Refresh:
     """Runs in a thread, inside the transaction that holds the site's claim. `progress` is told the hours written."""
 
     def __init__(self, evidence: StoredEvidence, extent: Extent, progress: Callable[[int], None]) -> None:
-        self._evidence, self._extent, self._progress = evidence, extent, progress
-        self._engine, self._site = evidence.engine, evidence.site
+        self._evidence = evidence
+        self._extent = extent
+        self._progress = progress
+        self._engine = evidence.engine
+        self._site = evidence.site
 
     def after(self, changes: Sequence[Range], before: Extent | None) -> None:
         """Recompute what follows from changed readings, given the extent of the readings at the last pass.
@@ -29,7 +32,8 @@ class Refresh:
         if before is None:
             self._write(self._whole_hours([self._evidence.covered], 0))
             return
-        was, now = before.covered(self._site), self._evidence.covered
+        was = before.covered(self._site)
+        now = self._evidence.covered
         margin = self._engine.margin
         changes = [*changes, *self._verdicts_near(changes)]
         grown = [(now[0], was[0]), (was[1], now[1])]
@@ -78,7 +82,8 @@ class Refresh:
             yield from self._evidence.wait(rollups.spans(self._evidence.conn, self._site.id, keys, first, last))
 
     def _whole_hours(self, ranges: Iterable[Range], margin: int) -> list[Range]:
-        zone, (first, last) = self._site.zone, self._evidence.covered
+        zone = self._site.zone
+        (first, last) = self._evidence.covered
         clipped = [(max(start - margin, first), min(end + margin, last)) for start, end in ranges if start < end]
         return merge((grid.floor_slot(zone, HOUR, a), grid.ceil_slot(zone, HOUR, b)) for a, b in clipped if a < b)
 
@@ -94,7 +99,9 @@ class Refresh:
         return filled
 
     def _write_rows(self, start: int, end: int, scenario: Scenario) -> Reach:
-        evidence, site, key = self._evidence, self._site, scenario_key(scenario)
+        evidence = self._evidence
+        site = self._site
+        key = scenario_key(scenario)
         hours, fillable = self._engine.roll_up(evidence.all_readings, self._extent, "hour", start, end, scenario)
         first, last = floor_day(start, site.zone), ceil_day(end, site.zone)
         days = hours

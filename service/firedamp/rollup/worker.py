@@ -103,7 +103,10 @@ async def _extent(
 
 class Worker:
     def __init__(self, settings: Settings, db: Database, pulse: health.Pulse, stop: asyncio.Event) -> None:
-        self._settings, self._db, self._pulse, self._stop = settings, db, pulse, stop
+        self._settings = settings
+        self._db = db
+        self._pulse = pulse
+        self._stop = stop
         self._marked = asyncio.Event()
         self._set_aside: dict[str, float] = {}
         self.monitor = Monitor(announce=bool(settings.webhook_url))

@@ -45,7 +45,9 @@ def explain(error: ValidationError, document: Any) -> SiteError:
 
 def _path(item: ErrorDetails, document: Any) -> str:
     """The keys that lead to the fault, less the names that pydantic gives to the members of a union."""
-    path, node, entered = "", document, False
+    path = ""
+    node = document
+    entered = False
     for position, key in enumerate(item["loc"], start=1):
         # A record's kind comes right after its number, and may also be the name of one of its keys.
         is_kind = entered and isinstance(node, dict) and key == node.get("kind")
@@ -53,9 +55,11 @@ def _path(item: ErrorDetails, document: Any) -> str:
         if is_kind:
             continue
         if isinstance(node, list | tuple) and isinstance(key, int) and key < len(node):
-            path, node = f"{path}[{key + 1}]", node[key]
+            path = f"{path}[{key + 1}]"
+            node = node[key]
         elif isinstance(node, dict) and (key in node or (item["type"] == "missing" and position == len(item["loc"]))):
-            path, node = f"{path}.{key}", node.get(key)
+            path = f"{path}.{key}"
+            node = node.get(key)
     return path.removeprefix(".")
 
 

@@ -210,7 +210,8 @@ def same_unit(channel: Declaration, text: str) -> bool | None:
     key = _key(text)
     if channel.measures in ("status", "other"):
         return True if key == _key(channel.unit) else None
-    theirs, ours = _IN_FILES[channel.measures].get(key), channel.scale
+    theirs = _IN_FILES[channel.measures].get(key)
+    ours = channel.scale
     if theirs is None:
         return False if any(key in units for units in _BY_KEY.values()) else None
     same_size = isclose(theirs.scale, ours.scale) and isclose(theirs.offset, ours.offset)

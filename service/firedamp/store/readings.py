@@ -101,10 +101,12 @@ async def series(
 def _series(
     times: bytes | None, values: bytes | None, unsound: bytes | None, fix_times: bytes | None, fixes: bytes | None
 ) -> Series:
-    time, value = unpack(times, np.int64), unpack(values, np.float64)
+    time = unpack(times, np.int64)
+    value = unpack(values, np.float64)
     if (time[1:] < time[:-1]).any():
         order = np.argsort(time, kind="stable")
-        time, value = time[order], value[order]
+        time = time[order]
+        value = value[order]
     good = np.ones(len(time), bool)
     if unsound:
         good[time.searchsorted(unpack(unsound, np.int64))] = False

@@ -42,7 +42,8 @@ async def _read(db: Database, site_id: str) -> bytes:
         latest = await readings.latest(conn, stored.channel_ids)
         (total,) = await rollup_state.totals(conn, [site_id], archived_too=True)
         raised = await alerts.page(conn, [site_id])
-    site, now = stored.site, clock.now()
+    site = stored.site
+    now = clock.now()
     shown = latest_readings(site, latest, now)
     state = LiveState(
         site=site_id,

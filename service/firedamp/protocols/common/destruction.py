@@ -50,7 +50,8 @@ def _takes_upper_limit(site: Site) -> list[str]:
 
 
 def roll_up(site: MethaneSite, frame: Frame, tiers: Sequence[Tier]) -> None:
-    signals, upper = _signals(site), _takes_upper_limit(site)
+    signals = _signals(site)
+    upper = _takes_upper_limit(site)
     filled = {}
     for tag, use in uses(site, site.streams).items():
         if tag in signals:
@@ -69,12 +70,14 @@ def roll_up(site: MethaneSite, frame: Frame, tiers: Sequence[Tier]) -> None:
 
 def figures(site: Site, columns: Columns, unit: str = "scf") -> list[Figure]:
     """The figures of the columns that `streams.add_sums` writes."""
-    name, stream = columns.stream, site.streams[columns.stream]
+    name = columns.stream
+    stream = site.streams[columns.stream]
 
     def summed(quantity: str, label: str, role: Role, in_statement: bool = False) -> Figure:
         return Figure(name, quantity, label, unit, role, columns.of(quantity), in_statement=in_statement)
 
-    gas, ch4 = columns.of(columns.gas), columns.of(columns.ch4)
+    gas = columns.of(columns.gas)
+    ch4 = columns.of(columns.ch4)
     found = [
         summed(columns.gas, "Credited gas", "volume", in_statement=True),
         summed(columns.ch4, "Credited methane", "gas", in_statement=True),
@@ -90,7 +93,8 @@ def figures(site: Site, columns: Columns, unit: str = "scf") -> list[Figure]:
 
 def explain(site: MethaneSite, evidence: Evidence, result: Result, tiers: Sequence[Tier]) -> Explanation:
     """Lost methane is priced at what the period's credited methane earned in the baseline."""
-    ledger, period = result.terms.daily, counted(site, result.period)
+    ledger = result.terms.daily
+    period = counted(site, result.period)
     traced = trace_gaps(evidence, ledger, result.period, uses(site, site.streams), tiers) if period.days else []
     traced = [gap for gap in traced if gap.end > period.start]
     methane = {name: ledger.total(f"{name}:ch4_scf") for name in site.streams}

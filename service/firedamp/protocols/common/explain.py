@@ -33,7 +33,8 @@ def name_gaps(
     used = substituted_time(ledger)
     gaps = []
     for gap in traced:
-        rule, value = "none-signal", None
+        rule = "none-signal"
+        value = None
         if gap.tag not in signals:
             credited = overlaps(used[gap.tag], gap.start, gap.end)
             rule, value = _rule(gap, credited, gap.tag in upper) if tiered else ("none-no-rule", None)

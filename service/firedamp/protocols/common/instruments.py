@@ -323,7 +323,8 @@ def _share_outside(
     review: Review[ProjectSite, Any], tag: str, start: int, end: int, bounds: tuple[float, float], step: Step
 ) -> float:
     rows = review.evidence.ledger(start, end, step)
-    sums, hours = rows[f"{tag}:value_hours"], rows[f"{tag}:valid_hours"]
+    sums = rows[f"{tag}:value_hours"]
+    hours = rows[f"{tag}:valid_hours"]
     means = sums[sums != 0] / hours[sums != 0]
     return float(np.mean((means < bounds[0]) | (means > bounds[1]))) if len(means) else 0.0
 

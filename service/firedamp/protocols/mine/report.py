@@ -108,7 +108,9 @@ def _cooling_basis(line: Line) -> str:
 
 
 def _wells(result: MineResult) -> Rows:
-    site, period, held = result.sheet.site, result.sheet.period, result.sheet.held_over
+    site = result.sheet.site
+    period = result.sheet.period
+    held = result.sheet.held_over
     rows: Rows = []
     for name, line in site.lines.items():
         if line.well:
@@ -138,7 +140,8 @@ def _eligible(result: MineResult) -> Rows:
 
 
 def _tested(result: MineResult) -> Rows:
-    site, period = result.sheet.site, result.period
+    site = result.sheet.site
+    period = result.period
     return [
         [name, test.value, *(_moment(result, edge) for edge in test.service(site.zone)), test.source]
         for name, device in site.devices.items()
@@ -148,7 +151,8 @@ def _tested(result: MineResult) -> Rows:
 
 
 def _energy(result: MineResult) -> Rows:
-    sheet, terms = result.sheet, result.terms.definitions
+    sheet = result.sheet
+    terms = result.terms.definitions
     sums: dict[tuple[str, str, float | None, str], float] = defaultdict(float)
 
     def add(kind: str, amount: str, factor: str) -> None:

@@ -135,7 +135,8 @@ class Calculation:
 
     def _curve(self, part: Period, suffix: str) -> Expr:
         """The decline curve for a year or less."""
-        site, terms = self.site, self.terms
+        site = self.site
+        terms = self.terms
 
         def of_mine(symbol: str, key: str, unit: str, name: str) -> Expr:
             return terms.given(symbol, getattr(site.mine, key), unit, "Eq. 25", name, f"site:mine.{key}")
@@ -205,7 +206,8 @@ class Calculation:
         return self.terms.given(symbol, value, unit, equation, name, *sources)
 
     def _baseline_use(self) -> Expr:
-        terms, period = self.terms, self.period
+        terms = self.terms
+        period = self.period
         uses = [
             shared_by_days(terms, period, record, f"amm_bl_t:{number}", record.ch4_t, "t CH4", "Eq. 12", "Baseline use")
             for number, record in enumerate(in_period(self.site, BaselineUse, period), start=1)
@@ -214,14 +216,16 @@ class Calculation:
         return terms.define("amm_bl_t", total(uses), "t CH4", "Eq. 12", name, "record:baseline-use")
 
     def _consumed(self, number: int, record: Energy) -> tuple[Expr, Expr]:
-        terms, unit = self.terms, record.unit
+        terms = self.terms
+        unit = record.unit
         name = f"Consumed, {record.what}"
         amount = shared_by_days(terms, self.period, record, f"energy:{number}", record.amount, unit, U2, name)
         name = f"Emission factor of {record.what}"
         return amount, terms.given(f"ef_energy:{number}", record.t_per_unit, f"t CO2/{unit}", U2, name, "record:energy")
 
     def _leakage(self) -> Expr:
-        terms, period = self.terms, self.period
+        terms = self.terms
+        period = self.period
         leaks = [
             shared_by_days(terms, period, record, f"leakage_tco2e:{number}", record.tco2e, "tCO2e", U7, "Leakage")
             for number, record in enumerate(in_period(self.site, Leakage, period), start=1)

@@ -59,7 +59,8 @@ def _short_gaps(review: VmrReview, kind: str) -> list[Range]:
 
 
 def _unsupported(review: VmrReview, kind: str) -> Iterator[Range]:
-    site, period = review.site, review.period
+    site = review.site
+    period = review.period
     days = review.days
     meters = [*site.claims[kind], *(site.streams[name].flow for name in site.makers(kind))]
     slot = max(HOUR, *(site.channels[tag].cadence or DAY for tag in meters))

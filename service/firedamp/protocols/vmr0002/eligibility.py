@@ -80,7 +80,8 @@ def closed_late(review: VmrReview) -> Iterator[Fault]:
     of_document=True,
 )
 def curve_unfounded(review: VmrReview) -> Iterator[Fault]:
-    site, mine = review.site, review.site.mine
+    site = review.site
+    mine = review.site.mine
     faults = []
     if mine.option == "A":
         faults = site.survey_faults([Survey(*survey.span(site.zone)) for survey in mine.surveys])
@@ -170,7 +171,8 @@ def _entered_again(record: FactorsRecord, site: VmrSite) -> VmrSite:
     remedy="Correct the balance, or release the hold if the closed periods really were credited that little.",
 )
 def balance_low(review: VmrReview) -> Iterator[Fault]:
-    site, period = review.site, review.result.counted
+    site = review.site
+    period = review.result.counted
     balance = last_balance(site, period.start)
     if balance and completes_year(site, period):
         supported = closed_parts(site, review.evidence, site.instant(balance.date))

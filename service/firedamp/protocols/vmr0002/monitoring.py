@@ -26,7 +26,8 @@ _BURNS_NOTHING = ("gas-grid", "vehicle-fuel", "reject")
     remedy="Correct the readings or their unit, or release the hold with evidence that the flow was turned down.",
 )
 def low_flow_pays(review: Review[VmrSite, VmrResult]) -> Iterator[Fault]:
-    site, period = review.site, review.result.counted
+    site = review.site
+    period = review.result.counted
     best_t = sum(_rates_t(review.days, name).max(initial=0.0) for name in site.streams) * period.hours
     if review.result.terms["amm_dc_t"].value >= best_t:
         return

@@ -45,7 +45,8 @@ def roll_up(site: VmrSite, frame: Frame) -> None:
 def _use(site: VmrSite, frame: Frame, name: str, stream: UseStream) -> tuple[Slots, Mask, Mask]:
     """Add one use's columns. Returns its slots, those in which it is in service, and those that have its methane."""
     metered = streams.meter(frame, stream, _NORMAL, site.begins)
-    slots, due = metered.slots, metered.due
+    slots = metered.slots
+    due = metered.due
     ch4_kg = metered.ch4 if stream.methane_by_mass else metered.ch4 * KG_PER_M3
     ch4_t = ch4_kg / KG_PER_T
     counted = due & ~np.isnan(ch4_t)

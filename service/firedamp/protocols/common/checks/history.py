@@ -70,7 +70,8 @@ def share_flowing(review: Review[Any, Any], tag: str, rows: Ledger) -> Floats:
     """The share of each row in which gas flowed past a channel. A substitute that is credited counts as a flow."""
     shares = np.zeros(len(rows))
     for meter in flow_meters(review, tag):
-        due, valid = rows[f"{meter}:due_hours"], rows[f"{meter}:valid_hours"]
+        due = rows[f"{meter}:due_hours"]
+        valid = rows[f"{meter}:valid_hours"]
         flowing = rows[f"{meter}:working_hours"] + (due - valid) * (credited_gas(review, meter, rows) > 0)
         if ROLES[review.uses[meter].role].while_operating:
             flowing = np.minimum(flowing, rows[f"{review.uses[meter].streams[0]}:operating_hours"])

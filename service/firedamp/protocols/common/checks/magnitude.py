@@ -50,7 +50,8 @@ def reading_implausible(review: Review[Any, Any]) -> Iterator[Fault]:
 
 
 def _too_high(history: History, tag: str, most: float) -> Iterator[Fault]:
-    review, days = history.review, history.days
+    review = history.review
+    days = history.days
     for hours in history.hours((days[f"{tag}:valid_hours"] > 0) & (days[f"{tag}:highest"] > most)):
         high = (hours[f"{tag}:valid_hours"] > 0) & (hours[f"{tag}:highest"] > most)
         high &= share_flowing(review, tag, hours) > 0
@@ -64,7 +65,8 @@ def _too_high(history: History, tag: str, most: float) -> Iterator[Fault]:
 
 
 def _too_low(history: History, tag: str, least: float) -> Iterator[Fault]:
-    review, days = history.review, history.days
+    review = history.review
+    days = history.days
     suspect = (days[f"{tag}:valid_hours"] > 0) & (days[f"{tag}:lowest"] < least)
     if suspect.any():
         suspect &= share_flowing(review, tag, days) > 0
@@ -161,7 +163,8 @@ def _levels(history: History, tag: str) -> Floats:
     A meter on a shut pipe may wander above zero, and an analyser there may read air. Neither shows what is usual,
     nor does a day that is implausible in itself.
     """
-    review, days = history.review, history.days
+    review = history.review
+    days = history.days
 
     def of(rows: Ledger) -> Floats:
         working = rows[f"{tag}:working_hours"]
@@ -191,7 +194,8 @@ def _operating_hours(review: Review[Any, Any], tag: str, rows: Ledger) -> Floats
 
 def _full_scale(review: Review[Any, Any], tag: str) -> float:
     """The top of a flow meter's `range`. Zero if it declares none, or one that no such meter has."""
-    channel, role = review.site.channels[tag], ROLES[review.uses[tag].role]
+    channel = review.site.channels[tag]
+    role = ROLES[review.uses[tag].role]
     if not role.gas or channel.range is None or channel.totalizer:
         return 0.0
     return channel.range[1] if channel.range[1] * _size(review.site, tag)[0] <= role.most else 0.0

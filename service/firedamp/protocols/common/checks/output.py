@@ -40,7 +40,8 @@ def _is_output(site: Site, tag: str) -> bool:
 
 
 def _offsets(review: Review[Any, Any], name: str, device: str, tag: str) -> Iterator[Fault]:
-    site, stream = review.site, review.site.streams[name]
+    site = review.site
+    stream = review.site.streams[name]
     for history in histories(review):
         days = history.days
         day_kw = _fuel_kw(review, name, days)

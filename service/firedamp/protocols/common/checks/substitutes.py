@@ -154,7 +154,8 @@ def substitute_uncorroborated(review: Review[Any, Any]) -> Iterator[Fault]:
 
 
 def _uncorroborated(history: History, tag: str, other: str, gaps: list[Range]) -> Iterator[Fault]:
-    review, days = history.review, history.days
+    review = history.review
+    days = history.days
     ends = np.append(days.starts[1:], history.end)
     in_gap = np.array([overlaps(gaps, *day) for day in zip(days.starts.tolist(), ends.tolist(), strict=True)])
     normal = review.site.channels[other].normal or _range_shown(history, other, ~in_gap)
