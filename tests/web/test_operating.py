@@ -63,6 +63,7 @@ def test_a_record_is_refused_at_its_field_then_added_then_withdrawn(stack, visit
     assert posted["record"] == {"kind": "field-check", "channel": "FT-1", "time": "2025-03-02T09:30", "drift": "1.5%"}
 
     press(page, "Withdraw")
+    expect(form).to_contain_text("The tonnes stay as they are.")
     confirm(page, "Withdraw", "Wrong meter")
     expect(page.get_by_role("row").filter(has_text="Withdrawn")).to_contain_text("Wrong meter")
 

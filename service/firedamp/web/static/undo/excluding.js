@@ -125,7 +125,7 @@ export function exclude(site, stretch, onExcluded) {
       h(
         "div.fields",
         field("Channel", channel, { wide: true }),
-        field("From", from.element),
+        field("From", from.element, { hint: `In ${site.timezone}.` }),
         field("Until", to.element),
       ),
       picture,
@@ -159,7 +159,7 @@ function stretchChart(site, tag, { start, end }, onChoose, signal) {
   /** @param {{step: string, models: Map<string, object>}} fetched */
   function draw({ step, models }) {
     chart.draw({ from, to, ...models.get(tag), bands: [{ kind: "uncredited", start, end, text: "To be excluded" }] });
-    return h("p.note", `${RESOLUTIONS[step]}, in ${site.timezone}. Drag on the chart to choose again.`);
+    return h("p.note", `${RESOLUTIONS[step]}. Drag on the chart to choose again.`);
   }
 
   loader(caption, signal, (/** @type {AbortSignal} */ attempt) => fetchChannels(site, [tag], from, to, attempt), draw);

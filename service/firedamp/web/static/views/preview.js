@@ -35,7 +35,10 @@ export function previewTable(clock, { periods }, ifClosed = FROZEN) {
     clock.days(from, to),
     h("p.note", period !== null ? "Closed" : current ? "Current" : "Not closed", `, in ${TONNES}`),
   ];
-  const changed = periods.filter(({ before, after }) => FIGURES.some(([, key]) => before[key] !== after[key]));
+  // Compared as they are shown, since the two sides may differ by a rounding error.
+  const changed = periods.filter(({ before, after }) =>
+    FIGURES.some(([, key, format]) => format(before[key]) !== format(after[key])),
+  );
   return h(
     "div.stack",
     { role: "group", "aria-label": "Effect on the tonnes" },
