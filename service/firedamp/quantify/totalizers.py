@@ -2,6 +2,16 @@
 
 A *step* leads from one valid count to the next. Most are ordinary: they go on at about the pace of the step before.
 Any other step that moves the count is judged against what the meter does in the day before and the day after.
+
+Steps are compared with the meter's highest pace in the day before and the day after (four slots, for a slower channel).
+A jump is a sudden step of over three times that pace, or ten times for a meter that hardly ran. A step from exactly 0
+is a jump from 1.5 times. Two or three steps can make up for a standstill together if each is a jump. A step makes up
+for a standstill if it is over 1.5 times that pace, and if, once spread, it is at least 40 % of the pace next to it. A
+count that strays or stands still for more than eight days is not mended: that time has no flow, and the step after it
+is a jump.
+
+A ramp of up to an hour and three slots is left out if each of its steps is over 100 times that pace, or three times
+just after a fall.
 """
 
 from typing import Literal, NamedTuple

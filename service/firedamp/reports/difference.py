@@ -1,4 +1,12 @@
-"""How a closed period would come out today, and what has happened since that explains it."""
+"""How a closed period would come out today, and what has happened since that explains it.
+
+Late readings, withdrawn imports and corrections are always listed if they lie in the period, and otherwise only if
+readings have changed a figure. A new document, records and balances are listed if together they have changed a figure
+or a warning. The software is listed if a figure differs even with the document and records that the revision had.
+
+A period that was closed without findings held nothing, so it has changed only if a figure differs or today's checks
+hold tonnes.
+"""
 
 import asyncio
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,10 @@
-"""A first site document, drafted from a logger's files. It prints nothing, so a command or a form can use it."""
+"""A first site document, drafted from a logger's files. It prints nothing, so a command or a form can use it.
+
+N2O suggests a nitric acid plant, lean methane ventilation air, and most other columns a mine's drainage gas. What a
+column measures is told by its unit and its name, or by the letters of its tag. The sign of operation is a thermometer
+that reads over 200 °C, a status named for a flame or an engine, or a power output. All else comes from the protocol's
+starting document.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -1,4 +1,10 @@
-"""Tables whose rows have a time of day but no date: it stands above the header, or in each day's first row."""
+"""Tables whose rows have a time of day but no date: it stands above the header, or in each day's first row.
+
+A date that is not in every row may stand above the header, in a row of its own, or in each day's first row. It holds
+for the rows under it. If the clock then passes midnight, the rows go on to the next day, with a note. A date labelled
+`Printed`, `Exported` or the like is not used, and two different dates above the header are an error, unless they are a
+report's start and end on one line.
+"""
 
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence

@@ -1,4 +1,11 @@
-"""Calendar dates as people write them, and whether a file has the day or the month first."""
+"""Calendar dates as people write them, and whether a file has the day or the month first.
+
+Two-digit years. `26-04-21` may be 26 April 2021 or 21 April 2026. The reader drops an order that would put the readings
+in the future. It also drops one in which the year changes from each day to the next: `26-04-21`, `26-04-22` and
+`26-04-23` are three days of April 2026, not one day in each of three years. If both orders remain, set `date_order`. A
+date with a month name, such as `14-May-11`, has its day first unless `date_order` is `ymd`. The years `69` to `99` mean
+1969 to 1999, and `00` to `68` mean 2000 to 2068.
+"""
 
 import re
 from collections.abc import Iterable

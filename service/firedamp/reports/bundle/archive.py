@@ -1,4 +1,8 @@
-"""A zip file that someone else made. Nothing in it is unpacked under its own name, and nothing is read unbounded."""
+"""A zip file that someone else made. Nothing in it is unpacked under its own name, and nothing is read unbounded.
+
+Refused are a member that is there twice, is encrypted, is a link or has an odd path, any compression but deflate, and
+whatever is past the limits below.
+"""
 
 import csv
 import hashlib
