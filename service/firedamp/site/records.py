@@ -24,6 +24,8 @@ def _sha256(value: str) -> str:
 
 Sha256 = Annotated[str, Field(json_schema_extra={"pattern": _SHA256}), AfterValidator(_sha256)]
 
+Reason = Annotated[Text, Field(pattern=r"\S")]
+
 
 class Record(Model):
     affects_rollups: ClassVar[bool] = False
@@ -79,7 +81,7 @@ class Release(IntervalRecord):
     code: Name = Field(description="The finding's code, such as sensor-stuck.")
     subject: Text = Field(description="The finding's subject, such as a channel's tag.")
     name: Name = Field(description="Who releases it.")
-    reason: Annotated[Text, Field(pattern=r"\S")] = Field(description="What shows that the tonnes are sound.")
+    reason: Reason = Field(description="What shows that the tonnes are sound.")
 
 
 class Exclusion(IntervalRecord):
@@ -90,12 +92,12 @@ class Exclusion(IntervalRecord):
     kind: Literal["exclusion"]
     channel: Name
     name: Name | None = Field(None, description="Who excludes them.")
-    reason: Text = Field("", description="What shows that the readings are wrong.")
+    reason: Reason | None = Field(None, description="What shows that the readings are wrong.")
 
     @property
     def account(self) -> str:
         """Who and why, for a finding. What is left out is said, since a verifier will ask."""
-        return f"{self.name or 'no name given'}: {self.reason.strip().rstrip('.') or 'no reason given'}"
+        return f"{self.name or 'no name given'}: {(self.reason or 'no reason given').strip().rstrip('.')}"
 
 
 class Inspection(Record):
