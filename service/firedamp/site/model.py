@@ -1,7 +1,7 @@
 """What every site has. A protocol extends these models with its own settings and records."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from datetime import date, datetime
 from functools import cached_property
 from itertools import pairwise
@@ -24,6 +24,7 @@ PIPELINE_SPELLINGS = ("pipeline", "pipeline-injection", "gas-grid")
 FLAME_K = (500 + 459.67) / 1.8
 _SIGNALS: tuple[Measures, ...] = ("status", "temperature", "power", "heat", "flow", "production")
 
+T = TypeVar("T")
 R = TypeVar("R", bound=Record)
 
 
@@ -129,7 +130,18 @@ class Site(Model):
 
     def records_of(self, kind: type[R]) -> list[R]:
         """The records of one class: the document's first, then those posted, in the order they came."""
-        return [record for record in self.records if isinstance(record, kind)]
+        return list(self.remembered(kind, lambda: [record for record in self.records if isinstance(record, kind)]))
+
+    def remembered(self, question: Hashable, work: Callable[[], T]) -> T:
+        """An answer that follows from the site alone, and that each pass of the worker would work out again."""
+        if question not in self._answers:
+            self._answers[question] = work()
+        answer: T = self._answers[question]
+        return answer
+
+    @cached_property
+    def _answers(self) -> dict[Hashable, Any]:
+        return {}
 
     def conversion(self, tag: str) -> tuple[float, float]:
         """The scale and offset that take a channel's values to their base unit; pressures come out absolute."""

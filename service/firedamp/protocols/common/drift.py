@@ -77,7 +77,10 @@ class Visit(NamedTuple):
 
 def visits(site: ProjectSite, tag: str, now: int = NEVER) -> list[Visit]:
     """An instrument's records up to `now`, in order. At one instant, failed checks come first and passed ones last."""
-    records = [record for record in site.records if isinstance(record, VisitRecord) and record.channel == tag]
+    records = site.remembered(
+        ("visits", tag),
+        lambda: [record for record in site.records if isinstance(record, VisitRecord) and record.channel == tag],
+    )
     judged = [_judge(site, record) for record in records if site.instant(record.time) - FUTURE_GRACE <= now]
     failures = [visit.time for visit in judged if visit.drifts and isinstance(visit.record, FieldCheck)]
     placed = [_after_failures(site, visit, failures) for visit in judged]

@@ -236,6 +236,10 @@ def _has_amount(record: Record) -> bool:
 
 
 def _alike(site: ProjectSite) -> list[list[Record]]:
+    return site.remembered("alike", lambda: _group_alike(site))
+
+
+def _group_alike(site: ProjectSite) -> list[list[Record]]:
     """The records in groups that say the same. Kinds in which a later one replaces an earlier cannot count twice."""
     rules = site.shared.records
     groups: dict[Hashable, list[Record]] = defaultdict(list)

@@ -93,13 +93,24 @@ def _limits(history: History, tag: str, role: Role) -> tuple[float, float]:
     site = history.review.site
     scale, offset = _size(site, tag)
     least, most = -inf, inf
-    if role.above:
+    spread = _spread(history, tag)
+    if role.above and spread >= role.above:
         most = (_most_by_history(history, tag, role) - offset) / scale
-    if role.below and len(levels := _levels(history, tag)):
+    if role.below and spread >= role.below and len(levels := _levels(history, tag)):
         least = 1 / _usual(1 / levels) / role.below
     if normal := site.channels[tag].normal:
         least, most = min(least, normal[0]), max(most, normal[1])
     return max(least, (role.least - offset) / scale), min(most, (role.most - offset) / scale)
+
+
+def _spread(history: History, tag: str) -> float:
+    """How many times its lowest value a channel's highest is. No value lies further than that from its usual level."""
+    days = history.days
+    valid = days[f"{tag}:valid_hours"] > 0
+    lowest = float(days[f"{tag}:lowest"].min(where=valid, initial=inf))
+    if lowest <= 0 or history.review.site.channels[tag].measures == "pressure":
+        return inf
+    return float(days[f"{tag}:highest"].max(where=valid, initial=0.0)) / lowest
 
 
 def _size(site: Site, tag: str) -> tuple[float, float]:
