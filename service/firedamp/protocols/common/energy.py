@@ -37,6 +37,8 @@ ROUNDING = 0.01
 CLEANEST_GRID_T_PER_MWH = 0.1
 """A little under the lowest subregion of any table, since grids have become cleaner."""
 DIRTIEST_GRID_T_PER_MWH = max(factor for table in _GRIDS.values() for factor in table.values())
+UNLISTED_FUEL_SHARE = 0.25
+"""No fuel emits less than this share of the table's cleanest. A factor in tonnes for kilograms is far below it."""
 MWH_PER_T_CH4 = 13.9
 """Methane's net heating value, 50 GJ a tonne."""
 BEST_ELECTRICAL_EFFICIENCY = 0.6
@@ -95,9 +97,15 @@ class FuelRecord(EnergyRecord):
 
     def cautious_factor(self, site: ProjectSite) -> tuple[str, float] | None:
         listed = fuel_factor(site, self.fuel, self.unit)
-        if self.kg_per_unit is None or listed is None or _agrees(self.kg_per_unit, listed):
+        if self.kg_per_unit is None:
             return None
-        return "kg_per_unit", listed
+        if listed is not None:
+            return None if _agrees(self.kg_per_unit, listed) else ("kg_per_unit", listed)
+        fuels = _FUELS["tables"][site.shared.energy.fuel_table]
+        others = [factor for fuel in fuels if (factor := fuel_factor(site, fuel, self.unit))]
+        if others and self.kg_per_unit < UNLISTED_FUEL_SHARE * min(others):
+            return "kg_per_unit", max(others)
+        return None
 
 
 class Electricity(ElectricityRecord):
@@ -223,7 +231,8 @@ def factor_term(
     "held",
     "energy",
     rule=f"A record's own emission factor is more than {ROUNDING:.0%} from the protocol's table, and earns more. With "
-    f"no subregion to go by, under {CLEANEST_GRID_T_PER_MWH} t/MWh is taken as {DIRTIEST_GRID_T_PER_MWH} t/MWh.",
+    f"no subregion to go by, under {CLEANEST_GRID_T_PER_MWH} t/MWh is taken as {DIRTIEST_GRID_T_PER_MWH} t/MWh. "
+    f"An unlisted fuel under {UNLISTED_FUEL_SHARE:.0%} of the table's lowest factor for its unit takes the highest.",
     remedy="Use the protocol's factor, or release the hold with the registry's consent to yours.",
 )
 def factor_unapproved(review: Review[ProjectSite, Any]) -> Iterator[Fault]:

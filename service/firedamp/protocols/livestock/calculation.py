@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from firedamp.protocols.common import drift
+from firedamp.protocols.common.checks.twins import METERED_TWICE
 from firedamp.protocols.livestock import baseline, co2, doubt, equations, project, venting
 from firedamp.protocols.livestock.days import Calendar, label
 from firedamp.protocols.livestock.document import LivestockSite
@@ -100,7 +101,8 @@ def _reductions(
     pe = equations.project_emissions(sources, gwp)
 
     daily = _daily_model(terms, site, gas, herd, lagoons)
-    if forfeited := doubt.forfeited(gas, daily, venting_days(gas, vents)):
+    metered_twice = [stream for code, stream in evidence.cautions if code == METERED_TWICE]
+    if forfeited := doubt.forfeited(gas, daily, venting_days(gas, vents), metered_twice):
         be -= _given_up(terms, site, "baseline_forfeited_tco2e", forfeited.baseline, "Baseline of forfeited time")
         pe += _given_up(terms, site, "leakage_forfeited_tco2e", forfeited.leakage, "Usual leakage in forfeited time")
     if any(code == doubt.LOST_DAYS for code, _ in evidence.cautions):

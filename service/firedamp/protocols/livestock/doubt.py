@@ -5,10 +5,12 @@ raise the credit. Instead, forfeited time is taken to have made the digester's u
 cut to its project emissions, as CAR erratum 2 does for a shutdown. It then earns nothing, and a net loss stands.
 """
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
+from firedamp.protocols.common.checks.twins import agree
 from firedamp.protocols.livestock import columns
 from firedamp.protocols.livestock.columns import StreamRows, share
 from firedamp.protocols.livestock.metering import Metered
@@ -42,10 +44,14 @@ class Forfeited(NamedTuple):
     """To be added to the project emissions, for the usual gas that the meters did not show."""
 
 
-def forfeited(gas: Metered, model: DailyModel, venting: Mask) -> Forfeited | None:
-    """What the forfeited hours take off the modelled side; None if there are none."""
+def forfeited(gas: Metered, model: DailyModel, venting: Mask, metered_twice: Collection[str]) -> Forfeited | None:
+    """What the forfeited hours take off the modelled side; None if there are none.
+
+    A stream that repeats another's gas stands for no manure of its own, so it is forfeited on the metered side only.
+    """
     rows = {name: StreamRows(gas.sheet, name) for name in gas.meters}
-    times = {name: rows[name][columns.FORFEITED_HOURS] / gas.days.hours for name in gas.meters}
+    own_gas = {name: ~_repeats(gas, name) if name in metered_twice else True for name in gas.meters}
+    times = {name: np.where(own_gas[name], rows[name][columns.FORFEITED_HOURS] / gas.days.hours, 0.0) for name in rows}
     time = np.where(gas.reporting, np.minimum(np.max(list(times.values()), axis=0), gas.days.shares), 0.0)
     if not time.any():
         return None
@@ -54,6 +60,7 @@ def forfeited(gas: Metered, model: DailyModel, venting: Mask) -> Forfeited | Non
     leakage = np.zeros(len(time))
     for name in gas.meters:
         biogas, methane, times_bde = gas.streams[name].high
+        methane = np.where(own_gas[name], methane, 0.0)
         part = methane * np.minimum(share(rows[name][columns.FORFEITED_BIOGAS], biogas), 1.0)
         doubted += part
         leakage += model.leakage(part, share(times_bde, biogas))
@@ -63,6 +70,14 @@ def forfeited(gas: Metered, model: DailyModel, venting: Mask) -> Forfeited | Non
     share_of_site = np.where(sound > 0, share(doubted + unseen, doubted + unseen + sound), 1.0)
     earned = (model.baseline - model.manure) * time * share_of_site - leakage - unseen_leakage
     return Forfeited(np.maximum(earned, 0.0), unseen_leakage)
+
+
+def _repeats(gas: Metered, name: str) -> Mask:
+    """The days on which a stream has the volume of another, or of all the others."""
+    own = gas.streams[name].high.biogas
+    others = [gas.streams[other].high.biogas for other in gas.meters if other != name]
+    repeats: Mask = np.any([agree(own, rest) for rest in (*others, np.sum(others, axis=0))], axis=0)
+    return repeats
 
 
 def lost_day_emissions(gas: Metered, model: DailyModel, venting: Mask) -> Floats:

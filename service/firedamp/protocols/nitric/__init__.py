@@ -19,6 +19,7 @@ from firedamp.protocols.nitric import (
     inputs,
     levels,
     quality,
+    recurring,
     report,
     representative,
     rollup,
@@ -61,6 +62,7 @@ class NitricAcid(Protocol[NitricSite, NitricResult]):
         *representative.CHECKS,
         *inputs.CHECKS,
         *quality.CHECKS,
+        *recurring.CHECKS,
         *consistency.CHECKS,
         *levels.CHECKS,
     )

@@ -10,6 +10,7 @@ from firedamp.protocols.nitric.baseline import sampling_span
 from firedamp.protocols.nitric.calculation import measured_spans
 from firedamp.protocols.nitric.document import STREAM
 from firedamp.protocols.nitric.eligibility import NitricReview
+from firedamp.protocols.nitric.gaps import outages
 from firedamp.protocols.nitric.history import History
 from firedamp.protocols.nitric.parameters import DOUBT
 from firedamp.protocols.nitric.rollup import column
@@ -32,8 +33,11 @@ class _Days(NamedTuple):
     """Acid per tail gas."""
 
 
-def _acid_per_gas(history: History, start: int, end: int) -> _Days:
-    """Whole days only: a daily total says nothing of a part of its day, or of one that is still running."""
+def _acid_per_gas(history: History, start: int, end: int, *, substitutes: bool = False) -> _Days:
+    """Whole days only: a daily total says nothing of a part of its day, or of one that is still running.
+
+    With `substitutes`, an hour without flow has the value that stands in for it in a baseline.
+    """
     site = history.site
     last = min(ceil_day(end, site.zone), floor_day(history.evidence.covered[1] + site.cadence, site.zone))
     rows = history.hours(floor_day(start, site.zone), last)
@@ -41,7 +45,13 @@ def _acid_per_gas(history: History, start: int, end: int) -> _Days:
     day = edges.searchsorted(rows.starts, "right") - 1
     flow_slots = rows[column("flow_slots")]
     flow = rows[column("flow_sum")] / np.maximum(flow_slots, 1)
-    hours = rows[column("acid_slots")] * site.cadence / HOUR * (flow_slots > 0)
+    known = flow_slots > 0
+    for used in outages(history, start, end) if substitutes else ():
+        if used.quantity == "flow":
+            filled = (rows.starts >= used.outage.start) & (rows.starts < used.outage.end) & (flow_slots == 0)
+            flow[filled] = used.outage.low
+            known |= filled
+    hours = rows[column("acid_slots")] * site.cadence / HOUR * known
     gas_m3 = np.bincount(day, flow * hours, len(edges) - 1)
     acid_t = np.bincount(day, rows[column("acid_t")] * (hours > 0), len(edges) - 1)
     flowing = gas_m3 > site.resting_flow * np.bincount(day, hours, len(edges) - 1)
@@ -75,8 +85,8 @@ def _faults(review: NitricReview, days: _Days, usual: float, span: Range, too_mu
             Forfeit(STREAM, a, b, "efficiency", factor) for a, b, factor in zip(starts, ends, factors, strict=True)
         ]
         message = (
-            f"{site.production.acid} gives {days.t_per_m3[first:last].mean() * 1000:.3g} kg of acid for each m³ that "
-            f"{site.cems.flow.channel} measured, where {usual * 1000:.3g} is to be expected."
+            f"{site.production.acid} gives {days.t_per_m3[first:last].mean() * 1000:.3g} kg of acid for each m³ "
+            f"of {site.cems.flow.channel}, where {usual * 1000:.3g} is to be expected."
         )
         yield Fault(site.production.acid, message, starts[0], ends[-1], forfeits=forfeits)
 
@@ -108,7 +118,8 @@ def acid_against_flow(review: NitricReview) -> Iterator[Fault]:
     days = _acid_per_gas(history, start - DOUBT.reference_days * DAY, end)
     if len(days.starts):
         usual = _plausible(float(max(np.median(days.t_per_m3), np.median(days.t_per_m3[:_FIRST_WEEK]))))
-        yield from _faults(review, days, usual, calculated, too_much=False)
+        credited = _acid_per_gas(history, start - DOUBT.reference_days * DAY, end, substitutes=True)
+        yield from _faults(review, credited, usual, calculated, too_much=False)
 
 
 @check(

@@ -13,8 +13,9 @@ from firedamp.protocols.vmr0002.years import VmrResult
 from firedamp.quantify.frame import runs
 from firedamp.quantify.grid import ceil_slot, floor_slot
 from firedamp.quantify.ledger import Ledger
-from firedamp.quantify.ranges import Range, merge, subtract
+from firedamp.quantify.ranges import Range, merge, overlaps, subtract
 from firedamp.quantify.readings import Floats, Mask
+from firedamp.quantify.screening import Flaw
 from firedamp.site.clock import DAY, HOUR, ceil_day, floor_day
 
 VmrReview = Review[VmrSite, VmrResult]
@@ -31,7 +32,7 @@ _UNUSUAL_YIELD = 1.03
     "displaced",
     rule=f"More energy was delivered than the methane burnt can yield: {BEST_ELECTRICAL_EFFICIENCY:.0%} of its heat "
     f"as electricity, or {_MOST_GJ_PER_T:g} GJ a tonne in all. That time's energy is held, and its gas is not. "
-    "A flow meter may be silent for up to a day.",
+    "A flow meter may be silent for up to a day, but not below its range.",
     remedy="Check the meters' units. If the plant ran on another fuel, exclude that time's energy readings.",
 )
 def energy_beyond_gas(review: VmrReview) -> Iterator[Fault]:
@@ -55,7 +56,16 @@ def _short_gaps(review: VmrReview, kind: str) -> list[Range]:
     site = review.site
     flows = {site.streams[name].flow for name in site.makers(kind)}
     gaps = [gap for gap in review.days.spans("gap") if gap.owner in flows and gap.end - gap.start <= _SHORT_GAP]
-    return merge((floor_slot(site.zone, HOUR, gap.start), ceil_slot(site.zone, HOUR, gap.end)) for gap in gaps)
+    silent = merge((floor_slot(site.zone, HOUR, gap.start), ceil_slot(site.zone, HOUR, gap.end)) for gap in gaps)
+    return subtract(silent, _no_methane(review, kind))
+
+
+def _no_methane(review: VmrReview, kind: str) -> list[Range]:
+    """When a meter or an analyser read below its range. That is a gap, and yet it shows that no methane flowed."""
+    streams = [review.site.streams[name] for name in review.site.makers(kind)]
+    tags = {tag for stream in streams for tag in (stream.flow, stream.methane)}
+    flaws = [span for span in review.days.spans("flaw") if span.owner in tags]
+    return merge((span.start, span.end) for span in flaws if span.label == Flaw.BELOW_RANGE.label)
 
 
 def _unsupported(review: VmrReview, kind: str) -> Iterator[Range]:
@@ -70,6 +80,7 @@ def _unsupported(review: VmrReview, kind: str) -> Iterator[Range]:
     both = (needed > 0) & (metered > 0)
     if slot == HOUR and both.any():
         suspect |= needed > metered * np.median(needed[both] / metered[both]) * _UNUSUAL_YIELD
+    no_methane = _no_methane(review, kind)
     for first, last in runs(suspect):
         start = max(period.start, floor_day(int(days.starts[first]), site.zone))
         end = min(period.end, ceil_day(int(days.starts[last - 1]) + 1, site.zone))
@@ -77,16 +88,17 @@ def _unsupported(review: VmrReview, kind: str) -> Iterator[Range]:
             yield start, end
             continue
         hours = review.evidence.ledger(start, end, "hour")
-        for first_hour, last_hour in runs(_beyond(site, kind, hours)):
+        for first_hour, last_hour in runs(_beyond(site, kind, hours, no_methane)):
             yield int(hours.starts[first_hour]), int(hours.starts[last_hour - 1]) + HOUR
 
 
-def _beyond(site: VmrSite, kind: str, hours: Ledger) -> Mask:
+def _beyond(site: VmrSite, kind: str, hours: Ledger, no_methane: list[Range]) -> Mask:
     """An hour may draw on the gas of the one before, since a boiler stays hot and two meters' clocks may differ."""
     metered = _methane_metered(site, kind, hours)
     allowed = np.maximum(metered, np.append(0.0, metered[:-1]))
     beyond: Mask = _methane_needed(site, kind, hours) > allowed
-    return beyond & ~_unanalysed(site, kind, hours)
+    shown_empty: Mask = np.array([overlaps(no_methane, start, start + HOUR) for start in hours.starts.tolist()], bool)
+    return beyond & (shown_empty | ~_unanalysed(site, kind, hours))
 
 
 def _methane_needed(site: VmrSite, kind: str, rows: Ledger) -> Floats:

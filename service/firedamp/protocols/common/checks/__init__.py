@@ -20,6 +20,7 @@ SENSORS = (
     temperatures.temperature_unit_slips,
     temperatures.flame_in_fahrenheit,
     output.output_is_offset,
+    output.gas_beyond_output,
     twins.signal_shared,
     twins.channel_copied,
     twins.gas_metered_twice,

@@ -1,19 +1,30 @@
-"""A stopped device whose power or heat meter shows a little above zero."""
+"""A device whose power or heat meter shows far too little for its gas."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from firedamp.protocols.common.checks.history import duration, episodes, histories, hour_ends, reading, stretches
+from firedamp.protocols.common.checks.history import (
+    History,
+    duration,
+    episodes,
+    histories,
+    hour_ends,
+    reading,
+    stretches,
+)
 from firedamp.protocols.common.checks.thresholds import SCREENING
 from firedamp.protocols.findings import Fault, Forfeit, Review, check
+from firedamp.quantify.frame import runs
 from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.ranges import Range
 from firedamp.quantify.readings import Floats, Mask
 from firedamp.site import Site
 from firedamp.site.clock import HOUR
 
 _OUTPUT = SCREENING["output"]
+_YIELD = SCREENING["yield"]
 _T_PER_UNIT = {"t": 1.0, "kg": 0.001, "lb": 0.000454, "scf": 0.0423 * 0.000454, "m³": 0.00067}
 
 
@@ -100,3 +111,53 @@ def _operates(site: Site, device: str, hours: Ledger) -> Mask:
         return np.zeros(len(hours), bool)
     on = (hours[f"{tag}:valid_hours"] > 0) & (hours[f"{tag}:lowest"] > site.threshold(site.devices[device]))
     return on & ~_shows_offset(site, device, hours, None) if _is_output(site, tag) else on
+
+
+@check(
+    "gas-beyond-output",
+    "held",
+    "monitoring",
+    rule=f"For {_YIELD['hours']} hours a generator with a meter of its own gets about its usual methane or more, and "
+    f"turns under {_YIELD['least']:.0%} of it into power, which is under {_YIELD['of_usual']:.0%} of its usual yield.",
+    remedy="Check the meter, the analyser and the power channel, and whether gas bypassed the engine. Release the hold "
+    "with evidence that it was all burnt.",
+)
+def gas_beyond_output(review: Review[Any, Any]) -> Iterator[Fault]:
+    site = review.site
+    for name, stream in site.streams.items():
+        tag = site.devices[stream.to[0]].operating if len(stream.to) == 1 else None
+        if tag is None or tag not in review.uses:
+            continue
+        if site.channels[tag].measures != "power" or list(review.uses[tag].streams) != [name]:
+            continue
+        for history in histories(review):
+            for during in episodes(review, _poor_yield(history, name, tag)):
+                message = (
+                    f"For {duration(during)} {tag} shows far less power than {stream.to[0]} usually makes of the gas "
+                    f"that {stream.flow} and {stream.methane} show."
+                )
+                forfeits = [Forfeit(name, start, end) for start, end in during]
+                yield Fault(stream.to[0], message, during[0][0], during[-1][1], forfeits)
+
+
+def _poor_yield(history: History, name: str, tag: str) -> Iterator[Range]:
+    review, days = history.review, history.days
+
+    def yields(rows: Ledger, output: Floats) -> Floats:
+        fuel_kw = _fuel_kw(review, name, rows)
+        return _kw(review.site, tag, output) / np.where(fuel_kw > 0, fuel_kw, np.nan)
+
+    working = days[f"{tag}:working_hours"]
+    daily = yields(days, days[f"{tag}:value_hours"] / np.where(working > 0, working, np.nan))
+    sound = (daily > _YIELD["least"]) & (daily < _YIELD["most"])
+    if not sound.any():
+        return
+    limit = min(_YIELD["least"], _YIELD["of_usual"] * np.median(daily[sound]))
+    usual_fuel_kw = np.median(_fuel_kw(review, name, days)[sound])
+    for hours in history.hours(np.fmin(daily, yields(days, days[f"{tag}:lowest"])) < limit):
+        best = yields(hours, hours[f"{tag}:highest"])
+        poor = (best < limit) & (best >= _OUTPUT["hour_share"])  # anything less is an offset, and held as one
+        poor &= _fuel_kw(review, name, hours) >= _YIELD["fuel_share"] * usual_fuel_kw
+        for first, last in runs(poor):
+            if last - first >= _YIELD["hours"]:
+                yield int(hours.starts[first]), int(hours.starts[last - 1]) + HOUR

@@ -21,7 +21,7 @@ from firedamp.protocols.common.explain import substituted_time
 from firedamp.protocols.findings import Fault, Review, check
 from firedamp.quantify.ledger import Fill
 from firedamp.quantify.ranges import Range, merge, overlaps
-from firedamp.quantify.readings import Floats, Mask
+from firedamp.quantify.readings import Floats, Instants, Mask
 from firedamp.site.clock import DAY, HOUR
 
 _RULES = SCREENING["substitutes"]
@@ -61,8 +61,9 @@ _CHRONIC = "; ".join(
 def substitution_chronic(review: Review[Any, Any]) -> Iterator[Fault]:
     for history in histories(review):
         for tag, fills in credited_fills(history).items():
-            chronic = _dominate(history, tag, fills) | _recur_daily(history, fills)
-            gaps = [(fill.start, fill.end) for fill, held in zip(fills, chronic, strict=True) if held]
+            spans = [(fill.start, fill.end) for fill in fills]
+            chronic = _dominate(history, tag, fills) | recur_daily(history.days.starts, spans)
+            gaps = [span for span, held in zip(spans, chronic, strict=True) if held]
             if during := [gap for gap in gaps if review.bears_on(*gap)]:
                 message = (
                     f"{tag} has too many filled gaps for them to be occasional and unforeseen: {len(fills):,} in and "
@@ -93,13 +94,13 @@ def _dominate(history: History, tag: str, fills: list[Fill]) -> Mask:
     return held
 
 
-def _recur_daily(history: History, fills: list[Fill]) -> Mask:
-    midnights = history.days.starts
+def recur_daily(midnights: Instants, gaps: list[Range]) -> Mask:
+    """Which gaps come at the same time of day on most days of a week."""
     hours_of: dict[int, list[tuple[int, int]]] = {}
     missing = np.zeros((len(midnights), 25), bool)
-    for number, fill in enumerate(fills):
-        if HOUR <= fill.end - fill.start < DAY:
-            instants = np.arange(max(fill.start, int(midnights[0])), fill.end, HOUR)
+    for number, (start, end) in enumerate(gaps):
+        if HOUR <= end - start < DAY:
+            instants = np.arange(max(start, int(midnights[0])), end, HOUR)
             day = midnights.searchsorted(instants, "right") - 1
             hour = ((instants - midnights[day]) // HOUR).clip(0, 24)
             missing[day, hour] = True
@@ -108,7 +109,7 @@ def _recur_daily(history: History, fills: list[Fill]) -> Mask:
     for column in np.flatnonzero(missing.sum(axis=0) >= _RULES["same_hour_days"]):
         weeks = _around(missing[:, column].astype(np.float64), _WEEK_DAYS) >= _RULES["same_hour_days"]
         recurring[:, column] = _around(weeks.astype(np.float64), _WEEK_DAYS) > 0
-    return np.array([any(recurring[cell] for cell in hours_of.get(number, ())) for number in range(len(fills))])
+    return np.array([any(recurring[cell] for cell in hours_of.get(number, ())) for number in range(len(gaps))], bool)
 
 
 @check(

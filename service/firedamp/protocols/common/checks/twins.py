@@ -16,6 +16,7 @@ from firedamp.quantify.readings import Floats, Mask
 from firedamp.site.clock import ceil_day
 
 _TWINS = SCREENING["twins"]
+METERED_TWICE = "gas-metered-twice"
 
 
 @check(
@@ -109,11 +110,12 @@ def _identical_days(history: History, first: str, second: str) -> list[Range]:
 
 
 @check(
-    "gas-metered-twice",
+    METERED_TWICE,
     "held",
     "monitoring",
     rule=f"For a day, a stream's volume is within {_TWINS['agreement']:.0%} of that of another stream to the same "
-    "device, or of the sum of the others, and they move together from hour to hour.",
+    "device, or of the sum of the others, and they move together from hour to hour. If they do so on over "
+    f"{_TWINS['share_of_days']:.0%} of a run of such days, all of it is held.",
     remedy="Take a total meter out of the streams, and keep the meter at each device. Release the hold if the meters "
     "are on different pipes.",
 )
@@ -138,25 +140,35 @@ def gas_metered_twice(review: Review[Any, Any]) -> Iterator[Fault]:
             yield Fault(name, message, during[0][0], during[-1][1], forfeits)
 
 
+def agree(own: Floats, rest: Floats) -> Mask:
+    """Where two volumes are as close as those of two meters on one pipe."""
+    close: Mask = np.abs(own - rest) <= _TWINS["agreement"] * own
+    return close & (own > 0)
+
+
 def _same_gas(history: History, column: str, others: Sequence[str]) -> Iterator[Range]:
     def volumes(rows: Ledger) -> tuple[Floats, Floats]:
         return rows[column], np.sum([rows[other] for other in others], axis=0)
 
-    def agree(own: Floats, rest: Floats) -> Mask:
-        close: Mask = np.abs(own - rest) <= _TWINS["agreement"] * own
-        return close & (own > 0)
-
     zone = history.review.site.zone
     for hours in history.hours(agree(*volumes(history.days))):
-        for start in history.days.between(int(hours.starts[0]), int(hours.starts[-1]) + 1).starts.tolist():
-            end = ceil_day(start + 1, zone)
-            own, rest = volumes(hours.between(start, end))
+        starts = history.days.between(int(hours.starts[0]), int(hours.starts[-1]) + 1).starts.tolist()
+        days = [(start, ceil_day(start + 1, zone)) for start in starts]
+        together = []
+        for day in days:
+            own, rest = volumes(hours.between(*day))
             both = (own > 0) & (rest > 0)
             if both.sum() >= _TWINS["fewest_hours"] and _move_together(own[both], rest[both]):
-                yield start, end
+                together.append(day)
+        yield from days if len(together) > max(1, _TWINS["share_of_days"] * len(days)) else together
 
 
 def _move_together(own: Floats, rest: Floats) -> bool:
-    """By their changes from hour to hour, since two wells on one blower share their slow swings."""
+    """By their changes from hour to hour, since two wells on one blower share their slow swings.
+
+    Slow swings count only if the two follow them more closely than separate wells can.
+    """
+    if (own - rest).std() < min(_TWINS["closest"] * own.mean(), _TWINS["of_swing"] * own.std()):
+        return True
     rounding = 1e-9 * float(own.mean())
     return bool(np.diff(own - rest).std() <= _TWINS["together"] * np.diff(own).std() + rounding)
