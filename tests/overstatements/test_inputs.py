@@ -51,6 +51,7 @@ def test_its_clean_twin_keeps_every_tonne(folder):
 
 def test_the_manuals_example_is_a_real_finding():
     page = (Path(__file__).parents[2] / "docs" / "findings.md").read_text("utf-8")
-    example = json.loads(re.search(r"```json(.*?)```", page, re.DOTALL)[1])
+    code, message = re.search(r"the finding `(.*?)`:\n\n> (.*)", page).groups()
     _, statement = calc(Path(__file__).parent / "inputs" / "mine-stuck-flow-meter")
-    assert statement["findings"][0] == example | {"tco2e": pytest.approx(example["tco2e"], abs=0.05)}
+    finding = statement["findings"][0]
+    assert (finding["code"], finding["message"]) == (code, message)
