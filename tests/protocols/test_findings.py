@@ -131,6 +131,12 @@ def test_a_flow_far_beyond_its_history_or_its_kind_is_held(flare, first, last, f
     assert statement["held_tco2e"] == pytest.approx(worth(scaled, first, last))
 
 
+def test_a_thermocouple_that_has_burnt_out_shows_no_flame(flare):
+    statement = flare.changed("TE-1", *hours(flare, 50, 74), lambda values: 3120 + values / 10).state()
+    assert held(statement) == [("reading-implausible", "TE-1")]
+    assert statement["held_tco2e"] == pytest.approx(worth(flare, 50, 74))
+
+
 def test_a_unit_error_is_held_even_if_it_lasts_most_of_the_time(flare):
     small = flare.changed("FT-1", -NEVER, NEVER, lambda values: values / 10)
     scaled = small.changed("FT-1", *hours(flare, 96, 336), lambda values: values * 60)

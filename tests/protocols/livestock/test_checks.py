@@ -184,6 +184,17 @@ def test_a_monthly_record_that_replaces_another_earns_no_more_than_the_first():
     assert_caught("record-overruled", state(farm(CAR), lively(), *JUNE, monthly("2023-06", 24, 1200)), sound, keeps=1)
 
 
+def test_a_herd_entered_twice_under_two_names():
+    def two_groups(head):
+        herd = {"dairy cows": COWS, "barn 2": COWS | {"category": "dairy cows"}}
+        month = monthly("2023-06")
+        month["head"] = month["head"] | {"barn 2": head or month["head"]["dairy cows"]}
+        return state(farm(CAR, [month], herd=herd), lively(FT=100), *JUNE)
+
+    assert_caught("herd-entered-twice", two_groups(None), state(farm(CAR, **cows()), lively(FT=100), *JUNE), keeps=1)
+    assert held(two_groups(640)) == set()
+
+
 def balance(day, kg):
     return {"kind": "carry-over", "date": day, "vs_kg": {"lagoon": {"dairy cows": kg}}}
 

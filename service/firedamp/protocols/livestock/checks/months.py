@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date
+from itertools import combinations
 from math import cos, tau
 from statistics import fmean, median_low
 
@@ -69,6 +70,24 @@ def head_count_implausible(review: FarmReview) -> Iterator[Fault]:
                 message = f"{label(month)} has {counts[month]:,g} {name}, where the months around have {usual:,g}."
                 amend = _with_head(name, {month: usual})
                 yield Fault(f"{name}, {label(month)}", message, *time_of(review, month, month), amend=amend)
+
+
+@check(
+    "herd-entered-twice",
+    "held",
+    "factors",
+    rule="Two groups of one category have the same baseline shares, and the same head count in every month.",
+    remedy="Keep one group for the herd, or release the hold with each barn's inventory.",
+)
+def herd_entered_twice(review: FarmReview) -> Iterator[Fault]:
+    site = review.site
+    for first, second in combinations(site.herd, 2):
+        alike = site.category(first) == site.category(second)
+        alike = alike and site.herd[first].baseline == site.herd[second].baseline
+        counts = _head_counts(site, second)
+        if alike and counts and counts == _head_counts(site, first):
+            message = f"{second} has the same animals and head counts as {first}, so it may be the same herd."
+            yield Fault(second, message, amend=_with_head(second, dict.fromkeys(counts, 0.0)))
 
 
 def _head_counts(site: LivestockSite, name: str) -> dict[date, float]:
@@ -261,6 +280,7 @@ def annual_temperature_contradicted(review: FarmReview) -> Iterator[Fault]:
 CHECKS = (
     monthly_record_missing,
     head_count_implausible,
+    herd_entered_twice,
     herd_beyond_gas,
     temperature_implausible,
     annual_temperature_contradicted,
