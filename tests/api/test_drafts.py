@@ -19,6 +19,15 @@ def test_a_draft_marks_each_doubt_at_its_field_and_stores_nothing(service):
     problem(service.client.get("/v1/sites/new"), 404)
 
 
+def test_a_draft_doubts_no_known_unit_and_leaves_out_a_column_in_an_unknown_one(service):
+    log = LOG.replace(b"Gas flow,CH4 %,Battery", "Gas flow [Nm3/h],CH4 [%],Flare [°C]".encode())
+    draft = service.client.post("/v1/sites/new/draft", content=log).raise_for_status().json()
+    assert draft["file"]["notes"] == []
+    assert "channels.Gas flow.unit" not in [mark["field"] for mark in draft["marks"]]
+    draft = service.client.post("/v1/sites/new/draft", content=log.replace(b"Nm3/h", b"gal/wk")).json()
+    assert list(draft["unused"]) == ["Gas flow"]
+
+
 def test_a_zone_that_only_the_browser_knows_does_not_stop_the_draft(service):
     assert service.client.post("/v1/sites/new/draft", params={"zone": "Etc/Unknown"}, content=LOG).status_code == 200
 

@@ -78,8 +78,10 @@ def _units(scan: Scan, site: Site, output: ScanOutput) -> None:
             known.add((tag, name))
     for tag, name, unit in scan.units:
         channel = site.channels[tag]
-        if (tag, name) not in known and unit.casefold() not in _PROCESSING and channel.measures != "status":
-            output.note(f"{tag} is read in {channel.unit or 'no unit'}; the file's {quoted(unit)} is no known unit")
+        if channel.measures == "status" or not channel.unit:  # there is nothing to compare the file's unit with
+            continue
+        if (tag, name) not in known and unit.casefold() not in _PROCESSING:
+            output.note(f"{tag} is read in {channel.unit}; the file's {quoted(unit)} is no known unit")
 
 
 def note_near_misses(output: ScanOutput) -> None:
