@@ -248,8 +248,20 @@ def test_a_rename_without_was_is_told_and_can_be_mended_afterwards(site):
     assert site.tonnes() == pytest.approx(twin.tonnes()) and len(site.list("corrections", limit=9)) == 2
 
 
+def test_any_posted_record_takes_a_name_and_a_reason_for_the_audit_log(site):
+    calibration = {"kind": "calibration", "channel": "FT", "time": "2025-01-01"}
+    ids = site.post("records", [calibration | SIGNED, EXCLUSION])["ids"]
+    assert [each["record"] for each in site.list("records")] == [calibration, EXCLUSION]
+    assert site.list("audit")[-1]["detail"]["signed"] == [{"id": each} | SIGNED for each in ids]
+    assert site.post("records", calibration)["repeated"] == 1
+    reply = site.stack.client.post(f"{site.path}/records", json=calibration | {"name": 7})
+    assert problem(reply, 422).startswith("records[1].name: ")
+
+
 def test_gateways_go_on_sending_any_former_tag(site):
     site.post("records", {"kind": "calibration", "channel": "FT", "time": "2025-01-01"})
+    refusal = problem(site.stack.client.put(site.path, json=site.renamed("FT-2")), 422)
+    assert "a posted calibration record names FT" in refusal and 'was = "FT"' in refusal
     site.apply(site.renamed("FT-2", was="FT"))
     site.apply(site.renamed("FT-3", was="FT-2"))
     site.apply(site.renamed("FT-3"))
@@ -278,6 +290,8 @@ def test_an_archived_site_is_out_of_lists_totals_and_alerts_and_keeps_what_it_is
     assert "-> 0.0" in firedamp("site", "archive", site.id, *FLAGS, "--dry-run") and seen_in() == everywhere
     firedamp("site", "archive", site.id, *FLAGS)
     assert seen_in() == set()
+    assert site.id in firedamp("site", "list", "--archived").split()
+    assert site.id not in firedamp("site", "list").split()
     assert [each["id"] for each in items(site.stack, "/v1/sites", archived=True)] == [site.id]
     site.stack.on_database(lambda _: pipeline.eventually(lambda: alerts_open(site, False)))
     before = site.tonnes()["reductions_tco2e"]

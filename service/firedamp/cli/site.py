@@ -12,13 +12,13 @@ import typer
 from firedamp.cli.changes import DryRun, Name, Reason, SiteId, flag, post, show_preview
 from firedamp.cli.errors import CommandError, listed
 from firedamp.cli.file_options import FILES_HELP, with_file_settings
-from firedamp.cli.terminal import say, warn
+from firedamp.cli.terminal import say, table, warn
 from firedamp.site.files import FileSettings, named_zone
 
 if TYPE_CHECKING:
     from firedamp.site import Site
 
-app = typer.Typer(help="Write, check and apply site documents, and archive sites.", no_args_is_help=True)
+app = typer.Typer(help="Write, check and apply site documents, and list and archive sites.", no_args_is_help=True)
 
 Document = Annotated[Path, typer.Argument(metavar="FILE", help="A site document, in TOML or JSON.")]
 
@@ -190,6 +190,22 @@ def apply(file: Document, dry_run: DryRun = False) -> None:
         show_preview(saved["preview"])
     else:
         say(f"{saved['id']} {'is now at' if saved['changed'] else 'is unchanged at'} version {saved['version']}.")
+
+
+@app.command("list")
+def list_sites(
+    archived: Annotated[bool, typer.Option("--archived", help="List the archived sites instead.")] = False,
+) -> None:
+    """List the sites that the key covers, with the ids that other commands take."""
+    from firedamp.cli.client import Api
+
+    with Api.connect() as api:
+        found = list(api.pages("/v1/sites", archived=archived))
+    if not found:
+        say("No site is archived." if archived else "No site is in use.")
+        return
+    rows = ([site["id"], site["name"], site["protocol"], str(site["version"])] for site in found)
+    table(["Id", "Name", "Protocol", "Version"], rows)
 
 
 @app.command()

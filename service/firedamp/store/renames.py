@@ -73,6 +73,24 @@ def with_earlier_names(document: Mapping[str, Any], previous: Mapping[str, Any])
     return {**document, "channels": completed}
 
 
+def with_advice(error: SiteError, document: Mapping[str, Any], posted: Sequence[Mapping[str, Any]]) -> SiteError:
+    """The error, with what to do about a posted record whose channel is gone. Its author sees no such record."""
+    own = document.get("records")
+    first = len(own) + 1 if isinstance(own, list) else 1
+    advice = {
+        f"records[{number}].channel": (
+            f"a posted {record['kind']} record names {tag}, which this document lacks; if it has a new tag, give that "
+            f'channel was = "{tag}", or else withdraw the record first'
+        )
+        for number, record in enumerate(posted, start=first)
+        if (tag := record.get("channel"))
+    }
+    return SiteError(
+        Problem(path, advice.get(path, message) if message.startswith("there is no channel") else message)
+        for path, message in error.problems
+    )
+
+
 def check_reuse(
     declared: Mapping[str, Channel], previous: Mapping[str, Any], records: Sequence[Mapping[str, Any]]
 ) -> None:

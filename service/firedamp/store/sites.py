@@ -17,7 +17,7 @@ from sqlalchemy import JSON, Column, DateTime, ForeignKey, Integer, Table, Text,
 from sqlalchemy.dialects.postgresql import insert as upsert
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from firedamp.site import Site
+from firedamp.site import Site, SiteError
 from firedamp.store import audit, channels, paging, renames, stale
 from firedamp.store import records as posted
 from firedamp.store.database import driver, metadata, stamp, storable
@@ -172,7 +172,10 @@ async def save(conn: AsyncConnection, document: Mapping[str, Any], actor: str) -
     version, previous = await _document_at(conn, site_id, revision) if revision else (0, {})
     document = renames.with_earlier_names(document, previous)
     records = list((await posted.standing(conn, site_id, revision)).values())
-    site = _validated(document, records)
+    try:
+        site = _validated(document, records)
+    except SiteError as error:
+        raise renames.with_advice(error, document, records) from None
     renames.check_reuse(site.channels, previous, records)
     document = to_jsonable_python(document)
     if changed := _canonical(previous) != _canonical(document):
@@ -197,11 +200,16 @@ async def save(conn: AsyncConnection, document: Mapping[str, Any], actor: str) -
 
 
 async def add_records(
-    conn: AsyncConnection, site_id: str, records: Sequence[Mapping[str, Any]], actor: str
+    conn: AsyncConnection,
+    site_id: str,
+    records: Sequence[Mapping[str, Any]],
+    actor: str,
+    signatures: Sequence[Mapping[str, str]] = (),
 ) -> list[AddedRecord]:
     """Add all of the records to an existing site, or raise SiteError and add none.
 
     A record equal to one in force is not added again, so a post can be retried. Equal records in one call all count.
+    `signatures` has the name and reason of each record in turn, for the audit log.
     """
     revision = await lock(conn, site_id)
     standing = await posted.standing(conn, site_id, revision)
@@ -219,7 +227,11 @@ async def add_records(
         )
         new_ids = list(inserted)
         await revise(conn, site_id, revision + 1)
-        await audit.log(conn, actor, "record.add", site_id, {"ids": new_ids, "revision": revision + 1})
+        detail: dict[str, Any] = {"ids": new_ids, "revision": revision + 1}
+        of_new = [signature for signature, old in zip(signatures, known, strict=False) if old is None]
+        if any(of_new):
+            detail["signed"] = [{"id": each, **why} for each, why in zip(new_ids, of_new, strict=True) if why]
+        await audit.log(conn, actor, "record.add", site_id, detail)
     fresh = iter(new_ids)
     return [AddedRecord(next(fresh), True) if old is None else AddedRecord(old, False) for old in known]
 

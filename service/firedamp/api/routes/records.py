@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
-from pydantic import Field
+from pydantic import Field, ValidationError
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.api import bodies, limits, openapi
@@ -18,8 +18,10 @@ from firedamp.api.paging import Page, PagingDep
 from firedamp.api.problems import Problem, invalid
 from firedamp.ingest import files
 from firedamp.queries import previews
-from firedamp.site import SiteError
+from firedamp.site import Site, SiteError
 from firedamp.site.document import plain
+from firedamp.site.errors import explain
+from firedamp.site.record_kinds import classes_by_kind
 from firedamp.store import attachments, records, sites
 from firedamp.store.records import PostedRecord
 from firedamp.store.sites import StoredSite
@@ -31,7 +33,10 @@ _RECORD = {
     "type": "object",
     "properties": {"kind": {"type": "string"}},
     "required": ["kind"],
-    "description": "As in the `records` of a site document; the kinds depend on the site's protocol.",
+    "description": (
+        "As in the `records` of a site document; the kinds depend on the site's protocol. "
+        "Any kind may have a `name` and a `reason`, for the audit log."
+    ),
     "examples": [{"kind": "field-check", "channel": "FT-101", "time": "2026-03-01T09:00", "drift": "1.2%"}],
 }
 
@@ -44,6 +49,11 @@ class AddedRecords(Previewed):
 
 class RecordOptions(bodies.FileOptions):
     dry_run: bool = Field(False, description=DRY_RUN)
+
+
+class Signature(bodies.Body):
+    name: Person | None = None
+    reason: bodies.Reason | None = None
 
 
 class Withdrawal(bodies.Body):
@@ -79,11 +89,12 @@ async def add_records(
     if len(given) > limits.RECORDS_AT_ONCE:
         raise Problem(413, f"there are more than {limits.RECORDS_AT_ONCE:,} records; send them in parts")
     given = plain(given, "records")
+    signatures = _take_signatures(stored.site, given)
 
     async def change(conn: AsyncConnection) -> list[sites.AddedRecord]:
         if faults := await attachments.unknown(conn, stored.site.id, given):
             raise invalid(faults)
-        return await sites.add_records(conn, stored.site.id, given, key.actor)
+        return await sites.add_records(conn, stored.site.id, given, key.actor, signatures)
 
     try:
         outcome, preview = await previews.make(db, stored.site.id, change, dry_run=options.dry_run)
@@ -95,6 +106,23 @@ async def add_records(
     return AddedRecords(
         ids=[record.id for record in outcome], added=added, repeated=len(outcome) - added, preview=preview
     )
+
+
+def _take_signatures(site: Site, given: list[dict[str, Any]]) -> list[dict[str, str]]:
+    """Each record's `name` and `reason`. They are taken out of a record whose kind has no such keys of its own."""
+    classes = classes_by_kind(site)
+    signatures = []
+    for number, record in enumerate(given, start=1):
+        signature = {key: record[key] for key in Signature.model_fields if record.get(key) is not None}
+        signatures.append(signature)
+        if record_class := classes.get(str(record.get("kind"))):
+            extra = {key: record.pop(key) for key in signature if key not in record_class.model_fields}
+            try:
+                Signature(**extra)
+            except ValidationError as error:
+                faults = explain(error, extra).problems
+                raise invalid((f"records[{number}].{key}", message) for key, message in faults) from None
+    return signatures
 
 
 def _renumbered(error: SiteError, stored: StoredSite, given: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:

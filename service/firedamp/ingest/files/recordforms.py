@@ -5,9 +5,9 @@ refuses it as typed and accepts it respelt. What cannot be placed is left as it 
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from difflib import get_close_matches
-from typing import Any, get_args
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -15,7 +15,7 @@ from firedamp.ingest.files.headings import split_unit
 from firedamp.ingest.files.names import normal
 from firedamp.site import Site
 from firedamp.site.errors import explain
-from firedamp.site.records import Record
+from firedamp.site.record_kinds import classes_by_kind
 
 _REMARK = re.compile(r"remarks?|comments?|notes|description|bemerkung(?:en)?")
 _BOOKKEEPING = re.compile(
@@ -37,11 +37,7 @@ def folded(text: str) -> str:
 class RecordForms:
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._classes = {
-            kind: record_class
-            for record_class in _record_classes(type(site).model_fields["records"].annotation)
-            for kind in get_args(record_class.model_fields["kind"].annotation)
-        }
+        self._classes = classes_by_kind(site)
         self._all_keys = {key for kind in self._classes for key in self._keys(kind)}
         self._names = {folded(name): name for _, table in site if isinstance(table, Mapping) for name in table}
         self._spellings: dict[tuple[str, str, str], str] = {}
@@ -135,10 +131,3 @@ class RecordForms:
         fields["records"] = (valid,)
         trial = type(self._site).model_construct(**fields)
         return [problem for problem in trial.problems() if problem.path.startswith("records[")]
-
-
-def _record_classes(annotation: Any) -> Iterator[type[Record]]:
-    if isinstance(annotation, type) and issubclass(annotation, Record):
-        yield annotation
-    for argument in get_args(annotation):
-        yield from _record_classes(argument)
