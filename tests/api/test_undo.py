@@ -248,6 +248,15 @@ def test_a_rename_without_was_is_told_and_can_be_mended_afterwards(site):
     assert site.tonnes() == pytest.approx(twin.tonnes()) and len(site.list("corrections", limit=9)) == 2
 
 
+def test_a_closed_period_tells_a_rename_apart_from_what_changed_with_it(site):
+    site.upload(logger_file(days=1))
+    period = site.close_june()
+    site.apply(site.renamed("FT-2", was="FT"))
+    site.apply(site.renamed("FT-3", was="FT-2", range=[0, 4321]))
+    (cause,) = site.get(f"periods/{period}")["difference"]["causes"]
+    assert cause["detail"].endswith("version 1 to 3: FT was renamed FT-3; channels.FT-3.range changed.")
+
+
 def test_any_posted_record_takes_a_name_and_a_reason_for_the_audit_log(site):
     calibration = {"kind": "calibration", "channel": "FT", "time": "2025-01-01"}
     ids = site.post("records", [calibration | SIGNED, EXCLUSION])["ids"]

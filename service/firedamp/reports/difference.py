@@ -26,6 +26,7 @@ from firedamp.reports.software import software
 from firedamp.rollup.evidence import StoredEvidence, open_evidence
 from firedamp.site import SiteError
 from firedamp.site.clock import DAY, local_date, to_instant
+from firedamp.site.renames import present_tags
 from firedamp.store import imports, inventory, periods, records, sites
 from firedamp.store.periods import ClosedPeriod, Frozen, Revision
 from firedamp.store.sites import StoredSite
@@ -180,7 +181,7 @@ class _Comparison:
         if now.version != revision.site_version:
             before = wait(sites.document(self._conn, self._site.id, revision.site_version)) or {}
             detail = f"The site document went from version {revision.site_version} to {now.version}"
-            detail += f": {_changed_keys(before, now.document)}."
+            detail += f": {_changes(before, now.document, present_tags(self._site.channels))}."
             yield Cause(kind="site-version", count=now.version - revision.site_version, detail=detail)
         closed = wait(periods.of_site(self._conn, self._site.id))
         # The balances of this period and of later ones are dated after its start, so they cannot touch it.
@@ -207,11 +208,20 @@ def _days(first: object, last: object) -> str:
     return f"on {first}" if first == last else f"from {first} to {last}"
 
 
-def _changed_keys(before: dict[str, Any], after: dict[str, Any]) -> str:
-    first, second = dict(flatten(before)), dict(flatten(after))
-    keys = [key for key in first | second if first.get(key) != second.get(key)]
-    more = f" and {len(keys) - _MOST_NAMED:,} more" if len(keys) > _MOST_NAMED else ""
-    return f"{', '.join(keys[:_MOST_NAMED])}{more} changed" if keys else "it reads as it did"
+def _changes(before: dict[str, Any], after: dict[str, Any], new_tags: dict[str, str]) -> str:
+    """A rename is told as one, since a list of all its keys would hide a change of unit or range among them."""
+    channels = before.get("channels", {})
+    renamed = {old: new for old, new in new_tags.items() if old in channels and new not in channels}
+    before = before | {"channels": {renamed.get(tag, tag): channel for tag, channel in channels.items()}}
+    first = {key: renamed.get(value, value) if isinstance(value, str) else value for key, value in flatten(before)}
+    second = dict(flatten(after))
+    told = tuple(f"channels.{new}.was" for new in renamed.values())
+    keys = [key for key in first | second if first.get(key) != second.get(key) and not key.startswith(told)]
+    parts = [f"{old} was renamed {new}" for old, new in renamed.items()]
+    if keys:
+        more = f" and {len(keys) - _MOST_NAMED:,} more" if len(keys) > _MOST_NAMED else ""
+        parts.append(f"{', '.join(keys[:_MOST_NAMED])}{more} changed")
+    return "; ".join(parts) or "it reads as it did"
 
 
 def _term_changes(stated: dict[str, Any], current: dict[str, Any]) -> Iterator[TermChange]:
