@@ -77,7 +77,7 @@ def test_conflicts_in_any_order_and_rejects_close_and_verify(stack):
         (conflict,) = statement["conflicts"]
         assert (conflict["instants"], conflict["difference"]) == (1, 0.25)
         sources = {each["source"]: each["rows"] for each in statement["unreadable"]}
-        assert sources == {"july, first.csv": 2, "The feed of messages": 1}
+        assert sources == {"july, first.csv": 2}
         assert statement["held_tco2e"] > 0
 
     files = members(site.bundle(closed))

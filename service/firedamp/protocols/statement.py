@@ -80,7 +80,7 @@ class Disputed(BaseModel):
 
 
 class Unread(BaseModel):
-    """Rows of a file, or messages, that could not be read."""
+    """Rows of a file that could not be read."""
 
     source: str
     rows: int

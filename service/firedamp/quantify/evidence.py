@@ -25,7 +25,7 @@ _RECENT_ANSWERS = 8
 
 
 class Unreadable(NamedTuple):
-    """Rows of a file, or messages, that could not be read and may have held readings."""
+    """Rows of a file that could not be read and may have held readings."""
 
     source: str
     rows: int

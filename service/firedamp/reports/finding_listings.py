@@ -113,7 +113,7 @@ def conflicts(site: Site, statement: Statement) -> Listing:
 
 def unreadable(statement: Statement) -> Listing:
     rows: list[list[Value]] = [[each.source, each.rows, each.reason] for each in statement.unreadable]
-    return Listing("Rows and messages that could not be read", ["Source", "Rows", "First reason"], rows)
+    return Listing("Rows of files that could not be read", ["Source", "Rows", "First reason"], rows)
 
 
 def of_readings(site: Site, statement: Statement) -> list[Listing]:

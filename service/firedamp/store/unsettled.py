@@ -27,9 +27,9 @@ GROUP BY s.id
 # The origin of a file's row reads "file NAME, sheet SHEET, line 7, TAG".
 _UNREADABLE = """
 SELECT source, size, (SELECT reason FROM rejected WHERE id = first)
-FROM (SELECT CASE WHEN kind = 'file' THEN regexp_replace(origin, '^file |, (sheet |line [0-9]).*$', '', 'g')
-                  ELSE 'The feed of messages' END AS source, count(*) AS size, min(id) AS first
-      FROM rejected WHERE site = $1 AND status = 'open' GROUP BY 1) AS sources
+FROM (SELECT regexp_replace(origin, '^file |, (sheet |line [0-9]).*$', '', 'g') AS source,
+             count(*) AS size, min(id) AS first
+      FROM rejected WHERE site = $1 AND status = 'open' AND kind = 'file' GROUP BY 1) AS sources
 ORDER BY first
 """
 _OF_SITES_IN_USE = """
@@ -63,7 +63,10 @@ async def expired(conn: AsyncConnection) -> list[Pile]:
 
 
 async def unreadable(conn: AsyncConnection, site: str) -> list[Unreadable]:
-    """A site's open rejects: those of each file together, and those of all messages, with the first one's reason."""
+    """The open rejects of each of a site's files, with the first one's reason.
+
+    Refused messages are left out, so that a statement is the same from files and from Kafka. Closing warns of them.
+    """
     return [Unreadable(*row) for row in await (await driver(conn)).fetch(_UNREADABLE, site)]
 
 

@@ -42,7 +42,7 @@ records.json      the records posted beside the document, and those withdrawn
 readings/         one file per channel: times in UTC, values as sent, in the channel's unit
 corrections.csv   values that count in place of readings; of two for one reading, the later line stands
 conflicts.csv     differing values that came for a time already filled; an unsettled one can hold tonnes
-unreadable.json   the rows and messages that were sent for the site and could not be read
+unreadable.json   the rows of the site's files that could not be read
 daily-totals.csv  the number and the sum of each channel's readings, by UTC day
 attachments/      the certificates, approvals and invoices that the records name, each with its SHA-256 in its name
 attachments.json  who attached each and when, and any that a record names and the site did not have

@@ -85,7 +85,7 @@ def readings_in_future(review: Review[Any, Any]) -> Iterator[Fault]:
     "rows-unreadable",
     "note",
     "monitoring",
-    rule="Rows of a file, or messages, could not be read.",
+    rule="Rows of a file could not be read.",
     remedy="Mend them and send them again, or dismiss them if they held no readings.",
 )
 def rows_unreadable(review: Review[Any, Any]) -> Iterator[Fault]:
@@ -93,7 +93,7 @@ def rows_unreadable(review: Review[Any, Any]) -> Iterator[Fault]:
     for unreadable in review.evidence.unreadable():
         counts[unreadable.source] += unreadable.rows
     for source, count in counts.items():
-        rows = "one row or message" if count == 1 else f"{count:,} rows or messages"
+        rows = "one row" if count == 1 else f"{count:,} rows"
         yield Fault(source, f"{source} has {rows} that could not be read, and may hold readings.")
 
 
