@@ -36,6 +36,9 @@ def free_port() -> int:
 def remembered_port(path: Path) -> int:
     """The port kept in a file, so that clients find a server where it was; a new one if that is taken."""
     if not path.exists() or not is_free(port := int(path.read_text())):
-        port = free_port()
+        # Another server's port looks free until that server has started.
+        promised = {other.read_text().strip() for other in path.parent.glob("*.port")}
+        while str(port := free_port()) in promised:
+            pass
         write_private(path, f"{port}\n")
     return port
