@@ -73,5 +73,5 @@ def test_calc_prints_a_statement_that_a_person_can_read(capsys):
     lines = [" ".join(line.split()) for line in calc(capsys, "carb-drainage-gaps").splitlines()]
     assert "Emission reductions 14,466.134 t CO2e" in lines
     assert "BE_MR 16,649.156 tCO2e Eq. 5.16" in " ".join(lines)
-    assert "AT-201 2025-10-23T13:00:00-04:00 209.250 none-too-long" in lines
+    assert "AT-201 2025-10-23T13:00:00-04:00 209.250 no reading none-too-long" in lines
     assert "volume_scf:gob-flare" in calc(capsys, "carb-drainage-gaps", "--full")

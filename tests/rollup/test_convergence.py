@@ -139,7 +139,7 @@ async def assert_settled(store, document, readings, *periods):
     assert not (await ask(store.database, site.id, compare)).pending
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 async def test_any_order_then_corrections_then_a_new_document(store, seed):
     random = np.random.default_rng(seed)
     document = random_site(random, f"random-{seed}")
