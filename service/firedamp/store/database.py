@@ -13,27 +13,14 @@ from sqlalchemy import Column, DateTime, MetaData, event, exc, func
 from sqlalchemy.ext.asyncio import AsyncConnection, create_async_engine
 from sqlalchemy.pool import ConnectionPoolEntry
 
-from firedamp.settings import Settings, SettingsError
+from firedamp.settings import Settings
+from firedamp.store.connecting import CONNECT_TIMEOUT_S, connect
 
 log = logging.getLogger(__name__)
 
 metadata = MetaData()
 
-_CONNECT_TIMEOUT_S = 5
 _PING_EVERY_S = 5
-
-_SESSION = {
-    "application_name": "firedamp",
-    "timezone": "UTC",
-    "jit": "off",
-    # A generic plan cannot exclude chunks, so it would lock every one of them.
-    "plan_cache_mode": "force_custom_plan",
-    # The locks of a client that has vanished must not hold up its successor for long.
-    "idle_in_transaction_session_timeout": "10min",
-    "tcp_keepalives_idle": "20",
-    "tcp_keepalives_interval": "5",
-    "tcp_keepalives_count": "3",
-}
 
 # SQLSTATE prefixes: connection, read-only, timed-out transaction, log-in, no such database, deadlock, privilege,
 # resources, lock or state, shutdown or cancellation, system error.
@@ -116,19 +103,10 @@ class Database:
         event.listen(self.engine.sync_engine, "close", _hang_up)
 
     async def _connect(self) -> "asyncpg.Connection[Any]":
-        # asyncpg reads the URL itself, because it knows libpq's sslmode and sslrootcert and SQLAlchemy does not.
-        try:
-            raw = await asyncpg.connect(
-                self._settings.database_url,
-                timeout=_CONNECT_TIMEOUT_S,
-                command_timeout=self._settings.database_timeout_s,
-                server_settings=_SESSION,
-            )
-        except asyncpg.ClientConfigurationError as error:
-            raise SettingsError(f"FIREDAMP_DATABASE_URL: {error}") from error
+        raw = await connect(self._settings)
         try:
             for pid, since in list(self._abandoned.items()):
-                await raw.execute(_END_ABANDONED, pid, time.monotonic() - since, timeout=_CONNECT_TIMEOUT_S)
+                await raw.execute(_END_ABANDONED, pid, time.monotonic() - since, timeout=CONNECT_TIMEOUT_S)
                 self._abandoned.pop(pid, None)
         except BaseException:
             raw.terminate()
