@@ -43,7 +43,7 @@ async def test_a_document_and_its_records_stay_valid_together(store):
         await store(sites.add_records, "valid", [check("X"), check("Y")], "tester")
     assert await store(records.page, "valid") == []
     (added,) = await store(sites.add_records, "valid", [check("X")], "tester")
-    with pytest.raises(SiteError, match="no channel 'X'"):
+    with pytest.raises(SiteError, match="record names X, which this document lacks"):
         await store.site("valid")
 
     assert await store(sites.withdraw_record, "valid", added.id, "wrong meter", "tester")
