@@ -24,6 +24,9 @@ _JAVA_OPTIONS = (
     "-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info",  # for the line that says it has started
 )
 
+QUICK_START = "-XX:TieredStopAtLevel=1"
+"""For a Java process that ends soon, to which the optimising compiler costs more than it saves."""
+
 _ONE_NODE = {
     "process.roles": "broker,controller",
     "node.id": 1,
@@ -52,33 +55,47 @@ _ONE_NODE = {
 
 
 class Kafka(Server):
-    """`format_options` go to Kafka's storage tool when the data folder is made, as in `--add-scram`."""
+    """`format_options` go to Kafka's storage tool when the data folder is made, as in `--add-scram`.
+
+    `java_options` override ours.
+    """
 
     def __init__(
-        self, folder: Path, config: Mapping[str, object] | None = None, *, format_options: Sequence[str] = ()
+        self,
+        folder: Path,
+        config: Mapping[str, object] | None = None,
+        *,
+        name: str = "kafka",
+        format_options: Sequence[str] = (),
+        java_options: Sequence[str] = (),
     ) -> None:
-        super().__init__(Process("kafka", folder.absolute()), config)
+        super().__init__(Process(name, folder.absolute()), config)
         self._format_options = format_options
+        self._java_options = java_options
 
     @cached_property
     def controller_port(self) -> int:
-        return self._remembered_port("kafka-controller")
+        return self._remembered_port(f"{self.process.name}-controller")
 
     @property
     def bootstrap(self) -> str:
         return f"{HOST}:{self.port}"
 
     def launch(self) -> None:
-        java = [*find_tools("java"), *_JAVA_OPTIONS, "-cp", kafka_class_path()]
         if not self.data.exists():
-            cluster_id = base64.urlsafe_b64encode(secrets.token_bytes(16)).decode().rstrip("=")
-            with staged(self.data) as partial:
-                options = [f"--cluster-id={cluster_id}", f"--config={self._configure(partial)}", *self._format_options]
-                quick_java = [*java, "-XX:TieredStopAtLevel=1"]
-                run_tool(
-                    "format Kafka's storage", [*quick_java, "kafka.tools.StorageTool", "format", *options], cwd=partial
-                )
-        self.process.launch([*java, "kafka.Kafka", self._configure(self.data)], cwd=self.data)
+            self.format()
+        self.process.launch([*self._java(), "kafka.Kafka", self._configure(self.data)], cwd=self.data)
+
+    def format(self) -> None:
+        """Make the data folder, as that of a new cluster."""
+        java = [*self._java(), QUICK_START]
+        cluster_id = base64.urlsafe_b64encode(secrets.token_bytes(16)).decode().rstrip("=")
+        with staged(self.data) as partial:
+            options = [f"--cluster-id={cluster_id}", f"--config={self._configure(partial)}", *self._format_options]
+            run_tool("format Kafka's storage", [*java, "kafka.tools.StorageTool", "format", *options], cwd=partial)
+
+    def _java(self) -> list[str]:
+        return [*find_tools("java"), *_JAVA_OPTIONS, *self._java_options, "-cp", kafka_class_path()]
 
     def is_ready(self) -> bool:
         return b"Kafka Server started" in self.process.output()
