@@ -5,13 +5,13 @@ import asyncio
 import pytest
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from firedamp.ingest import aiokafka_private, topics
+from firedamp.ingest import aiokafka_private, clients, topics
 
 
 @pytest.fixture
 async def consumer(settings):
     await topics.ensure(settings)
-    async with AIOKafkaConsumer(metadata_max_age_ms=50, **topics.client_options(settings)) as consumer:
+    async with AIOKafkaConsumer(metadata_max_age_ms=50, **clients.client_options(settings)) as consumer:
         yield consumer
 
 

@@ -19,6 +19,7 @@ COMMANDS: list[tuple[str, str]] = [
     ("consumer", "roles:consumer"),
     ("worker", "roles:worker"),
     ("migrate", "roles:migrate"),
+    ("topics", "topics:topics"),
     ("import", "importing:import_files"),
     ("imports", "imports:app"),
     ("conflicts", "conflicts:app"),

@@ -27,8 +27,11 @@ def worker() -> None:
 def migrate() -> None:
     """Create or update the database's tables. Safe to repeat, and to run twice at once."""
     from firedamp.cli.terminal import say
+    from firedamp.cli.topics import warn_of_unsafe_topics
     from firedamp.settings import Settings
     from firedamp.store.migrate import upgrade
 
-    asyncio.run(upgrade(Settings()))
+    settings = Settings()
+    asyncio.run(upgrade(settings))
     say("The database is up to date.")
+    warn_of_unsafe_topics(settings)

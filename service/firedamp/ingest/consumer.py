@@ -6,15 +6,17 @@ with Kafka is met in one way: drop the client and whatever it fetched, and resum
 
 import asyncio
 import logging
+import re
 from contextlib import suppress
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import IllegalStateError, KafkaError
 
 from firedamp import health
-from firedamp.ingest import metrics, topics
+from firedamp.ingest import aiokafka_private, clients, durability, metrics, topics
+from firedamp.ingest.aiokafka_private import Edge, offsets_at
 from firedamp.ingest.partitions import Partitions, publish_losses, request_timeout
-from firedamp.ingest.progress import Progress, StallDetector, Stalled
+from firedamp.ingest.progress import DiscoveryCheck, OpenTransactions, Progress, StallDetector, Stalled
 from firedamp.ingest.sink import Batch, Sink, size_bytes
 from firedamp.settings import Settings
 from firedamp.store.database import Database
@@ -33,7 +35,7 @@ _GRACE_S = 5
 async def run(settings: Settings, stop: asyncio.Event) -> None:
     """Consume until `stop` is set, then finish the batch in hand if the servers allow. Outages never end it."""
     settings.require("database_url", "kafka_bootstrap")
-    topics.client_options(settings)  # unusable certificates are no outage
+    clients.client_options(settings)  # unusable certificates are no outage
     database = Database(settings)
     try:
         async with health.serve(settings, "consumer") as pulse:
@@ -83,11 +85,13 @@ class _Session:
             request_timeout_ms=session_ms + round(settings.kafka_timeout_s * 1000),
             fetch_max_wait_ms=_POLL_MS,
             fetch_max_bytes=4 * _BATCH_BYTES,
-            **topics.client_options(settings),
+            **clients.client_options(settings),
         )
+        aiokafka_private.harden(self._client)
         self._partitions = Partitions(settings, self._client, sink)
         self._progress = Progress()
         self._stalls = StallDetector(settings.stall_s)
+        self._transactions = OpenTransactions(settings.stall_s)
         self._most_records = _FIRST_BATCH_RECORDS
         self._writing: asyncio.Task[None] | None = None
 
@@ -98,7 +102,12 @@ class _Session:
                 await self._client.start()
             self._client.subscribe(pattern=topics.pattern(self._settings), listener=self._partitions)
             async with asyncio.TaskGroup() as self._tasks:
-                chores = [self._tasks.create_task(chore) for chore in (self._watch(), self._keep_committing())]
+                chores = [
+                    self._tasks.create_task(self._watch()),
+                    self._tasks.create_task(self._keep_committing()),
+                    self._tasks.create_task(self._watch_discovery()),
+                    self._tasks.create_task(durability.watch(self._settings, self._client.subscription)),
+                ]
                 while not stop.is_set():
                     await self._step()
                 await self._written()
@@ -108,7 +117,7 @@ class _Session:
         except ExceptionGroup as failures:
             raise failures.exceptions[0] from None
         finally:
-            await topics.finish(self._client.stop())
+            await clients.finish(self._client.stop())
 
     async def _step(self) -> None:
         try:
@@ -132,6 +141,8 @@ class _Session:
         if jumps := {tp: first for tp, first in firsts.items() if first != expected[tp]}:
             await self._written()
             await self._partitions.explain(jumps)
+            if self._partitions.needs_placing:
+                return
         ends = jumps | {tp: records[-1].offset + 1 for tp, records in fetched.items()}
         if not fetched:
             self._stalls.note_empty_fetch()
@@ -186,11 +197,29 @@ class _Session:
             async with request_timeout(self._settings):
                 if not partitions:
                     await self._client.topics()
-                ends = await self._client.end_offsets(partitions) if partitions else {}
-            lag = self._progress.lag(ends)
-            metrics.LAG.set(lag)
-            self._stalls.check(self._partitions.expected, ends)
-            if lag == 0 and self._partitions.settled:
+                ends = await offsets_at(self._client, Edge.END, partitions)
+                readable = await offsets_at(self._client, Edge.READABLE_END, self._progress.behind(ends))
+            metrics.LAG.set(self._progress.lag(ends))
+            metrics.OPEN_TRANSACTION.set(self._transactions.longest_s(readable, ends))
+            self._stalls.check(self._partitions.expected, readable)
+            if not self._progress.behind(ends) and self._partitions.settled:
                 with suppress(Exception):
                     await self._sink.attempt(publish_losses)
                     self._pulse.beat()
+            elif self._transactions.overdue and not self._progress.behind(readable) and self._pulse.why_unready():
+                self._pulse.fail("a gateway's open transaction holds up a partition")
+
+    async def _watch_discovery(self) -> None:
+        """Compare what the client follows with what the brokers have, by another path than the client's own."""
+        ours = re.compile(topics.pattern(self._settings))
+        check = DiscoveryCheck()
+        while True:
+            await asyncio.sleep(max(self._settings.stall_s / 2, 2 * self._settings.kafka_discovery_s))
+            async with request_timeout(self._settings):
+                existing = {tp for tp in await aiokafka_private.all_partitions(self._client) if ours.match(tp.topic)}
+            followed = {
+                TopicPartition(topic, number)
+                for topic in self._client.subscription()
+                for number in self._client.partitions_for_topic(topic) or ()
+            }
+            check.compare(existing, followed)

@@ -4,9 +4,10 @@ import asyncio
 import re
 import time
 
-from aiokafka import AIOKafkaConsumer
+from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from firedamp.ingest import aiokafka_private, topics
+from firedamp.ingest import aiokafka_private, clients, topics
+from firedamp.ingest.aiokafka_private import Edge, offsets_at
 from firedamp.settings import Settings
 from firedamp.store import offsets
 from firedamp.store.database import Database
@@ -19,13 +20,13 @@ class Lag:
     """Compares the topics' ends with the offsets stored beside the readings. Raises KafkaUnavailable.
 
     Any partition of the shared topic may hold a site's messages, since gateways partition as they like. So a site's
-    figures cover the whole shared topic and its own.
+    figures cover the whole shared topic and its own. What is in an open transaction, or behind one, counts as waiting.
     """
 
     def __init__(self, settings: Settings, database: Database) -> None:
         self._settings = settings
         self._database = database
-        options = topics.client_options(settings)
+        options = clients.client_options(settings)
         self._link = topics.Link(settings, lambda: AIOKafkaConsumer(enable_auto_commit=False, **options))
 
     async def backlog(self, site: str | None = None) -> int:
@@ -42,16 +43,34 @@ class Lag:
             await asyncio.sleep(_POLL_S)
         return True
 
-    async def _ends(self, site: str | None) -> dict[Partition, int]:
-        ours = re.compile(topics.pattern(self._settings))
+    async def why_waiting(self, site: str | None) -> str:
+        """What to tell someone for whom `wait` ran out."""
+        ends = await self._ends(site)
+        readable = await self._ends(site, Edge.READABLE_END)
+        held = [
+            f"partition {number} of {topic}"
+            for (topic, number), end in sorted(ends.items())
+            if readable.get((topic, number), end) < end
+        ]
+        if held:
+            return f"a gateway's open transaction holds up {', '.join(held)}; the gateway must commit or abort it"
+        return "is a consumer running?"
+
+    async def _ends(self, site: str | None, edge: Edge = Edge.END) -> dict[Partition, int]:
         async with self._link.use() as client:
-            partitions = [
-                partition
-                for partition in await aiokafka_private.all_partitions(client)
-                if ours.match(partition.topic)
-                and (site is None or topics.owner(self._settings, partition.topic) in (None, site))
-            ]
-            return dict(await client.end_offsets(partitions))
+            while True:
+                partitions = [tp for tp in await aiokafka_private.all_partitions(client) if self._may_hold(tp, site)]
+                ends = await offsets_at(client, edge, partitions)
+                if len(ends) == len(partitions):
+                    return dict(ends)
+                # One is new to the client, has just been deleted, or has no leader and may hold unread messages.
+                await asyncio.sleep(_POLL_S)
+                await aiokafka_private.refresh_metadata(client)
+
+    def _may_hold(self, partition: TopicPartition, site: str | None) -> bool:
+        if not re.match(topics.pattern(self._settings), partition.topic):
+            return False
+        return site is None or topics.owner(self._settings, partition.topic) in (None, site)
 
     async def _short_of(self, ends: dict[Partition, int]) -> int:
         async with self._database.transaction() as conn:

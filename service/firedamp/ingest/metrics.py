@@ -11,3 +11,8 @@ LAG = Gauge("firedamp_consumer_lag_messages", "Kafka records not yet stored, in 
 LEADERLESS = Gauge("firedamp_consumer_leaderless_partitions", "Partitions of this consumer that no broker can serve")
 EXPIRED = Gauge("firedamp_kafka_expired_messages", "Kafka records ever deleted before they were stored")
 EXPIRED_AT = Gauge("firedamp_kafka_expired_timestamp_seconds", "When the last such loss was noticed; 0 if never")
+OPEN_TRANSACTION = Gauge(
+    "firedamp_consumer_open_transaction_seconds", "How long an open transaction has held up one of its partitions"
+)
+UNSAFE_TOPICS = Gauge("firedamp_kafka_unsafe_topics", "Topics that can lose data, by the setting at fault", ["setting"])
+UNCHECKED_TOPICS = Gauge("firedamp_kafka_unchecked_topics", "Topics whose settings Kafka does not let us read")

@@ -10,6 +10,7 @@ from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.ingest import aiokafka_private, metrics, topics
+from firedamp.ingest.aiokafka_private import Edge, offsets_at
 from firedamp.ingest.sink import Sink
 from firedamp.settings import Settings
 from firedamp.store import offsets
@@ -94,7 +95,10 @@ class Partitions(ConsumerRebalanceListener):  # type: ignore[misc]
         stored = await self._sink.insist(partial(offsets.stored, group=self._settings.kafka_group))
         async with request_timeout(self._settings):
             committed = dict(zip(assigned, await asyncio.gather(*map(self._client.committed, assigned)), strict=True))
-            earliest = await self._client.beginning_offsets(assigned)
+            earliest = await offsets_at(self._client, Edge.START, assigned)
+        if len(earliest) < len(assigned):  # one was deleted or lost its leader meanwhile
+            self.distrust_positions()
+            return
         starts = {tp: max(earliest[tp], min(stored.get(tp, 0), committed[tp] or 0)) for tp in assigned}
         lost = {tp: (stored.get(tp, 0), earliest[tp]) for tp in assigned}
         # A rebalance may have come during any wait.
@@ -121,9 +125,13 @@ class Partitions(ConsumerRebalanceListener):  # type: ignore[misc]
         """Account for partitions that went on from another offset than expected.
 
         Transactions leave harmless gaps. It is a loss only if the partition now begins after the expected offset.
+        If one of them cannot say where it begins, ask to be placed anew.
         """
         async with request_timeout(self._settings):
-            earliest = await self._client.beginning_offsets(list(jumps))
+            earliest = await offsets_at(self._client, Edge.START, jumps)
+        if len(earliest) < len(jumps):
+            self.distrust_positions()
+            return
         lost = {tp: (self.expected[tp], min(earliest[tp], offset)) for tp, offset in jumps.items()}
         starts = {tp: offset for tp, offset in jumps.items() if offset < self.expected[tp] or lost[tp][0] < lost[tp][1]}
         if starts:

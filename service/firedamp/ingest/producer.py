@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 from aiokafka import AIOKafkaProducer
 
-from firedamp.ingest import topics
+from firedamp.ingest import clients, topics
 from firedamp.ingest.message import encode
 from firedamp.ingest.topics import KafkaUnavailable
 from firedamp.quantify.readings import Series
@@ -32,13 +32,13 @@ class Producer:
 
     def __init__(self, settings: Settings) -> None:
         self._topic = settings.kafka_topic
-        options = topics.client_options(settings)
+        options = clients.client_options(settings)
         # Not idempotent: such a producer retries for ever, and a repeat does no harm here.
         self._link = topics.Link(
             settings,
             lambda: AIOKafkaProducer(
                 acks="all",
-                compression_type="lz4",
+                compression_type=None if settings.kafka_compression == "none" else settings.kafka_compression,
                 max_batch_size=256 * 1024,
                 request_timeout_ms=round(settings.kafka_timeout_s * 1000),
                 **options,
@@ -78,6 +78,9 @@ class Producer:
 
     async def _confirm(self, site: str, payloads: list[bytes], headers: list[tuple[str, bytes]]) -> None:
         async with self._link.use() as client:
+            if len(payloads) == 1:  # as most posts are
+                await (await client.send(self._topic, payloads[0], site.encode(), headers=headers))
+                return
             sent = []
             try:
                 for payload in payloads:
