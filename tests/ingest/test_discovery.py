@@ -1,8 +1,12 @@
 """Sites' topics come and go, and the consumer goes on finding them."""
 
+import asyncio
+
 import pytest
 from prometheus_client import REGISTRY
+from sqlalchemy import text
 
+from firedamp.ingest import aiokafka_private, topics
 from tests.pipeline import administering, consuming, eventually, message, opened, produce
 
 
@@ -37,11 +41,42 @@ def reconnections():
     return REGISTRY.get_sample_value("firedamp_consumer_retries_total", {"server": "kafka"}) or 0
 
 
-async def test_a_topic_that_is_deleted_and_made_again_neither_hides_new_ones_nor_costs_the_client(store, settings):
+async def test_a_topic_deleted_while_the_consumer_takes_it_up_hides_no_later_one(store, settings):
+    async def placing():
+        return await store.sql("SELECT 1 FROM pg_locks WHERE relation = 'kafka_offsets'::regclass AND NOT granted")
+
     before = reconnections()
     async with consuming(settings):
-        for minute in range(8):
-            await arrives(store, "north", minute)
-            await delete(settings, "north")
         await arrives(store, "south", 0)
+        await delete(settings, "south")
+        await asyncio.sleep(1)
+        async with store.database.transaction() as conn:
+            await conn.execute(text("LOCK kafka_offsets"))
+            await topics.ensure(settings, "north")
+            await eventually(placing)
+            await delete(settings, "north")
+            await asyncio.sleep(1)  # for the consumer to hear of it
+        await asyncio.sleep(1)
+        await arrives(store, "south", 1)
+        async with administering(settings) as admin:
+            assert f"{settings.kafka_topic}.north" not in await admin.list_topics()
+        await arrives(store, "north", 2)
     assert reconnections() == before
+
+
+async def test_a_client_that_stops_finding_topics_is_replaced_and_says_so(store, settings, monkeypatch, caplog):
+    clients = []
+    monkeypatch.setattr(aiokafka_private, "pace_metadata", lambda client, _: clients.append(client))
+
+    async def learn_nothing(*_):
+        return True
+
+    async with consuming(settings, stall_s=1):
+        await arrives(store, "north", 0)
+        network = clients[0]._client
+        update = network._metadata_update
+        network._metadata_update = lambda cluster, names: (learn_nothing if cluster is network.cluster else update)(
+            cluster, names
+        )
+        await arrives(store, "south", 0)
+    assert any("does not find partition 0" in getattr(record, "error", "") for record in caplog.records)
