@@ -31,13 +31,21 @@ class Settings(BaseSettings):
     kafka_partitions: int = Field(6, ge=1)
     kafka_replication: int | None = Field(None, ge=1)
     kafka_retention_days: float = Field(30, gt=0)
+    kafka_compression: Literal["lz4", "gzip", "snappy", "zstd", "none"] = "lz4"
     kafka_timeout_s: float = Field(5, gt=0)
     kafka_session_timeout_s: float = Field(15, gt=0)
     kafka_discovery_s: float = Field(3, gt=0)
     kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
-    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "SCRAM-SHA-512"
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = "SCRAM-SHA-512"
     kafka_sasl_username: str | None = None
     kafka_sasl_password: str | None = Field(None, repr=False)
+    kafka_oauth_token_url: str = Field("", pattern=r"^(https?://\S+)?$")
+    kafka_oauth_client_id: str = ""
+    kafka_oauth_client_secret: str = Field("", repr=False)
+    kafka_oauth_scope: str = ""
+    kafka_oauth_token_command: str = Field("", repr=False)
+    kafka_oauth_token_file: Path | None = None
+    kafka_oauth_extensions: str = Field("", pattern=r"^([A-Za-z]+=[^,\s]+(,[A-Za-z]+=[^,\s]+)*)?$")
     kafka_ssl_ca_file: Path | None = None
     kafka_ssl_cert_file: Path | None = None
     kafka_ssl_key_file: Path | None = None
@@ -67,7 +75,7 @@ class Settings(BaseSettings):
     url: str = "http://127.0.0.1:8000"
     api_key: str | None = Field(None, repr=False)
 
-    @field_validator("log_level", "smtp_security", mode="before")
+    @field_validator("log_level", "smtp_security", "kafka_compression", mode="before")
     @classmethod
     def _any_case(cls, level: object) -> object:
         return level.lower() if isinstance(level, str) else level
@@ -85,9 +93,23 @@ class Settings(BaseSettings):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if "SASL" in self.kafka_security_protocol and not (self.kafka_sasl_username and self.kafka_sasl_password):
+        if self.kafka_sasl_mechanism == "OAUTHBEARER":
+            self._check_oauth()
+        elif "SASL" in self.kafka_security_protocol and not (self.kafka_sasl_username and self.kafka_sasl_password):
             raise ValueError("SASL needs FIREDAMP_KAFKA_SASL_USERNAME and FIREDAMP_KAFKA_SASL_PASSWORD")
         return self
+
+    def _check_oauth(self) -> None:
+        if "SASL" not in self.kafka_security_protocol:
+            raise ValueError("OAUTHBEARER needs FIREDAMP_KAFKA_SECURITY_PROTOCOL to be SASL_SSL or SASL_PLAINTEXT")
+        sources = self.kafka_oauth_token_url, self.kafka_oauth_token_command.strip(), self.kafka_oauth_token_file
+        if sum(map(bool, sources)) != 1:
+            raise ValueError(
+                "OAUTHBEARER needs exactly one of FIREDAMP_KAFKA_OAUTH_TOKEN_URL, FIREDAMP_KAFKA_OAUTH_TOKEN_COMMAND "
+                "and FIREDAMP_KAFKA_OAUTH_TOKEN_FILE"
+            )
+        if self.kafka_oauth_token_url and not (self.kafka_oauth_client_id and self.kafka_oauth_client_secret):
+            raise ValueError("a token URL needs FIREDAMP_KAFKA_OAUTH_CLIENT_ID and FIREDAMP_KAFKA_OAUTH_CLIENT_SECRET")
 
     def require(self, *names: str) -> None:
         """Fail at the start, rather than retry for ever, when a server has not been named."""
