@@ -36,6 +36,7 @@ if [ "$purpose" = test ]; then
     need nodejs has node
     need npm has npm
     need kcat has kcat
+    need pgbouncer sh -c 'command -v pgbouncer || test -x /usr/sbin/pgbouncer'
     need chromium has chromium
     need libreoffice-calc sh -c 'test -e "$(dirname "$(readlink -f "$(command -v soffice)")")/scalc"'
     need poppler-utils has pdftoppm

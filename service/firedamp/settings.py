@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from firedamp import database_url
 from firedamp.addresses import mail_address
 
 _SERVER = re.compile(r"(\[[^\]]+\]|[^:@\[]*)(:[0-9]{1,5})?")
@@ -24,6 +25,7 @@ class Settings(BaseSettings):
     database_url: str = Field("", repr=False)
     database_pool_size: int = Field(10, ge=2)
     database_timeout_s: float = Field(60, gt=0)
+    compress_after_days: float = Field(35, ge=0, le=36_500)
 
     kafka_bootstrap: str = ""
     kafka_topic: str = Field("firedamp.readings", pattern=r"^[A-Za-z0-9._-]{1,180}$")
@@ -89,6 +91,7 @@ class Settings(BaseSettings):
         servers = re.split(r"[/?#]", rest)[0].split("@", 1)[-1]
         if not all(_SERVER.fullmatch(server) for server in servers.split(",")):
             raise ValueError("has no valid HOST:PORT; in a password write / as %2F, ? as %3F, # as %23 and @ as %40")
+        database_url.parse(url)
         return url and f"postgresql://{rest}"
 
     @model_validator(mode="after")

@@ -5,6 +5,7 @@ import os
 import random
 import socket
 import ssl
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 import asyncpg
@@ -128,7 +129,7 @@ def _files(url: DatabaseUrl) -> dict[str, str]:
             raise UnusableUrl("sslrootcert=system: no authorities found; install ca-certificates or set SSL_CERT_FILE")
         files["sslrootcert"] = bundle
     for name, path in files.items():
-        if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        if not (Path(path).is_file() and os.access(path, os.R_OK)):
             raise UnusableUrl(f"{name}: cannot read the file {path}")
     return files
 
