@@ -14,7 +14,7 @@ from firedamp.quantify.gaps import Tier
 from firedamp.quantify.grid import STEPS, Step
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.readings import Series
-from firedamp.quantify.statistics import add_statistics
+from firedamp.quantify.statistics import statistics
 from firedamp.site import Site
 from firedamp.site.clock import DAY, NEVER, ceil_day, floor_day
 
@@ -132,5 +132,5 @@ class Engine:
     def _run(self, frame: Frame) -> Ledger:
         with np.errstate(invalid="ignore"):  # NaN stands for missing, and is masked before it is summed
             self._roll_up(frame)
-            add_statistics(frame)
-        return frame.ledger()
+            names, values = statistics(frame)
+        return frame.ledger(names, values)

@@ -1,7 +1,8 @@
 """The frame: a stretch of readings on which a protocol works slot by slot, and the rows that it writes."""
 
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,10 +10,11 @@ import numpy as np
 
 from firedamp.quantify import grid, totalizers
 from firedamp.quantify.drift import AS_METERED, Scenario
-from firedamp.quantify.ledger import HIGHEST, LOWEST, Ledger, Span
+from firedamp.quantify.ledger import Ledger, Span
 from firedamp.quantify.readings import EMPTY, Floats, Instants, Mask, Series
 from firedamp.quantify.screening import Flaw
 from firedamp.quantify.slots import ChannelSlots, Slots, grid_cadence, to_slots
+from firedamp.quantify.stacking import stacked_slots, stacks
 from firedamp.quantify.timing import LOOK_AROUND, stamp_shift
 from firedamp.site import Channel, Site
 from firedamp.site.clock import DAY, NEVER, floor_day
@@ -30,11 +32,17 @@ class Extent(NamedTuple):
         return cls(min(int(t[0]) for t in times), max(int(t[-1]) for t in times)) if times else None
 
     def covered(self, site: Site) -> tuple[int, int]:
-        shifts = {stamp_shift(site, channel) for channel in site.channels.values()}
-        last = self.last + max(shifts)
-        if any(channel.cadence and channel.slowest > channel.cadence for channel in site.channels.values()):
+        least_shift, most_shift, cadence_changes = site.remembered("stamps", lambda: _stamps(site))
+        last = self.last + most_shift
+        if cadence_changes:
             last = max(last, _last_fine_slot(site, last))
-        return floor_day(self.first + min(shifts), site.zone), last + 1
+        return floor_day(self.first + least_shift, site.zone), last + 1
+
+
+def _stamps(site: Site) -> tuple[int, int, bool]:
+    channels = site.channels.values()
+    shifts = [stamp_shift(site, channel) for channel in channels]
+    return min(shifts), max(shifts), any(channel.cadence and channel.slowest > channel.cadence for channel in channels)
 
 
 def _last_fine_slot(site: Site, instant: int) -> int:
@@ -52,6 +60,10 @@ def margin(site: Site) -> int:
     needs the counts that follow and its recent steps; a held value comes from earlier; and a reading's neighbours say
     how far off its stamp may be.
     """
+    return site.remembered("margin", lambda: _margin(site))
+
+
+def _margin(site: Site) -> int:
     channels = site.channels.values()
     slowest = max(channel.slowest * _slots_involved(channel) for channel in channels)
     earlier = max(totalizers.RECENT if channel.totalizer else channel.hold_length for channel in channels)
@@ -84,6 +96,8 @@ class _Groups(NamedTuple):
     """Among the slots `inside`, the first of each of `rows`."""
     rows: Instants
     """The numbers of the rows in which some slot starts."""
+    cuts: list[int]
+    """The number of each row's first slot, and of the slot after the last row."""
 
 
 class Frame:
@@ -119,24 +133,30 @@ class Frame:
         self._rows = rows
         self._edges: dict[int, Instants] = {}
         self._slots: dict[tuple[str, int], ChannelSlots] = {}
-        self._cuts: dict[int, Instants] = {}
         self._groups: dict[int, _Groups] = {}
         self._sums: dict[str, Floats] = {}
-        self._parts: list[list[Span]] = [[] for _ in rows[1:]]
+        self._parts: list[list[Span]] = [[] for _ in range(len(rows) - 1)]
+        self._stacked: dict[str, ChannelSlots] | None = None
+
+    @property
+    def row_count(self) -> int:
+        return len(self._parts)
 
     def slots(self, tag: str, longest: int = DAY) -> ChannelSlots:
         """A channel's slots over all that is loaded, corrected as the scenario says.
 
         With `longest`, a channel that is slower is taken as if it had that cadence.
         """
-        if longest >= self.site.channels[tag].slowest:
+        if self._stacked is None:
+            self._stacked = self._stack()
+        if longest == DAY or longest >= self.site.channels[tag].slowest:
             longest = DAY
+            if tag in self._stacked:
+                return self._stacked[tag]
         if (tag, longest) not in self._slots:
-            cadence = grid_cadence(self.site, tag, longest)
-            if cadence and cadence not in self._edges:
-                self._edges[cadence] = grid.edges(self.site.zone, cadence, *self._loaded)
+            edges = self._grid(grid_cadence(self.site, tag, longest))
             series = self._readings.get(tag, EMPTY)
-            self._slots[tag, longest] = to_slots(self.site, tag, series, self._edges[cadence], self.scenario, longest)
+            self._slots[tag, longest] = to_slots(self.site, tag, series, edges, self.scenario, longest)
         return self._slots[tag, longest]
 
     def add(self, column: str, slots: Slots, values: Floats | Mask) -> None:
@@ -144,19 +164,22 @@ class Frame:
 
         A roll-up must add the same columns, in the same order, whatever the readings are.
         """
-        inside, firsts, rows = self._group(slots.cadence)
-        sums = np.add.reduceat(values[inside], firsts, dtype=np.float64)
-        if len(rows) < len(self._parts):
-            sums = np.bincount(rows, sums, len(self._parts))
+        sums = self.per_row(np.add, slots, values)
         self._sums[column] = self._sums[column] + sums if column in self._sums else sums
 
-    def add_extremes(self, tag: str, slots: Slots) -> None:
-        """Keep a channel's lowest and highest value in each row."""
-        inside, firsts, rows = self._group(slots.cadence)
-        for ending, extreme in ((LOWEST, np.fmin), (HIGHEST, np.fmax)):
-            found = extreme.reduceat(slots.values[inside], firsts)
-            column = self._sums[tag + ending] = np.zeros(len(self._parts))
-            column[rows] = np.where(np.isnan(found), 0.0, found)
+    def per_row(self, combine: np.ufunc, slots: Slots, values: Floats | Mask) -> Floats:
+        """The values of each row's slots, combined; zero for a row without slots. They may be a stack of channels."""
+        inside, firsts, rows, _ = self._group(slots.cadence)
+        combined: Floats = combine.reduceat(values[..., inside], firsts, axis=-1, dtype=np.float64)
+        if len(rows) == len(self._parts):
+            return combined
+        spread = np.zeros((*values.shape[:-1], len(self._parts)))
+        spread[..., rows] = combined
+        return spread
+
+    def in_rows(self, slots: Slots, mask: Mask) -> bool:
+        """Whether any slot of `mask` starts in the rows."""
+        return bool(np.count_nonzero(mask[self._group(slots.cadence).inside]))
 
     def mark(
         self,
@@ -169,37 +192,52 @@ class Frame:
         tag: str = "",
     ) -> None:
         """Record each run of slots in `mask` as a span, with the sum of each of `amounts` over it."""
-        cuts = self._cut(slots.cadence)
-        if mask[cuts[0] : cuts[-1]].any():
+        if self.in_rows(slots, mask):
             for first, last in runs(mask):
                 self.mark_run(Span(kind, owner, label, 0, 0, tag=tag), slots, first, last, *amounts)
 
     def mark_run(self, span: Span, slots: Slots, first: int, last: int, *amounts: Floats) -> None:
         """Record `span` over the slots numbered `[first, last)`."""
-        cuts = self._cut(slots.cadence)
-        row = int(cuts.searchsorted(first, "right")) - 1
-        end = int(cuts.searchsorted(last))
+        cuts = self._group(slots.cadence).cuts
+        if first >= cuts[-1] or last <= cuts[0]:
+            return
+        row = bisect_right(cuts, first) - 1
+        end = bisect_left(cuts, last)
         for number in range(max(row, 0), min(end, len(self._parts))):
-            a = max(first, int(cuts[number]))
-            b = min(last, int(cuts[number + 1]))
+            a = max(first, cuts[number])
+            b = min(last, cuts[number + 1])
             if a < b:
                 sums = tuple(float(amount[a:b].sum()) for amount in amounts)
                 part = span._replace(start=int(slots.edges[a]), end=int(slots.edges[b]), amounts=sums)
                 self._parts[number].append(part)
 
-    def ledger(self) -> Ledger:
-        """The finished rows. Call it once, when the roll-up is done."""
+    def ledger(self, further: Sequence[str] = (), values: Floats | None = None) -> Ledger:
+        """The finished rows, with `further` columns that have these values. Call it once, when the roll-up is done."""
         for tag, channel in self.site.channels.items():
-            if channel.cadence:
-                self._mark_flaws(tag, self.slots(tag))
+            if channel.cadence and np.count_nonzero((slots := self.slots(tag)).flaws):
+                self._mark_flaws(tag, slots)
         used = self.needed.start, self.needed.end
         for (tag, longest), slots in sorted(self._slots.items(), key=lambda item: item[0]):
             if slots.increases:
                 self.needed.include(*slots.increases.evidence_for(used, self.site.channels[tag]))
                 self._mark_judgements(tag, slots, slots.increases, own_cadence=longest == DAY)
-        values = np.zeros((len(self._parts), len(self._sums)))
-        values += np.array(list(self._sums.values())).T  # which also turns -0.0 into 0.0
-        return Ledger({name: n for n, name in enumerate(self._sums)}, self._rows[:-1], values, self._parts)
+        names = [*self._sums, *further]
+        table = np.zeros((len(self._parts), len(names)))
+        table[:, : len(self._sums)] += np.array(list(self._sums.values())).T  # which also turns -0.0 into 0.0
+        if values is not None:
+            table[:, len(self._sums) :] += values.T
+        return Ledger({name: n for n, name in enumerate(names)}, self._rows[:-1], table, self._parts)
+
+    def _stack(self) -> dict[str, ChannelSlots]:
+        stacked = {}
+        for stack in stacks(self.site):
+            stacked |= stacked_slots(self.site, stack, self._readings, self._grid(stack.cadence), self.scenario)
+        return stacked
+
+    def _grid(self, cadence: int) -> Instants:
+        if cadence and cadence not in self._edges:
+            self._edges[cadence] = grid.edges(self.site.zone, cadence, *self._loaded)
+        return self._edges[cadence]
 
     def _mark_flaws(self, tag: str, slots: ChannelSlots) -> None:
         """A span's amounts are the slots that show a value, those in which it has changed, and the values' sum."""
@@ -229,21 +267,19 @@ class Frame:
 
     def _group(self, cadence: int) -> _Groups:
         if cadence not in self._groups:
-            cuts = self._cut(cadence)
-            rows = np.flatnonzero(np.diff(cuts))
-            self._groups[cadence] = _Groups(slice(int(cuts[0]), int(cuts[-1])), cuts[rows] - cuts[0], rows)
+            cuts = self._edges[cadence][:-1].searchsorted(np.minimum(self._rows, self.end))
+            rows = (cuts[1:] != cuts[:-1]).nonzero()[0]
+            inside = slice(int(cuts[0]), int(cuts[-1]))
+            self._groups[cadence] = _Groups(inside, cuts[rows] - cuts[0], rows, cuts.tolist())
         return self._groups[cadence]
-
-    def _cut(self, cadence: int) -> Instants:
-        """The number of each row's first slot, and of the slot after the last row."""
-        if cadence not in self._cuts:
-            self._cuts[cadence] = self._edges[cadence][:-1].searchsorted(np.minimum(self._rows, self.end))
-        return self._cuts[cadence]
 
 
 def runs(mask: Mask) -> list[tuple[int, int]]:
     """The `[first, last)` positions of each run of true values."""
-    padded = np.zeros(len(mask) + 2, bool)
-    padded[1:-1] = mask
-    turns = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
-    return list(zip(turns[::2], turns[1::2], strict=True))
+    flags = mask.astype(bool, copy=False).tobytes() + b"\0"  # searching bytes costs far less than a NumPy call
+    found = []
+    last = 0
+    while (first := flags.find(1, last)) >= 0:
+        last = flags.find(0, first)
+        found.append((first, last))
+    return found

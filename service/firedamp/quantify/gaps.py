@@ -64,13 +64,9 @@ def fill_gaps(
 
     `usable` says which slots may stand in a window; it is called only if a gap needs one. Call this once per channel.
     """
-    missing = ~slots.measured & slots.active
-    if not missing.any():
-        return Filled(slots.values, slots.values)
-    low, high = slots.values.copy(), slots.values.copy()
-    own = frame.slots(tag)  # `slots` may be corrected to standard conditions
+    low = high = slots.values
     window_mask: Mask | None = None
-    for first, last in runs(missing):
+    for first, last in runs(~slots.measured & slots.active):
         start, end = int(slots.edges[first]), int(slots.edges[last])
         if end < frame.start - frame.margin or start > frame.end + frame.margin:
             continue
@@ -81,7 +77,10 @@ def fill_gaps(
         tier = tiers[number]
         frame.needed.include(start - tier.window - frame.margin, end + tier.window + frame.margin)
         frame.fillable.include(start, end)
+        own = frame.slots(tag)  # `slots` may be corrected to standard conditions
         if window_mask is None:
+            low = low.copy()
+            high = high.copy()
             window_mask = slots.measured & own.fresh & (usable() if usable else True)
         before, after = slots.starts.searchsorted((start - tier.window, end + tier.window))
         window = before + np.flatnonzero(window_mask[before:after])

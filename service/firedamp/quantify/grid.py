@@ -21,7 +21,10 @@ def edges(zone: ZoneInfo, cadence: int, start: int, end: int) -> Instants:
     A daily slot is the whole local day. Where the clocks change and a shorter cadence does not divide the day, its last
     slot is cut short.
     """
-    days = _midnights(zone, local_date(start, zone), local_date(max(start, end - 1), zone))
+    days, common_length = _midnights(zone, local_date(start, zone), local_date(max(start, end - 1), zone))
+    if cadence < DAY and common_length % cadence == 0:
+        opening = start - (start - int(days[0])) % cadence
+        return np.arange(opening, end + cadence if end > start else opening + 1, cadence, dtype=np.int64)
     if cadence < DAY:
         counts = -(-np.diff(days) // cadence)
         within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
@@ -31,10 +34,11 @@ def edges(zone: ZoneInfo, cadence: int, start: int, end: int) -> Instants:
 
 
 @lru_cache(maxsize=256)
-def _midnights(zone: ZoneInfo, first: date, last: date) -> Instants:
+def _midnights(zone: ZoneInfo, first: date, last: date) -> tuple[Instants, int]:
+    """The boundaries of these days, and the longest time that divides each of them."""
     days = np.unique([midnight(first + timedelta(days=n), zone) for n in range((last - first).days + 2)])
     days.flags.writeable = False
-    return days
+    return days, int(np.gcd.reduce(np.diff(days)))
 
 
 def floor_slot(zone: ZoneInfo, cadence: int, instant: int) -> int:

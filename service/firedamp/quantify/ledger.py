@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -104,6 +104,13 @@ class Ledger:
     def __getitem__(self, column: str) -> Floats:
         return self.values[:, self.columns[column]]
 
+    def across(self, owners: Iterable[str], ending: str) -> Floats:
+        """One quantity, such as `:valid_hours`, of several owners: a copy with a column for each."""
+        return self.values.take(self._numbers(owners, ending), axis=1)
+
+    def _numbers(self, owners: Iterable[str], ending: str) -> Instants:
+        return np.array([self.columns[owner + ending] for owner in owners], np.int64)
+
     def total(self, column: str) -> float:
         return float(self._totals[self.columns[column]])
 
@@ -122,15 +129,15 @@ class Ledger:
         if not len(self):
             return self
         index = edges.searchsorted(self.starts, "right") - 1
-        firsts = np.flatnonzero(np.diff(index, prepend=-1))
+        firsts = (index != np.concatenate(([-1], index[:-1]))).nonzero()[0]
         groups = pairwise([*firsts.tolist(), len(self)])
-        parts = [join(span for row in self.parts[first:last] for span in row) for first, last in groups]
+        parts = [join(chain.from_iterable(self.parts[first:last])) for first, last in groups]
         values = np.add.reduceat(self.values, firsts)
+        tags = [name.removesuffix(LOWEST) for name in self.columns if name.endswith(LOWEST)]
+        valid = self.across(tags, ":valid_hours") > 0
         for ending, extreme in ((LOWEST, np.fmin), (HIGHEST, np.fmax)):
-            tags = [name.removesuffix(ending) for name in self.columns if name.endswith(ending)]
-            own = [self.columns[tag + ending] for tag in tags]
-            valid = self.values[:, [self.columns[f"{tag}:valid_hours"] for tag in tags]] > 0
-            folded = extreme.reduceat(np.where(valid, self.values[:, own], np.nan), firsts)
+            own = self._numbers(tags, ending)
+            folded = extreme.reduceat(np.where(valid, self.values.take(own, axis=1), np.nan), firsts)
             values[:, own] = np.where(np.isnan(folded), 0.0, folded)
         return Ledger(self.columns, edges[index[firsts]], values, parts)
 
@@ -145,8 +152,14 @@ class Ledger:
 
     def spans(self, kind: str) -> list[Span]:
         """The joined spans of one kind, cut at the ledger's ends."""
-        return [span for span in self._spans if span.kind == kind]
+        if kind not in self._joined:
+            self._joined[kind] = join([span for span in self._all_parts if span.kind == kind])
+        return list(self._joined[kind])
 
     @cached_property
-    def _spans(self) -> list[Span]:
-        return join(span for row in self.parts for span in row)
+    def _all_parts(self) -> list[Span]:
+        return list(chain.from_iterable(self.parts))
+
+    @cached_property
+    def _joined(self) -> dict[str, list[Span]]:
+        return {}

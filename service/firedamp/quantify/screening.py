@@ -19,6 +19,7 @@ from firedamp.site.units import find_unit
 _ZERO = 1e-30  # loggers write zero as a denormal, which must not count as "above zero"
 _HUGE = 1e20  # and write faults as the largest number they have
 _LONGEST_DAY = 25 / 24
+_CLIPPED = ("methane", "n2o")
 
 _POSSIBLE = tomllib.loads(files("firedamp.quantify").joinpath("possible.toml").read_text("utf-8"))
 _EITHER_SIGN = np.array(_POSSIBLE["markers"]["either_sign"], np.float64)
@@ -62,9 +63,8 @@ def screen(site: Site, tag: str, series: Series, scenario: Scenario = AS_METERED
     shown, low, high = _in_own_unit(site, tag, series)
     shown[np.abs(shown) <= (channel.cutoff or _ZERO)] = 0.0
     least, most = possible(site, tag)
-    size = np.abs(series.value)
-    impossible = (shown < least) | (shown > most) | (size >= _HUGE)
-    like_marker = _like_marker(channel, series.value, size)
+    impossible = (shown < least) | (shown > most) | (np.abs(series.value) >= _HUGE)
+    like_marker = _like_marker(channel, series.value)
     if like_marker.any():
         impossible |= like_marker & ~_led_up_to(channel, series, like_marker)
     valid = series.good & (shown >= low) & (shown <= high) & ~impossible
@@ -84,7 +84,7 @@ def screen(site: Site, tag: str, series: Series, scenario: Scenario = AS_METERED
         valid &= ~excluded
 
     values = np.where(valid, shown, np.nan)
-    if channel.measures in ("methane", "n2o"):
+    if channel.measures in _CLIPPED:
         # A range may allow for an analyser's noise, but a negative exhaust or 101 % methane must not earn credit.
         values = values.clip(*_natural_range(site, tag))
     return Screened(values, flaws, shown, like_marker)
@@ -99,6 +99,22 @@ def possible(site: Site, tag: str) -> tuple[float, float]:
     hours = (channel.slowest or DAY) / HOUR * _LONGEST_DAY if channel.scale.amount else 1.0
     scale, offset = site.conversion(tag)
     return (bounds["lowest"] * hours - offset) / scale, (bounds["highest"] * hours - offset) / scale
+
+
+def sound_limits(site: Site, tag: str) -> tuple[float, float, float]:
+    """For a channel without changes: its cutoff, and the lowest and highest reading that `screen` takes as it is."""
+    channel = site.channels[tag]
+    ranges = [channel.range or _natural_range(site, tag), possible(site, tag), (-_HUGE / 2, _HUGE / 2)]
+    if channel.measures in _CLIPPED:
+        ranges.append(_natural_range(site, tag))
+    return channel.cutoff or _ZERO, max(low for low, _ in ranges), min(high for _, high in ranges)
+
+
+def has_marker_value(sent: Floats) -> Mask:
+    marked: Mask = np.abs(sent) >= _SMALLEST_MARKER
+    large = sent[marked]
+    marked[marked] = _MARKERS[_MARKERS[:-1].searchsorted(large)] == large
+    return marked
 
 
 def most_per_hour(channel: Channel) -> float:
@@ -141,10 +157,10 @@ def _natural_range(site: Site, tag: str) -> tuple[float, float]:
     return 0, _HUGE
 
 
-def _like_marker(channel: Channel, sent: Floats, size: Floats) -> Mask:
-    if channel.measures == "other" or not (size >= _SMALLEST_MARKER).any():
+def _like_marker(channel: Channel, sent: Floats) -> Mask:
+    if channel.measures == "other":
         return np.zeros(len(sent), bool)
-    marked: Mask = _MARKERS[_MARKERS.searchsorted(sent).clip(max=len(_MARKERS) - 1)] == sent
+    marked = has_marker_value(sent)
     return marked & (sent < 0) if channel.totalizer else marked  # a count may stop at any number
 
 

@@ -26,7 +26,7 @@ class Slots:
     values: Floats
     active: Mask
 
-    @cached_property
+    @property
     def starts(self) -> Instants:
         return self.edges[:-1]
 
@@ -44,6 +44,8 @@ class Slots:
 
     def within(self, span: tuple[int, int]) -> Mask:
         """Which slots start in `[span[0], span[1])`."""
+        if span[0] == -NEVER:
+            return self.starts < span[1]
         return (self.starts >= span[0]) & (self.starts < span[1])
 
     def mean_on(self, target: "Slots", values: Floats | None = None) -> Floats:

@@ -14,12 +14,17 @@
 A status has only the first five.
 """
 
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from firedamp.quantify.frame import Frame
 from firedamp.quantify.ledger import HIGHEST, LOWEST
+from firedamp.quantify.readings import Floats, Mask
 from firedamp.quantify.slots import ChannelSlots
-from firedamp.site import Channel
+from firedamp.site import Channel, Site
 from firedamp.site.clock import HOUR
 
 SCREENING = (LOWEST, HIGHEST, ":repeat_hours", ":working_hours", ":log_hours", ":rising_hours")
@@ -27,6 +32,8 @@ SCREENING = (LOWEST, HIGHEST, ":repeat_hours", ":working_hours", ":log_hours", "
 SAME = 1e-12
 """Means of one repeated reading differ by less than this share, which comes from adding it up."""
 
+_COLUMNS = (":due_hours", ":valid_hours", ":value_hours", *SCREENING)
+_VALUES_AT_ONCE = 16_000  # a stack that fits in the processor's cache
 _IDLE_M3_PER_HOUR = 3.4  # 2 scfm: a flow meter on a shut pipe drifts about zero by less than this
 
 
@@ -38,30 +45,84 @@ def idle_value(channel: Channel) -> float:
     return _IDLE_M3_PER_HOUR * hours / channel.scale.scale
 
 
-def add_statistics(frame: Frame) -> None:
-    for tag, channel in frame.site.channels.items():
-        if channel.cadence:
-            slots = frame.slots(tag)
-            frame.add(f"{tag}:due_hours", slots, slots.active * slots.hours)
-            frame.add(f"{tag}:valid_hours", slots, slots.measured * slots.hours)
-            frame.add(f"{tag}:value_hours", slots, np.where(slots.measured, slots.values * slots.hours, 0.0))
-            frame.add_extremes(tag, slots)
-            if channel.measures != "status":
-                _add_behaviour(frame, tag, channel, slots)
+class _Plan(NamedTuple):
+    """What follows from the site alone. All is by channel, for those that have slots."""
+
+    tags: tuple[str, ...]
+    counts: tuple[int, ...]
+    """How many of `_COLUMNS` it has."""
+    idle: Floats
 
 
-def _add_behaviour(frame: Frame, tag: str, channel: Channel, slots: ChannelSlots) -> None:
-    change = np.full(len(slots.values), np.nan)
-    change[1:] = slots.values[1:] - slots.values[:-1]
-    if not slots.fresh.all():
-        # The slots that share one slower reading all differ from the reading before as their first does.
-        change = change[np.maximum.accumulate(np.where(slots.fresh, np.arange(len(change)), 0))]
-    repeats = np.abs(change) <= SAME * np.abs(slots.values)
-    frame.add(f"{tag}:repeat_hours", slots, repeats * slots.hours)
+def _plan(site: Site) -> _Plan:
+    logged = {tag: channel for tag, channel in site.channels.items() if channel.cadence}
+    counts = tuple(_column_count(channel) for channel in logged.values())
+    return _Plan(tuple(logged), counts, np.array([idle_value(channel) for channel in logged.values()]))
 
-    working = slots.values > idle_value(channel)
-    frame.add(f"{tag}:working_hours", slots, working * slots.hours)
-    frame.add(f"{tag}:log_hours", slots, np.log(np.where(working, slots.values, 1.0)) * slots.hours)
 
+def _column_count(channel: Channel) -> int:
+    if channel.measures == "status":
+        return _COLUMNS.index(":repeat_hours")
     if channel.scale.amount and not channel.totalizer:
-        frame.add(f"{tag}:rising_hours", slots, ((change > 0) & ~repeats) * slots.hours)
+        return len(_COLUMNS)
+    return _COLUMNS.index(":rising_hours")
+
+
+def statistics(frame: Frame) -> tuple[list[str], Floats]:
+    """The names of these columns, channel after channel, and each one's value in the frame's rows."""
+    plan = frame.site.remembered("statistics", lambda: _plan(frame.site))
+    slots = [frame.slots(tag) for tag in plan.tags]
+    by_cadence = defaultdict(list)
+    for number, own in enumerate(slots):
+        by_cadence[own.cadence].append(number)
+    table = np.empty((len(_COLUMNS), len(slots), frame.row_count))
+    for numbers in by_cadence.values():
+        at_once = max(1, _VALUES_AT_ONCE // len(slots[numbers[0]].edges))
+        for first in range(0, len(numbers), at_once):
+            some = numbers[first : first + at_once]
+            table[:, some] = _of_stack(frame, [slots[number] for number in some], plan.idle[some, np.newaxis])
+    names = [tag + column for tag, count in zip(plan.tags, plan.counts, strict=True) for column in _COLUMNS[:count]]
+    kept = np.greater.outer(plan.counts, np.arange(len(_COLUMNS)))
+    return names, table.swapaxes(0, 1)[kept]
+
+
+def _of_stack(frame: Frame, channels: Sequence[ChannelSlots], idle: Floats) -> list[Floats]:
+    """Each of `_COLUMNS` for channels of one cadence, by channel and row."""
+    grid = channels[0]
+    values = np.array([slots.values for slots in channels])
+    active = np.array([slots.active for slots in channels])
+    measured = ~np.isnan(values)
+    change = _change(values, np.array([slots.fresh for slots in channels]))
+    repeats = np.abs(change) <= SAME * np.abs(values)
+    working = values > idle
+
+    def times_hours(amounts: Floats | Mask) -> Floats:
+        return frame.per_row(np.add, grid, amounts * grid.hours)
+
+    def extreme(pick: np.ufunc) -> Floats:
+        found = frame.per_row(pick, grid, values)
+        return np.where(np.isnan(found), 0.0, found)
+
+    return [
+        times_hours(active),
+        times_hours(measured),
+        times_hours(np.where(measured, values, 0.0)),
+        extreme(np.fmin),
+        extreme(np.fmax),
+        times_hours(repeats),
+        times_hours(working),
+        times_hours(np.log(np.where(working, values, 1.0))),
+        times_hours((change > 0) & ~repeats),
+    ]
+
+
+def _change(values: Floats, fresh: Mask) -> Floats:
+    """From the slot before."""
+    change = np.empty_like(values)
+    change[:, :1] = np.nan
+    change[:, 1:] = values[:, 1:] - values[:, :-1]
+    if fresh.all():
+        return change
+    # The slots that share one slower reading all differ from the reading before as their first does.
+    firsts = np.maximum.accumulate(np.where(fresh, np.arange(values.shape[1]), 0), axis=1)
+    return np.take_along_axis(change, firsts, axis=1)

@@ -29,6 +29,7 @@ class Standard(NamedTuple):
 
 
 SCF = Standard(SIXTY_FAHRENHEIT_K, M3_PER_FT3, KG_PER_LB)
+_ONE = np.ones(())
 
 
 def standard_size(
@@ -43,7 +44,7 @@ def standard_size(
     if channel.basis == "mass":
         return 1 / standard.kg
     kelvin, atm = channel.standard or conditions or (standard.kelvin, 1.0)
-    return to_standard(np.ones(()), kelvin, atm, standard.kelvin) / standard.m3
+    return to_standard(_ONE, kelvin, atm, standard.kelvin) / standard.m3
 
 
 def inputs(site: Site, stream: Stream) -> dict[str, str]:
@@ -72,6 +73,12 @@ class Metered(NamedTuple):
     def whole(self) -> Mask:
         """Where nothing is substituted."""
         return reduce(np.logical_and, self.measured.values())
+
+    @property
+    def has_substitutes(self) -> bool:
+        """Whether any slot has all its values only thanks to a substitute."""
+        lacking = np.isnan(reduce(np.add, self.values.values()))
+        return bool(np.count_nonzero(~lacking & ~self.whole))
 
 
 def meter(
@@ -147,7 +154,7 @@ def mark_loss(frame: Frame, stream: str, cause: Cause, slots: Slots, mask: Mask,
 
     `tag` names the channel at fault, which the cause `gap` needs.
     """
-    if mask.any():
+    if frame.in_rows(slots, mask):
         frame.mark("loss", stream, cause, slots, mask & (gas > 0), gas, tag=tag)
         frame.mark("loss", stream, cause, slots, mask & np.isnan(gas), tag=tag)
 
@@ -159,6 +166,9 @@ def credit(frame: Frame, name: str, own: Metered, state: Operation, blocked: Map
     """
     measured = own.measured
     whole = own.whole
+    sound = own.due & state.operating & whole
+    if not blocked and not frame.in_rows(own.slots, own.due & ~sound) and not own.has_substitutes:
+        return sound
     credited = own.due.copy()
     # An idle meter shows that nothing was lost, whatever the analyser says.
     idle = measured["flow"] & (own.values["flow"] == 0)
