@@ -133,8 +133,8 @@ def test_each_point_of_a_series_equals_a_fresh_calculation(name):
     ends = [*range(start + (end - start) // 2 + 7 * MINUTE, end, end - start), end]
     for point, result in zip(ends, protocols.running(shared, start, ends), strict=True):
         fresh = protocols.calculate(MemoryEvidence(shared.engine, sample(name).readings, shared.now), start, point)
-        assert result.baseline.value == pytest.approx(fresh.baseline.value, rel=1e-12)
-        assert result.project.value == pytest.approx(fresh.project.value, rel=1e-12)
+        assert result.baseline_tco2e == pytest.approx(fresh.baseline.value, rel=1e-12)
+        assert result.project_tco2e == pytest.approx(fresh.project.value, rel=1e-12)
     assert result.held_tco2e == pytest.approx(fresh.held_tco2e, rel=1e-9)
 
 

@@ -23,6 +23,7 @@ from firedamp.site import Site
 from firedamp.site.clock import HOUR, NEVER
 
 _ROUNDING = 1e-12  # the same rows, added up in another order
+_RECENT_VIEWS = 4
 
 
 def _noise(result: Result) -> float:
@@ -41,6 +42,8 @@ class Assessment:
         self.figures = protocol.figures(self.site)
         self._calculated: dict[Hashable, tuple[Result, Sequence[Raised]]] = {}
         """Cautious results by the identity of their holds, which are kept so that it stays theirs."""
+        self._views: dict[Hashable, tuple[Evidence, Sequence[Raised], Sequence[Raised]]] = {}
+        """Likewise, the latest cautious views, which one point of a series after another asks for."""
         self._restored: dict[Scenario, Evidence] = {}
 
     @cached_property
@@ -147,7 +150,7 @@ class Assessment:
             return self._calculated[key][0]
         exclusions = self.exclusions if self.evidence is not self.source else []
         whole = [hold for hold in holds if not any(hold is other for other in lifted)]
-        view = self._view([*exclusions, *whole], self._forfeits([*exclusions, *holds]))
+        view = self._view([*exclusions, *whole], [*exclusions, *holds])
         result: Result = self.protocol.calculate(view.site, view, period)
         if period == self.period:
             self._calculated[key] = result, holds
@@ -189,13 +192,22 @@ class Assessment:
         exclusions = [raised for raised in exclusions if raised.fault.tco2e is None]
         if not exclusions:
             return self.source, whole
-        view = self._view(exclusions, self._forfeits(exclusions))
+        view = self._view(exclusions, exclusions)
         rest = self.protocol.calculate(view.site, view, period)
         if rest.reductions.value > max(whole.reductions.value, 0.0):
             return self.source, whole
         return view, rest
 
-    def _view(self, doubts: Sequence[Raised], forfeits: Sequence[Forfeit]) -> Evidence:
+    def _view(self, doubts: Sequence[Raised], forfeiting: Sequence[Raised]) -> Evidence:
+        """The evidence with the cautious inputs of `doubts`, and without the time of `forfeiting`."""
+        key = tuple(map(id, doubts)), tuple(map(id, forfeiting))
+        known = self._views.pop(key, None) or (self._new_view(doubts, self._forfeits(forfeiting)), doubts, forfeiting)
+        self._views[key] = known
+        if len(self._views) > _RECENT_VIEWS:
+            del self._views[next(iter(self._views))]
+        return known[0]
+
+    def _new_view(self, doubts: Sequence[Raised], forfeits: Sequence[Forfeit]) -> Evidence:
         site = self.site
         for fault in {id(doubt.fault): doubt.fault for doubt in doubts}.values():
             if fault.amend:

@@ -1,8 +1,8 @@
 """The steps that are the same under every protocol."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
@@ -12,7 +12,8 @@ from firedamp.protocols.figures import figure_rows
 from firedamp.protocols.findings import Review
 from firedamp.protocols.pricing import exclusion_losses, list_findings, price
 from firedamp.protocols.registry import get, names
-from firedamp.protocols.statement import Finding, Result, Statement, list_terms
+from firedamp.protocols.statement import Finding, Result, Statement, creditable, list_terms
+from firedamp.quantify import lockstep
 from firedamp.quantify.engine import Engine
 from firedamp.quantify.evidence import Evidence, MemoryEvidence
 from firedamp.quantify.grid import Period
@@ -59,11 +60,31 @@ def calculate(evidence: Evidence, start: int, end: int) -> Result:
     return assessment.result
 
 
-def running(evidence: Evidence, start: int, ends: Sequence[int]) -> Iterator[Result]:
-    """The figures from `start` to each of `ends`, in order. The checks are made once, up to the last of them."""
-    if ends:
-        assessment = _assess(evidence, start, ends[-1])
-        yield from map(assessment.until, ends)
+class Totals(NamedTuple):
+    baseline_tco2e: float
+    project_tco2e: float
+    reductions_tco2e: float
+    held_tco2e: float
+
+    @property
+    def creditable_tonnes(self) -> int:
+        return creditable(self.reductions_tco2e, self.held_tco2e)
+
+
+def running(evidence: Evidence, start: int, ends: Sequence[int], checked_until: int | None = None) -> list[Totals]:
+    """The figures from `start` to each of `ends`, which ascend.
+
+    The checks are made once, up to `checked_until` or else the last of the ends.
+    """
+    if not ends:
+        return []
+    assessment = _assess(evidence, start, ends[-1] if checked_until is None else checked_until)
+
+    def totals(end: int) -> Totals:
+        result = assessment.until(end)
+        return Totals(result.baseline.value, result.project.value, result.reductions.value, result.held_tco2e)
+
+    return list(map(Totals._make, lockstep.run(totals, ends).tolist()))
 
 
 def findings_of(result: Result) -> list[Finding]:

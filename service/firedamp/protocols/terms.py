@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.lockstep import as_float, at_each, varies
 from firedamp.site.clock import add_months, midnight
 
 _COMPARISON, _SUM, _PRODUCT, _ATOM = range(4)
@@ -59,7 +60,7 @@ class Expr:
         return lift(other) / self
 
     def __pow__(self, other: "Operand") -> "Expr":
-        return _call("POWER", math.pow(self.value, lift(other).value), self, other)
+        return _call("POWER", at_each(math.pow, self.value, lift(other).value), self, other)
 
 
 Operand = Expr | float
@@ -69,6 +70,8 @@ def lift(operand: Operand) -> Expr:
     """A plain number as a constant that is printed in the formula."""
     if isinstance(operand, Expr):
         return operand
+    if varies(operand):
+        return Expr(as_float(operand), ())  # a series shows no formulas
     text = repr(float(operand)).removesuffix(".0").upper()
     return Expr(float(operand), (f"({text})" if operand < 0 else text,))
 
@@ -77,7 +80,7 @@ def _infix(left: Expr, sign: str, operand: Operand, binding: int, apply: Callabl
     right = lift(operand)
     first = left.formula if left.binding >= binding else ("(", *left.formula, ")")
     second = right.formula if right.binding > binding else ("(", *right.formula, ")")
-    return Expr(float(apply(left.value, right.value)), (*first, f" {sign} ", *second), binding)
+    return Expr(as_float(apply(left.value, right.value)), (*first, f" {sign} ", *second), binding)
 
 
 def _call(function: str, value: float, *arguments: Operand) -> Expr:
@@ -103,7 +106,7 @@ def maximum(*operands: Operand) -> Expr:
 
 
 def exp(operand: Operand) -> Expr:
-    return _call("EXP", math.exp(lift(operand).value), operand)
+    return _call("EXP", at_each(math.exp, lift(operand).value), operand)
 
 
 def above(left: Operand, right: Operand) -> Expr:
@@ -158,7 +161,7 @@ class Terms:
         """
         if not sources:
             raise ValueError(f"{symbol} needs a source")
-        return self._add(Definition(symbol, name, float(value), unit, equation, (), sources))
+        return self._add(Definition(symbol, name, as_float(value), unit, equation, (), sources))
 
     def define(self, symbol: str, expr: Operand, unit: str, equation: str, name: str, *sources: str) -> Expr:
         """A computed term. Its inputs are what `expr` refers to, and any further `sources`."""

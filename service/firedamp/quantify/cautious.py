@@ -68,6 +68,10 @@ class CautiousEvidence(Evidence):
                 rows.between(first, last).values[:] = days.values
         return rows
 
+    def forfeited(self, rows: Ledger) -> Ledger:
+        """A copy of some rows of the source, each under the forfeits in which it starts."""
+        return self._forfeited(rows, self.forfeits) if self.forfeits else rows.copy()
+
     def _forfeited(self, rows: Ledger, forfeits: Sequence[Forfeit]) -> Ledger:
         rows = rows.copy()
         edges = rows.starts.searchsorted(np.array([(forfeit.start, forfeit.end) for forfeit in forfeits]))

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, cast
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from firedamp.quantify.lockstep import varies, varying
 from firedamp.quantify.readings import Instants
 from firedamp.site.clock import DAY, HOUR, add_months, local_date, midnight, to_datetime
 
@@ -58,8 +59,17 @@ def calendar_days(zone: ZoneInfo, start: int, end: int) -> float:
     return _day_number(zone, end) - _day_number(zone, start)
 
 
-@lru_cache(maxsize=1024)
 def _day_number(zone: ZoneInfo, instant: int) -> float:
+    if not varies(instant):
+        return _one_day_number(zone, instant)
+    midnights = edges(zone, DAY, int(instant.values.min()), int(instant.values.max()) + 1)
+    numbers = np.array([_one_day_number(zone, start) for start in midnights.tolist()])
+    day = midnights.searchsorted(instant.values, "right") - 1
+    return cast(float, varying(numbers[day] + (instant.values - midnights[day]) / np.diff(midnights)[day]))
+
+
+@lru_cache(maxsize=1024)
+def _one_day_number(zone: ZoneInfo, instant: int) -> float:
     day = local_date(instant, zone)
     start = midnight(day, zone)
     return day.toordinal() - 730_000 + (instant - start) / (midnight(day + timedelta(days=1), zone) - start)

@@ -160,21 +160,13 @@ def _series(query: SeriesQuery, evidence: StoredEvidence) -> SeriesPage:
     evidence.ledger(start, edges[-1])
     if query.step == "hour":
         evidence.ledger(edges[0], edges[-1], "hour")
-    points = []
     # The checks reach to the end of the range, so that a point is the same on whichever page it falls.
-    results = protocols.running(evidence, start, [*edges[1:], end])
-    for (first, last), result in zip(pairwise(edges), results, strict=False):
-        points.append(
-            Point(
-                time=to_datetime(first, zone).isoformat(),
-                end=to_datetime(last, zone).isoformat(),
-                baseline_tco2e=result.baseline.value,
-                project_tco2e=result.project.value,
-                reductions_tco2e=result.reductions.value,
-                held_tco2e=result.held_tco2e,
-                creditable_tonnes=result.creditable_tonnes,
-            )
-        )
+    totals = protocols.running(evidence, start, edges[1:], end)
+    stamps = [to_datetime(edge, zone).isoformat() for edge in edges]
+    points = [
+        Point(time=first, end=last, creditable_tonnes=total.creditable_tonnes, **total._asdict())
+        for (first, last), total in zip(pairwise(stamps), totals, strict=True)
+    ]
     series = RunningSeries(
         site=evidence.site.id,
         start=format_instant(start, zone),

@@ -33,11 +33,12 @@ def running_total(evidence: Evidence, result: Result) -> Drawing:
     period = result.period
     ends = grid.edges(period.zone, DAY, period.start, period.end)[1:-1].tolist()
     step = len(ends) // _MOST_TOTALS + 1
-    totals = list(protocols.running(evidence, period.start, [*ends[step - 1 :: step], period.end]))
-    reductions = [(_day(period, total.period.end), total.reductions.value) for total in totals]
+    ends = [*ends[step - 1 :: step], period.end]
+    totals = list(zip(ends, protocols.running(evidence, period.start, ends), strict=True))
+    reductions = [(_day(period, end), total.reductions_tco2e) for end, total in totals]
     if not result.held_tco2e:
         return _chart(period, {"": [(0, 0), *reductions]})
-    rest = [(_day(period, total.period.end), total.reductions.value - total.held_tco2e) for total in totals]
+    rest = [(_day(period, end), total.reductions_tco2e - total.held_tco2e) for end, total in totals]
     return _chart(period, {"Creditable": [(0, 0), *rest], "With what is held": [(0, 0), *reductions]})
 
 

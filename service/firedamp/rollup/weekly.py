@@ -129,7 +129,7 @@ def _tally(evidence: StoredEvidence, week: Period) -> _Tally:
     tally = _Tally()
     for part in _parts(evidence, week):
         before, after = protocols.running(evidence, part.period_start, [part.start, part.end])
-        tally.earned += after.reductions.value - before.reductions.value
+        tally.earned += after.reductions_tco2e - before.reductions_tco2e
         _add_losses(tally, evidence, part)
     return tally
 

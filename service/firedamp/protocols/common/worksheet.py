@@ -9,6 +9,7 @@ from firedamp.protocols.terms import Expr, Operand, Terms
 from firedamp.quantify.drift import AS_METERED, Scenario
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.grid import Period, Step
+from firedamp.quantify.growing import ledger_until
 from firedamp.quantify.ledger import Ledger
 
 S = TypeVar("S", bound=ProjectSite)
@@ -27,7 +28,7 @@ class Worksheet(Generic[S]):
         self.terms = Terms(self.ledger(period.start, period.end), site.zone)
 
     def ledger(self, start: int, end: int, step: Step = "day") -> Ledger:
-        return self.evidence.ledger(start, end, step, self.scenario)
+        return ledger_until(self.evidence, start, end, step, self.scenario)
 
     @cached_property
     def hourly(self) -> Ledger:
