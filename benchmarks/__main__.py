@@ -10,20 +10,29 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks import backlog, live, plants, year
+from benchmarks import backlog, live, posts, statements, year
 from benchmarks.results import Results, WrongResult
-from benchmarks.rig import Servers
+from benchmarks.rig import Bench
+from benchmarks.versions import PRESENT, checked_out
 from firedamp.local.files import LocalError
 from firedamp.local.kafka import Kafka
 from firedamp.local.postgres import Postgres
 
-MEASURES = {"year": year.measure, "plants": plants.measure, "backlog": backlog.measure, "live": live.measure}
+MEASURES = {
+    "posts": posts.measure,
+    "burst": live.measure_bursts,
+    "live": live.measure_spread,
+    "backlog": backlog.measure,
+    "plants": statements.measure,
+    "year": year.measure,
+}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Measure Firedamp against its targets.")
     parser.add_argument("--only", action="append", choices=MEASURES, help="run just this measure; may be repeated")
     parser.add_argument("--scale", type=float, default=1, help="of the readings, sites and days; the targets are for 1")
+    parser.add_argument("--against", metavar="COMMIT", help="also measure this earlier commit, and give the ratios")
     options = parser.parse_args()
     if not 0 < options.scale <= 1:
         parser.error("--scale must be above 0 and at most 1")
@@ -39,8 +48,9 @@ def main() -> int:
             Postgres(Path(folder)) as postgres,
             Kafka(Path(folder)) as kafka,
         ):
+            earlier = [checked_out(options.against, Path(folder, "earlier"))] if options.against else []
             for name in options.only or MEASURES:
-                asyncio.run(MEASURES[name](Servers(kafka, postgres), results, options.scale))
+                asyncio.run(MEASURES[name](Bench(kafka, postgres, [*earlier, PRESENT]), results, options.scale))
     except (WrongResult, LocalError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import AsyncIterator, Iterator, Sequence
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 from typing import Any, NamedTuple
 
@@ -11,15 +11,17 @@ import numpy as np
 from aiokafka import AIOKafkaProducer
 
 from benchmarks import mines
-from benchmarks.mines import CADENCE, TAGS, Log
+from benchmarks.mines import CADENCE, TAGS
 from benchmarks.results import Results, require
-from benchmarks.rig import Rig, Servers, copy, deployment, until
+from benchmarks.rig import Applied, Bench, Rig, copy, deployment, until
+from benchmarks.versions import PRESENT, Version
 from firedamp.store import rows as bulk
 from firedamp.store.rows import Rows
-from firedamp.store.sites import StoredSite
 
 _SITES = 100
 _SLOTS = 2_504  # 5 million readings, after gaps
+_SINGLE_SLOTS = 501  # a million
+_NO_WORSE = 1 / 1.1
 _COPY_ROWS = 50_000
 _REPEAT_AFTER_SLOTS = 30
 
@@ -54,16 +56,17 @@ class Run(NamedTuple):
 class Backlog:
     """What the gateways of many mines sent while the consumer was down. Each run gets a new database."""
 
-    def __init__(self, servers: Servers, slots: int) -> None:
-        self._servers, end = servers, mines.this_slot()
-        self._logs = [Log.of(number, end - slots * CADENCE, end) for number in range(_SITES)]
+    def __init__(self, bench: Bench, slots: int) -> None:
+        self._bench = bench
+        end = mines.this_slot()
+        self._logs = [mines.log(number, end - slots * CADENCE, end) for number in range(_SITES)]
 
     @asynccontextmanager
-    async def _deployment(self) -> AsyncIterator[tuple[Rig, list[StoredSite], Rows]]:
+    async def _deployment(self, version: Version = PRESENT) -> AsyncIterator[tuple[Rig, list[Applied], Rows]]:
         """Gives the rows in order of arrival, and afterwards checks that the database holds just those."""
-        async with deployment(self._servers) as rig:
+        async with deployment(self._bench, version) as rig:
             sites = await rig.apply(mines.document(number, mines.days_ago(200)) for number in range(_SITES))
-            rows = np.concatenate([log.rows(stored) for log, stored in zip(self._logs, sites, strict=True)])
+            rows = np.concatenate([log.rows(stored.channel_ids) for log, stored in zip(self._logs, sites, strict=True)])
             yield rig, sites, rows.take(rows["time"].argsort(kind="stable"))
             await check_rows(rig.sql, rows)
 
@@ -80,9 +83,9 @@ class Backlog:
                 len(rows), time.monotonic() - began, time.process_time() - own_s, rig.postgres_cpu_s - postgres_s
             )
 
-    async def consume(self, size: int, *, repeats: float = 0, plain: bool = False) -> Run:
+    async def consume(self, size: int, version: Version = PRESENT, *, repeats: float = 0, plain: bool = False) -> Run:
         """Timed from when the consumer has joined its group until its last commit."""
-        async with self._deployment() as (rig, sites, rows):
+        async with self._deployment(version) as (rig, sites, rows):
             records = await _produce(rig, self._messages(sites, size, repeats))
             await rig.rest()
             with rig.launch("plain", "benchmarks.plain_consumer") if plain else rig.launch("consumer") as consumer:
@@ -100,7 +103,7 @@ class Backlog:
                 spent = time.monotonic() - began, consumer.cpu_s - own_s, rig.postgres_cpu_s - postgres_s
                 return Run(len(rows), *spent, consumer.peak_mb)
 
-    def _messages(self, sites: Sequence[StoredSite], size: int, repeats: float) -> Iterator[tuple[int, bytes]]:
+    def _messages(self, sites: Sequence[Applied], size: int, repeats: float) -> Iterator[tuple[int, bytes]]:
         """Each mine's number and message, in order of time. A share of them, picked at random, comes again."""
         random = np.random.default_rng(0)
         again: deque[list[tuple[int, bytes]]] = deque()
@@ -108,7 +111,7 @@ class Backlog:
             due = [
                 (number, message)
                 for number, (log, stored) in enumerate(zip(self._logs, sites, strict=True))
-                for message in log.between(instant, instant + 1).messages(stored.site.id, size)
+                for message in log.between(instant, instant + 1).messages(stored.id, size)
             ]
             again.append([due[n] for n in np.flatnonzero(random.random(len(due)) < repeats)])
             yield from due
@@ -138,29 +141,38 @@ async def _produce(rig: Rig, messages: Iterator[tuple[int, bytes]]) -> int:
     return count
 
 
-async def measure(servers: Servers, results: Results, scale: float) -> None:
-    slots, ten = max(10, round(_SLOTS * scale)), len(TAGS) // 2
-    whole, tenth = Backlog(servers, slots), Backlog(servers, slots // 10)
+def _report(results: Results, name: str, runs: Mapping[Version, Run], gain: float | None = None) -> Run:
+    results.rate(name, {version: run.rate for version, run in runs.items()}, "readings/s", gain=gain)
+    client_us = {version: run.client_cpu_s / run.readings * 1e6 for version, run in runs.items()}
+    results.cost("  processor time of the client", client_us, "µs/reading")
+    run = runs[PRESENT]
+    results.add("  processor time of PostgreSQL", run.postgres_cpu_s / run.readings * 1e6, "µs/reading")
+    return run
 
-    def report(name: str, run: Run) -> Run:
-        results.add(name, run.rate, "readings/s")
-        results.add("  processor time of the client", run.client_cpu_s / run.readings * 1e6, "µs/reading")
-        results.add("  processor time of PostgreSQL", run.postgres_cpu_s / run.readings * 1e6, "µs/reading")
-        return run
+
+async def measure(bench: Bench, results: Results, scale: float) -> None:
+    slots = max(10, round(_SLOTS * scale))
+    whole = Backlog(bench, slots)
+    tenth = Backlog(bench, slots // 10)
+    million = Backlog(bench, max(10, round(_SINGLE_SLOTS * scale)))
+    ten = len(TAGS) // 2
 
     bare = await whole.bare_copy()
     results.heading(f"Kafka backlog to committed rows: {bare.readings:,} readings")
-    report("Bare binary COPY", bare)
-    usual = report("Consumer, 10 readings a message", await whole.consume(ten))
+    _report(results, "Bare binary COPY", {PRESENT: bare})
+    runs = {version: await whole.consume(ten, version) for version in bench.versions}
+    usual = _report(results, "Consumer, 10 readings a message", runs, gain=_NO_WORSE)
     results.add("  against COPY", usual.rate / bare.rate, "×", ("at least", 0.5))
-    repeated = report("Consumer, with 10 % of the messages sent again", await whole.consume(ten, repeats=0.1))
+    runs = {PRESENT: await whole.consume(ten, repeats=0.1)}
+    repeated = _report(results, "Consumer, with 10 % of the messages sent again", runs)
     results.add("  against COPY", repeated.rate / bare.rate, "×")
-    single = report("Consumer, one reading a message", await whole.consume(1))
+    runs = {version: await million.consume(1, version) for version in bench.versions}
+    single = _report(results, "Consumer, one reading a message, a fifth of the backlog", runs, gain=1.5)
     results.add("  against COPY", single.rate / bare.rate, "×")
-    plain = report("Plain aiokafka and executemany, a tenth of the backlog", await tenth.consume(ten, plain=True))
+    runs = {PRESENT: await tenth.consume(ten, plain=True)}
+    plain = _report(results, "Plain aiokafka and executemany, a tenth of the backlog", runs)
     results.add("Consumer against the plain consumer", usual.rate / plain.rate, "×", ("at least", 4))
-    results.skip("Consumer against Kafka Connect", "There is no JDBC sink to run; see docs/performance.md.")
     small = await tenth.consume(ten)
     results.memory("consumer, a tenth of the backlog", small.peak_mb)
-    results.memory("consumer, the worst of the whole backlog's runs", max(r.peak_mb for r in (usual, repeated, single)))
+    results.memory("consumer, the worst of the other runs", max(run.peak_mb for run in (usual, repeated, single)))
     results.growth("consumer, ten times the backlog", small.peak_mb, usual.peak_mb)

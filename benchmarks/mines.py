@@ -1,24 +1,16 @@
 """Invented drainage mines: four streams, 20 channels at two minutes, with gaps and devices that trip."""
 
-from collections.abc import Iterator, Mapping
 from datetime import date, timedelta
 from itertools import pairwise
-from math import isclose
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import orjson
 
-from benchmarks.results import require
-from firedamp import protocols
-from firedamp.quantify.evidence import MemoryEvidence
-from firedamp.quantify.readings import Floats, Instants, Series
-from firedamp.site import Site, clock
+from benchmarks.log import Log
+from firedamp.quantify.readings import Floats
+from firedamp.site import clock
 from firedamp.site.clock import DAY, MINUTE
-from firedamp.store import rows as bulk
-from firedamp.store.rows import GOOD, Rows
-from firedamp.store.sites import StoredSite
 
 ZONE = ZoneInfo("America/New_York")
 CADENCE = 2 * MINUTE
@@ -104,47 +96,7 @@ def _day(number: int, day: int) -> Floats:
     return values
 
 
-class Log(NamedTuple):
-    """One row of `values` for each time and one column for each tag. NaN was never sent."""
-
-    time: Instants
-    values: Floats
-
-    @classmethod
-    def of(cls, number: int, start: int, end: int) -> "Log":
-        days = range(start // DAY, (end - 1) // DAY + 1)
-        time = np.arange(days[0] * DAY, (days[-1] + 1) * DAY, CADENCE)
-        return cls(time, np.concatenate([_day(number, day) for day in days])).between(start, end)
-
-    def between(self, start: int, end: int) -> "Log":
-        first, last = self.time.searchsorted((start, end))
-        return Log(self.time[first:last], self.values[first:last])
-
-    def rows(self, stored: StoredSite) -> Rows:
-        slot, column = np.nonzero(~np.isnan(self.values))
-        ids = np.array([stored.channel_ids[tag] for tag in TAGS])
-        return bulk.make(ids[column], self.time[slot], self.values[slot, column], GOOD)
-
-    def series(self) -> dict[str, Series]:
-        return {
-            tag: Series(self.time[sent], column[sent], sent[sent])
-            for tag, column, sent in zip(TAGS, self.values.T, ~np.isnan(self.values.T), strict=True)
-        }
-
-    def messages(self, site: str, size: int = len(TAGS)) -> Iterator[bytes]:
-        """Messages of up to `size` readings."""
-        for time, row in zip(self.time.tolist(), self.values.tolist(), strict=True):
-            stamp = clock.to_datetime(time)
-            sent = [(tag, value) for tag, value in zip(TAGS, row, strict=True) if value == value]
-            for first in range(0, len(sent), size):
-                yield orjson.dumps({"site": site, "time": stamp, "values": dict(sent[first : first + size])})
-
-
-def check_total(site: Site, readings: Mapping[str, Series], total: Mapping[str, Any]) -> None:
-    """A total from the API must be what the engine makes of the same readings in memory, as `firedamp calc` would."""
-    evidence = MemoryEvidence(protocols.build_engine(site), readings, clock.now())
-    result = protocols.calculate(evidence, *(clock.parse_instant(total[end], site.zone) for end in ("from", "to")))
-    require(result.baseline.value > 0, f"{site.id} has no credited gas")
-    for name, term in ("baseline_tco2e", result.baseline), ("reductions_tco2e", result.reductions):
-        agree = isclose(total[name], term.value, rel_tol=1e-9)
-        require(agree, f"{site.id} shows {name} {total[name]}, and its readings give {term.value}")
+def log(number: int, start: int, end: int) -> Log:
+    days = range(start // DAY, (end - 1) // DAY + 1)
+    time = np.arange(days[0] * DAY, (days[-1] + 1) * DAY, CADENCE)
+    return Log(TAGS, time, np.concatenate([_day(number, day) for day in days])).between(start, end)
