@@ -3,13 +3,14 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 from firedamp.protocols.base import Protocol
 from firedamp.protocols.faults import Level, Raised
 from firedamp.protocols.findings import Check, Review
 from firedamp.protocols.releases import divide
+from firedamp.protocols.scope import scope
 from firedamp.protocols.statement import Result
 from firedamp.quantify.cautious import CautiousEvidence
 from firedamp.quantify.drift import Scenario
@@ -18,6 +19,7 @@ from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.exclusions import restorations, with_restored
 from firedamp.quantify.forfeits import Forfeit, merge_forfeits
 from firedamp.quantify.grid import Period, ceil_slot, floor_slot
+from firedamp.quantify.lazy import cached_property
 from firedamp.quantify.restored import RestoredEvidence
 from firedamp.site import Site
 from firedamp.site.clock import HOUR, NEVER
@@ -38,8 +40,7 @@ class Assessment:
         self.source = evidence
         self.site = evidence.site
         self.period = period
-        self.uses = protocol.uses(self.site)
-        self.figures = protocol.figures(self.site)
+        self.uses, self.streams, self._applicable = scope(protocol, self.site)
         self._calculated: dict[Hashable, tuple[Result, Sequence[Raised]]] = {}
         """Cautious results by the identity of their holds, which are kept so that it stays theirs."""
         self._views: dict[Hashable, tuple[Evidence, Sequence[Raised], Sequence[Raised]]] = {}
@@ -48,8 +49,8 @@ class Assessment:
 
     @cached_property
     def exclusions(self) -> list[Raised]:
-        review: Review[Any, Any] = Review(self.site, self.source, self.period, self.uses, self.figures)
-        return self.raise_all(review, self._checks("excluded"))
+        review: Review[Any, Any] = Review(self.site, self.source, self.period, self.uses, self.streams)
+        return self.raise_all(review, self._checks(review, "excluded"))
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -60,7 +61,7 @@ class Assessment:
     def review(self) -> Review[Any, Any]:
         evidence, result = self._reductions
         earlier = self.protocol.relies_on(evidence.site, result)
-        return Review(evidence.site, evidence, self.period, self.uses, self.figures, result, earlier)
+        return Review(evidence.site, evidence, self.period, self.uses, self.streams, result, earlier)
 
     @cached_property
     def _doubts(self) -> list[Raised]:
@@ -69,7 +70,7 @@ class Assessment:
         One that raises it would offset another hold. Those that change nothing alone may still do so together, as on
         the side of a lesser-of rule that does not yet bind.
         """
-        doubts = self.raise_all(self.review, self._checks("held"))
+        doubts = self.raise_all(self.review, self._checks(self.review, "held"))
         result = self._reductions[1]
         lowering, neutral = [], []
         for doubt in doubts:
@@ -97,12 +98,12 @@ class Assessment:
     @cached_property
     def notes(self) -> list[Raised]:
         harmless = [doubt for doubt in self._doubts if doubt.level == "note" and not doubt.fault.only_if_held]
-        return [*harmless, *self.raise_all(self.review, self._checks("note"))]
+        return [*harmless, *self.raise_all(self.review, self._checks(self.review, "note"))]
 
     @cached_property
     def result(self) -> Result:
         result = self._reductions[1]
-        due = self.raise_all(self.review, self._checks("due"))
+        due = self.raise_all(self.review, self._checks(self.review, "due"))
         result.held_tco2e = self.held(self.holds)
         if standing := [hold for hold in self.holds if hold.release is None]:
             result.cautious = self._cautious(standing, self.period)
@@ -174,8 +175,9 @@ class Assessment:
                 )
         return raised
 
-    def _checks(self, level: Level) -> list[Check]:
-        return [check for check in self.protocol.checks if check.level == level]
+    def _checks(self, review: Review[Any, Any], level: Level) -> list[Check]:
+        checks = self._applicable if review.site is self.site else self.protocol.checks
+        return [check for check in checks if check.level == level]
 
     @cached_property
     def _as_metered(self) -> Result:

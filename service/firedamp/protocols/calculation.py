@@ -97,7 +97,7 @@ def document_warnings(site: Site) -> list[str]:
     protocol = get(site.protocol)
     period = protocol.reporting_period(site, site.instant(site.commenced), None)
     assessment = Assessment(protocol, MemoryEvidence(build_engine(site), {}, now()), period)
-    review: Review[Site, Result] = Review(site, assessment.source, period, assessment.uses, assessment.figures)
+    review: Review[Site, Result] = Review(site, assessment.source, period, assessment.uses, assessment.streams)
     raised = assessment.raise_all(review, [check for check in protocol.checks if check.of_document])
     return list(dict.fromkeys(each.sentence for each in raised))
 

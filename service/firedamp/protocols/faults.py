@@ -10,7 +10,7 @@ from firedamp.site.records import Release
 Level = Literal["excluded", "held", "due", "note"]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Fault:
     """One thing that is wrong or in doubt.
 
@@ -49,7 +49,7 @@ class Fault:
     """In place of the check's own."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Raised:
     """A fault with what its check says of it. Where a release covers part of a hold, each part is one of these."""
 

@@ -6,12 +6,12 @@
             yield Fault("flooded", "The mine is flooded.", forfeits=review.forfeit())
 
 A check is pure, and reads the site, its records and the ledger. It runs after every reading, so it reads days, hours
-only where the days give cause, and never a period's readings.
+only where the days give cause, and never a period's readings. It tests what the site alone settles first: one
+that returns before it asks for the period, the evidence or the result is not called for that site again.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from firedamp.protocols.faults import Fault, Level
@@ -20,6 +20,7 @@ from firedamp.protocols.statement import Result
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.forfeits import Forfeit
 from firedamp.quantify.grid import Period
+from firedamp.quantify.lazy import cached_property
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.ranges import Range, merge, overlaps
 from firedamp.site import Site
@@ -41,6 +42,22 @@ class Use(NamedTuple):
     """The streams whose credit rests on it, by the names that they have in the ledger."""
 
 
+class Streams(NamedTuple):
+    """The streams that the ledger has, and where it keeps their gas."""
+
+    gas_columns: Mapping[str, str | None]
+    """By stream, as `Review.gas_column` gives it."""
+    figures: Sequence[Figure]
+    """Those of credited gas and methane."""
+
+    @classmethod
+    def of(cls, figures: Sequence[Figure]) -> "Streams":
+        first = {(figure.stream, figure.role): figure.column for figure in reversed(figures)}
+        names = dict.fromkeys(figure.stream for figure in figures)
+        gas_columns = {name: first.get((name, "gas")) or first.get((name, "volume")) for name in names}
+        return cls(gas_columns, [figure for figure in figures if figure.role in ("gas", "volume")])
+
+
 class Review(Generic[S_co, R_co]):
     """One period of one site, as the checks see it."""
 
@@ -50,7 +67,7 @@ class Review(Generic[S_co, R_co]):
         evidence: Evidence,
         period: Period,
         uses: Mapping[str, Use],
-        figures: Sequence[Figure],
+        streams: Streams,
         result: R_co | None = None,
         earlier: Sequence[Range] = (),
     ) -> None:
@@ -58,7 +75,7 @@ class Review(Generic[S_co, R_co]):
         self.evidence = evidence
         self.period = period
         self.uses = uses
-        self.figures = figures
+        self._streams = streams
         self._result = result
         self._answers: dict[Hashable, Any] = {}
         self.stretches = merge([(period.start, period.end), *earlier])
@@ -83,7 +100,12 @@ class Review(Generic[S_co, R_co]):
     @cached_property
     def streams(self) -> list[str]:
         """The streams that the ledger has."""
-        return list(dict.fromkeys(figure.stream for figure in self.figures))
+        return list(self._streams.gas_columns)
+
+    @property
+    def figures(self) -> Sequence[Figure]:
+        """The figures of the streams' credited gas and methane."""
+        return self._streams.figures
 
     def remembered(self, question: Hashable, work: Callable[[], T]) -> T:
         """An answer that several checks need, worked out once."""
@@ -94,8 +116,7 @@ class Review(Generic[S_co, R_co]):
 
     def gas_column(self, stream: str) -> str | None:
         """The column with a stream's credited methane or N2O, or failing that its credited gas."""
-        columns = {figure.role: figure.column for figure in reversed(self.figures) if figure.stream == stream}
-        return columns.get("gas") or columns.get("volume")
+        return self._streams.gas_columns.get(stream)
 
     def bears_on(self, start: int, end: int) -> bool:
         """Whether the figures rest on any of that time."""

@@ -1,9 +1,8 @@
 """Making one value of the readings in a slot: their mean, their mean over time, their sum or their lowest."""
 
-from functools import cached_property
-
 import numpy as np
 
+from firedamp.quantify.lazy import cached_property
 from firedamp.quantify.readings import Floats, Instants, Mask
 from firedamp.quantify.screening import Flaw, Flaws, Screened
 from firedamp.quantify.timing import JITTER, place, skipped_slots

@@ -1,7 +1,6 @@
 """Turning readings into ledger rows. `firedamp calc`, the worker and `firedamp verify` all come through here."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from firedamp.quantify.exclusions import restorations
 from firedamp.quantify.frame import Extent, Frame, Reach, margin
 from firedamp.quantify.gaps import Tier
 from firedamp.quantify.grid import STEPS, Step
+from firedamp.quantify.lazy import cached_property
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.readings import Series
 from firedamp.quantify.statistics import statistics

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from firedamp.quantify.lazy import cached_property
 from firedamp.quantify.readings import Floats, Instants
 
 LOWEST = ":lowest"

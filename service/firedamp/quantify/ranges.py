@@ -2,8 +2,10 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
+from operator import itemgetter
 
 Range = tuple[int, int]
+_END = itemgetter(1)
 
 
 def merge(ranges: Iterable[Range]) -> list[Range]:
@@ -35,7 +37,7 @@ def intersect(first: Iterable[Range], second: Sequence[Range]) -> list[Range]:
     second = merge(second)
     both = []
     for start, end in first:
-        number = bisect_right(second, start, key=lambda span: span[1])
+        number = bisect_right(second, start, key=_END)
         while number < len(second) and second[number][0] < end:
             both.append((max(start, second[number][0]), min(end, second[number][1])))
             number += 1
@@ -44,5 +46,5 @@ def intersect(first: Iterable[Range], second: Sequence[Range]) -> list[Range]:
 
 def overlaps(ranges: Sequence[Range], start: int, end: int) -> bool:
     """Whether any of the merged `ranges` has time in `[start, end)`."""
-    following = bisect_right(ranges, start, key=lambda span: span[1])
+    following = bisect_right(ranges, start, key=_END)
     return following < len(ranges) and ranges[following][0] < end

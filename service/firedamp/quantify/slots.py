@@ -1,7 +1,6 @@
 """From a channel's readings to one value per slot."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from math import gcd
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from firedamp.quantify import grid, totalizers
 from firedamp.quantify.combining import SlotReadings
 from firedamp.quantify.drift import AS_METERED, Scenario
+from firedamp.quantify.lazy import cached_property
 from firedamp.quantify.readings import Floats, Instants, Mask, Series
 from firedamp.quantify.screening import Flaw, Flaws, Screened, screen
 from firedamp.quantify.timing import stamp_shift as stamp_shift

@@ -7,7 +7,7 @@ which give the same slots for these too.
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,7 +20,8 @@ from firedamp.quantify.timing import place, skipped_slots, stamps_ends
 from firedamp.site import Site
 
 
-class Stack(NamedTuple):
+@dataclass(frozen=True, eq=False, slots=True)
+class Stack:
     """Channels with the same cadence, stamps and time in service, which have no count, no hold and no changes."""
 
     cadence: int

@@ -16,7 +16,7 @@ A status has only the first five.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -45,7 +45,13 @@ def idle_value(channel: Channel) -> float:
     return _IDLE_M3_PER_HOUR * hours / channel.scale.scale
 
 
-class _Plan(NamedTuple):
+def sends_amounts(channel: Channel) -> bool:
+    """Whether each reading is taken as its own slot's amount."""
+    return channel.scale.amount and not channel.totalizer
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class _Plan:
     """What follows from the site alone. All is by channel, for those that have slots."""
 
     tags: tuple[str, ...]
@@ -63,7 +69,7 @@ def _plan(site: Site) -> _Plan:
 def _column_count(channel: Channel) -> int:
     if channel.measures == "status":
         return _COLUMNS.index(":repeat_hours")
-    if channel.scale.amount and not channel.totalizer:
+    if sends_amounts(channel):
         return len(_COLUMNS)
     return _COLUMNS.index(":rising_hours")
 

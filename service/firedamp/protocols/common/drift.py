@@ -77,11 +77,27 @@ class Visit(NamedTuple):
 
 def visits(site: ProjectSite, tag: str, now: int = NEVER) -> list[Visit]:
     """An instrument's records up to `now`, in order. At one instant, failed checks come first and passed ones last."""
-    records = site.remembered(
-        ("visits", tag),
-        lambda: [record for record in site.records if isinstance(record, VisitRecord) and record.channel == tag],
-    )
-    judged = [_judge(site, record) for record in records if site.instant(record.time) - FUTURE_GRACE <= now]
+    every = site.remembered("visits", lambda: _every_visit(site)).get(tag, [])
+    if not every or every[-1].time - FUTURE_GRACE <= now:
+        return list(every)
+    past = [record for record in _records(site)[tag] if site.instant(record.time) - FUTURE_GRACE <= now]
+    return _in_order(site, past)
+
+
+def _every_visit(site: ProjectSite) -> dict[str, list[Visit]]:
+    return {tag: _in_order(site, records) for tag, records in _records(site).items()}
+
+
+def _records(site: ProjectSite) -> dict[str, list[VisitRecord]]:
+    by_tag = defaultdict(list)
+    for record in site.records:
+        if isinstance(record, VisitRecord):
+            by_tag[record.channel].append(record)
+    return by_tag
+
+
+def _in_order(site: ProjectSite, records: Sequence[VisitRecord]) -> list[Visit]:
+    judged = [_judge(site, record) for record in records]
     failures = [visit.time for visit in judged if visit.drifts and isinstance(visit.record, FieldCheck)]
     placed = [_after_failures(site, visit, failures) for visit in judged]
     return sorted(placed, key=lambda visit: (visit.time, _order(visit)))
@@ -121,13 +137,21 @@ def _after_failures(site: ProjectSite, visit: Visit, failures: list[int]) -> Vis
 
 def corrections(site: ProjectSite) -> list[DriftCorrection]:
     """For each stretch between two proofs in which an instrument failed: its greatest drift either way."""
-    return [correction for tag in _visited(site) for correction in _corrections(tag, visits(site, tag))]
+
+    def find() -> list[DriftCorrection]:
+        return [correction for tag in _visited(site) for correction in _corrections(tag, visits(site, tag))]
+
+    return list(site.remembered("corrections", find))
 
 
 def _visited(site: ProjectSite) -> list[str]:
     """The instruments with a check or a calibration on record."""
-    tags = {record.channel for record in site.records if isinstance(record, FieldCheck | Calibration)}
-    return sorted(tags.intersection(site.instruments()))
+
+    def find() -> list[str]:
+        tags = {record.channel for record in site.records if isinstance(record, FieldCheck | Calibration)}
+        return sorted(tags.intersection(site.instruments()))
+
+    return site.remembered("visited", find)
 
 
 def _corrections(tag: str, history: Sequence[Visit]) -> list[DriftCorrection]:
@@ -253,6 +277,8 @@ def uncalibrated(site: ProjectSite) -> list[tuple[str, int, int]]:
     stretches = []
     for tag in _visited(site):
         history = visits(site, tag)
+        if not any(visit.drifts for visit in history):
+            continue
         efforts = [visit.time for visit in history if isinstance(visit.record, Calibration | CalibrationAttempt)]
         calibrations = [visit.time for visit in history if isinstance(visit.record, Calibration)]
         for visit in history:
@@ -299,6 +325,8 @@ def retest_without_corrective_action(review: Review[ProjectSite, Any]) -> Iterat
 def corrective_action_due(review: Review[ProjectSite, Any]) -> Iterator[Fault]:
     site = review.site
     for tag in _visited(site):
+        if not any(visit.drifts for visit in visits(site, tag)):
+            continue
         failure = awaiting_correction(site, tag, review.evidence.now)
         unproven = [fix for fix in _corrections(tag, visits(site, tag, review.evidence.now)) if fix.end == NEVER]
         if site.channels[tag].service(site.zone)[1] <= review.period.start:

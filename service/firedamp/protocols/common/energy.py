@@ -237,6 +237,8 @@ def factor_term(
 )
 def factor_unapproved(review: Review[ProjectSite, Any]) -> Iterator[Fault]:
     site = review.site
+    if not any(isinstance(record, EnergyRecord) and record.cautious_factor(site) for record in site.records):
+        return
     period = counted(site, review.period)
     for record in in_period(site, EnergyRecord, period):
         if doubt := record.cautious_factor(site):
@@ -248,6 +250,11 @@ def factor_unapproved(review: Review[ProjectSite, Any]) -> Iterator[Fault]:
             )
             amend = changing(record, **{key: value})
             yield Fault(record.kind, message, max(start, period.start), min(end, period.end), amend=amend)
+
+
+def generates(site: ProjectSite) -> bool:
+    """Whether any record has electricity that was generated."""
+    return any(record.generated_mwh for record in site.records_of(ElectricityRecord))
 
 
 def most_mwh(methane_t: float) -> float:
@@ -267,6 +274,8 @@ def generation_check(methane_t: Callable[[Review[Any, Any], int, int], float]) -
         remedy="Correct `generated_mwh`, or release the hold with the generator's meter readings.",
     )
     def generation_beyond_gas(review: Review[ProjectSite, Any]) -> Iterator[Fault]:
+        if not generates(review.site):
+            return
         period = counted(review.site, review.period)
         for record in in_period(review.site, ElectricityRecord, period):
             if not record.generated_mwh:

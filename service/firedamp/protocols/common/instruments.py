@@ -1,9 +1,11 @@
 """Inspections, field checks and calibrations: when each instrument's next is due, and which a period lacks."""
 
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -21,7 +23,7 @@ from firedamp.protocols.duties import Duty
 from firedamp.protocols.findings import Fault, Review, check
 from firedamp.quantify.grid import Period, Step
 from firedamp.quantify.ranges import Range
-from firedamp.site.clock import DAY, NEVER, add_months, ceil_day, local_date, quarter_of
+from firedamp.site.clock import DAY, NEVER, add_months, ceil_day, local_date, midnight, quarter_of
 from firedamp.site.records import Inspection
 
 CHECK_BEFORE_CALIBRATION_DAYS = 14
@@ -63,7 +65,7 @@ class Instrument:
 
     def months_after(self, time: int, months: int) -> int:
         """The end of the day that lies so many months on."""
-        return self.site.instant(add_months(local_date(time, self.site.zone), months) + timedelta(days=1))
+        return _months_after(time, months, self.site.zone)
 
     def calibration_due(self, before: int = NEVER) -> int:
         """By the last calibration before that instant. With none, the protocol's interval runs from first use."""
@@ -79,9 +81,7 @@ class Instrument:
     def check_window(self, window: CheckWindow) -> Range:
         """Around its last day in the period. An instrument that is removed is checked before it goes."""
         last_day = local_date(self.end - 1, self.site.zone)
-        opens = add_months(last_day, -window.months_before) - timedelta(days=window.days_before)
-        closes = last_day + timedelta(days=1 + window.days_after)
-        return self.site.instant(opens), self.site.instant(closes)
+        return _window(last_day, window.months_before, window.days_before, window.days_after, self.site.zone)
 
     def lacks_closing_check(self) -> Range | None:
         """The time in which the period's closing check must be made, unless it was, or none is needed."""
@@ -108,6 +108,23 @@ class Instrument:
         """Whether a lapse also breaks the laxer reading of "quarterly", which is once in each calendar quarter."""
         quarter = quarter_of(local_date(earlier, self.site.zone))
         return later >= self.site.instant(add_months(quarter, 3 + (self.rules.inspection_months or 0)))
+
+
+@lru_cache(maxsize=4096)  # most of a site's instruments have the same dates, and so do a fleet's
+def _months_after(time: int, months: int, zone: ZoneInfo) -> int:
+    return midnight(add_months(local_date(time, zone), months) + timedelta(days=1), zone)
+
+
+@lru_cache(maxsize=256)
+def _window(last_day: date, months_before: int, days_before: int, days_after: int, zone: ZoneInfo) -> Range:
+    opens = add_months(last_day, -months_before) - timedelta(days=days_before)
+    closes = last_day + timedelta(days=1 + days_after)
+    return midnight(opens, zone), midnight(closes, zone)
+
+
+@lru_cache(maxsize=256)
+def _days_of(window: Range, zone: ZoneInfo) -> str:
+    return f"from {local_date(window[0], zone)} to {local_date(window[1] - 1, zone)}"
 
 
 def in_service(site: ProjectSite, period: Period, now: int = NEVER) -> list[Instrument]:
@@ -171,11 +188,11 @@ def field_check_due(review: Review[ProjectSite, Any]) -> Iterator[Fault]:
     for instrument in _reviewed(review):
         tag = instrument.tag
         if window := instrument.lacks_closing_check():
-            days = f"from {local_date(window[0], zone)} to {local_date(window[1] - 1, zone)}"
-            yield Fault(tag, f"{tag} has no field check {days}.", record="field-check")
+            yield Fault(tag, f"{tag} has no field check {_days_of(window, zone)}.", record="field-check")
         new = instrument.installed >= review.period.start and not instrument.portable
-        checked = any(time < instrument.installed + DAY for time in instrument.checks())
-        if new and instrument.rules.check_on_installation and not checked:
+        if not new or not instrument.rules.check_on_installation:
+            continue
+        if not any(time < instrument.installed + DAY for time in instrument.checks()):
             yield Fault(tag, f"{tag} has no record that it was accurate when installed.", record="field-check")
 
 
@@ -248,6 +265,8 @@ def as_found_unrecorded(review: Review[ProjectSite, Any]) -> Iterator[Fault]:
 
 def _blind_calibrations(review: Review[ProjectSite, Any]) -> Iterator[Fault]:
     """The calibrations that hide how far an instrument had drifted while the period's readings were taken."""
+    if all(record.drift is not None for record in review.site.records_of(Calibration)):
+        return
     for instrument in _reviewed(review):
         window = instrument.rules.field_check
         until = instrument.check_window(window)[1] if window else instrument.end
@@ -278,6 +297,8 @@ def _blind_calibrations(review: Review[ProjectSite, Any]) -> Iterator[Fault]:
     remedy="Have the instrument calibrated over the range that it measures, and enter that calibration.",
 )
 def calibration_range_exceeded(review: Review[ProjectSite, Any]) -> Iterator[Fault]:
+    if not any(record.range for record in review.site.records_of(Calibration)):
+        return
     for instrument in _reviewed(review):
         tag = instrument.tag
         for (start, end), record in _in_force(instrument):

@@ -13,7 +13,7 @@ from firedamp.protocols.terms import Expr, Terms
 from firedamp.quantify.grid import Period
 from firedamp.quantify.ranges import Range, merge, subtract
 from firedamp.site import Record, Site
-from firedamp.site.clock import DAY, add_months, floor_day, format_instant, local_date, to_datetime
+from firedamp.site.clock import DAY, NEVER, add_months, floor_day, format_instant, local_date, to_datetime
 from firedamp.site.records import Event, IntervalRecord, Release
 
 LONGEST_MONTHS = 24
@@ -29,7 +29,15 @@ R = TypeVar("R", bound=IntervalRecord)
 
 def in_period(site: Site, kind: type[R], period: Period) -> list[R]:
     """The records of one class that touch the period."""
-    return [record for record in site.records_of(kind) if period.share_of(*record.span(site.zone)) > 0]
+    touching = [record for start, end, record in _intervals(site) if max(start, period.start) < min(end, period.end)]
+    return [record for record in touching if isinstance(record, kind)]
+
+
+def _intervals(site: Site) -> list[tuple[int, int, IntervalRecord]]:
+    def place() -> list[tuple[int, int, IntervalRecord]]:
+        return [(*record.span(site.zone), record) for record in site.records if isinstance(record, IntervalRecord)]
+
+    return site.remembered("intervals", place)
 
 
 def shared_by_days(
@@ -56,8 +64,9 @@ def missing(review: Review[ProjectSite, Any], kinds: Iterable[str]) -> Iterator[
     """One fault for each stretch that no record of one of these kinds covers."""
     site = review.site
     for kind in kinds:
-        records = [record for record in site.records_of(IntervalRecord) if record.kind == kind]
-        for start, end in uncovered(counted(site, review.period), records):
+        period = counted(site, review.period)
+        covered = merge((start, end) for start, end, record in _intervals(site) if record.kind == kind)
+        for start, end in subtract([(period.start, period.end)], covered):
             stretch = f"the time from {review.when(start)}"
             if end < review.period.end:
                 stretch += f" to {review.when(end)}"
@@ -184,10 +193,11 @@ def _changes(review: Review[ProjectSite, Any], earlier: Record, latest: Record) 
 def record_from_future(review: Review[ProjectSite, Any]) -> Iterator[Fault]:
     site = review.site
     now = review.evidence.now
-    for record in site.records:
-        dated = _dated(site, record)
-        if dated is not None and dated > now + FUTURE_GRACE:
-            yield Fault(record.kind, f"{_named(review, record)} lies in the future.", amend=without([record]))
+    if _latest_date(site) > now + FUTURE_GRACE:
+        for record in site.records:
+            dated = _dated(site, record)
+            if dated is not None and dated > now + FUTURE_GRACE:
+                yield Fault(record.kind, f"{_named(review, record)} lies in the future.", amend=without([record]))
     # A running total may well rest on an estimate for the whole year. A period that is over may not.
     if review.period.end + FUTURE_GRACE < now:
         period = counted(site, review.period)
@@ -208,13 +218,19 @@ def record_from_future(review: Review[ProjectSite, Any]) -> Iterator[Fault]:
 )
 def record_too_long(review: Review[ProjectSite, Any]) -> Iterator[Fault]:
     site = review.site
+    if not any(_is_too_long(site, start, end) for start, end, _ in _intervals(site)):
+        return
     period = counted(site, review.period)
     for record in _measured_amounts(site, period):
         start, end = record.span(site.zone)
-        if end > site.instant(add_months(local_date(start, site.zone), LONGEST_MONTHS)) + DAY:
+        if _is_too_long(site, start, end):
             share = period.share_of(start, end)
             message = f"{_named(review, record)} is so long that only {share:.0%} of it falls in the period."
             yield Fault(record.kind, message, amend=_confined(site, record, *during(period, start, end)))
+
+
+def _is_too_long(site: Site, start: int, end: int) -> bool:
+    return end > site.instant(add_months(local_date(start, site.zone), LONGEST_MONTHS)) + DAY
 
 
 def _measured_amounts(site: ProjectSite, period: Period) -> Iterator[IntervalRecord]:
@@ -283,6 +299,11 @@ def _dated(site: Site, record: Record) -> int | None:
         if isinstance(moment := getattr(record, key, None), date):
             return site.instant(moment)
     return None
+
+
+def _latest_date(site: Site) -> int:
+    dates = (_dated(site, record) for record in site.records)
+    return site.remembered("latest date", lambda: max((each for each in dates if each is not None), default=-NEVER))
 
 
 def _concerns(review: Review[ProjectSite, Any], record: Record) -> bool:

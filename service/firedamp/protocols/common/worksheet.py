@@ -1,6 +1,5 @@
 """What the equations of one period are written on."""
 
-from functools import cached_property
 from typing import Generic, TypeVar
 
 from firedamp.protocols.common.eligibility import counted
@@ -10,6 +9,7 @@ from firedamp.quantify.drift import AS_METERED, Scenario
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.grid import Period, Step
 from firedamp.quantify.growing import ledger_until
+from firedamp.quantify.lazy import cached_property
 from firedamp.quantify.ledger import Ledger
 
 S = TypeVar("S", bound=ProjectSite)

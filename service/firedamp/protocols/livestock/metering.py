@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from firedamp.protocols.livestock.missing_data import Series, StreamGas, Substit
 from firedamp.quantify.drift import Scenario
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.grid import Period, ceil_slot
+from firedamp.quantify.lazy import cached_property
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.readings import Floats, Mask
 from firedamp.site.clock import DAY, HOUR, floor_day, midnight

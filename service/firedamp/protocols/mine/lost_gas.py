@@ -6,7 +6,7 @@ either, so this applies only to time that a finding forfeits.
 """
 
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from math import inf
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from firedamp.protocols.mine.parameters import BRIEF_DROPOUTS, CEF_CH4
 from firedamp.protocols.mine.worksheet import Worksheet, tonnes
 from firedamp.quantify.forfeits import Forfeit
 from firedamp.quantify.grid import ceil_slot
+from firedamp.quantify.lazy import cached_property
 from firedamp.quantify.ranges import Range, intersect, merge, subtract
 from firedamp.site.clock import HOUR
 
@@ -42,7 +43,7 @@ def uncredited(sheet: Worksheet, line: Line) -> list[Range]:
     # A running total ends at the present, and the latest readings may still be on their way.
     recent = sheet.evidence.now - HOUR - cadence
     settled = [(start, end) for start, end in merge(stretches) if start < recent or end - start > HOUR + 2 * cadence]
-    return intersect(settled, _in_service(sheet, line))
+    return intersect(settled, _in_service(sheet, line)) if settled else []
 
 
 def are_brief(sheet: Worksheet, stretches: list[Range]) -> bool:
@@ -153,7 +154,7 @@ class LostGas:
             spans = self.sheet.terms.daily.spans("substituted")
             substituted = [(span.start, span.end) for span in spans if span.label == line.name]
             stretches += intersect(merge([*substituted, *uncredited(self.sheet, line)]), filled)
-        return intersect(merge(stretches), _in_service(self.sheet, line))
+        return intersect(merge(stretches), _in_service(self.sheet, line)) if stretches else []
 
     def _rate(self, line: Line) -> float:
         """The mean methane of a credited hour."""

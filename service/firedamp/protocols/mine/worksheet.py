@@ -1,7 +1,6 @@
 """What the equations of one period are written on."""
 
 from collections.abc import Iterable
-from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 from firedamp.protocols.common import worksheet
@@ -12,6 +11,7 @@ from firedamp.protocols.terms import Expr, Operand, lift, minimum
 from firedamp.quantify.drift import Scenario
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.grid import Period
+from firedamp.quantify.lazy import cached_property
 from firedamp.quantify.ledger import Ledger
 
 B = TypeVar("B", bound=Balance)

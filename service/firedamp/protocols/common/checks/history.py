@@ -1,6 +1,7 @@
 """The ledger around a period, as the checks of sensors read it."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from math import inf
 from typing import Any, Literal
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from firedamp.protocols.common.checks.thresholds import ROLES, SCREENING, Role
 from firedamp.protocols.findings import Fault, Forfeit, Review
 from firedamp.quantify.frame import runs
-from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.lazy import cached_property
+from firedamp.quantify.ledger import HIGHEST, LOWEST, Ledger
 from firedamp.quantify.ranges import Range, merge
 from firedamp.quantify.readings import Floats, Instants, Mask
 from firedamp.site.clock import DAY, HOUR, ceil_day, floor_day
@@ -25,10 +27,35 @@ class History:
         self.start = start
         self.end = end
         self.days = review.evidence.ledger(start, end)
+        self.tags = [tag for tag, _ in analogue_channels(review)]
 
-    def hours(self, days: Mask, margin: int = 0) -> Iterator[Ledger]:
-        """The hourly rows of each run of `days`, widened by whole days, that bears on the figures."""
-        if not days.any():
+    @cached_property
+    def valid_hours(self) -> Floats:
+        """By day, with a column for each of `tags`. So are `lowest` and `highest`."""
+        return self.days.across(self.tags, ":valid_hours")
+
+    @cached_property
+    def lowest(self) -> Floats:
+        """NaN on a day without a value."""
+        return np.where(self.valid_hours > 0, self.days.across(self.tags, LOWEST), np.nan)
+
+    @cached_property
+    def highest(self) -> Floats:
+        return np.where(self.valid_hours > 0, self.days.across(self.tags, HIGHEST), np.nan)
+
+    @cached_property
+    def extremes(self) -> dict[str, tuple[float, float]]:
+        """Each of `tags`' lowest and highest value of all the days; infinity and its negative if it has none."""
+        lowest = np.fmin.reduce(self.lowest, initial=inf).tolist()
+        highest = np.fmax.reduce(self.highest, initial=-inf).tolist()
+        return dict(zip(self.tags, zip(lowest, highest, strict=True), strict=True))
+
+    def hours(self, days: Mask, margin: int = 0, including: Mask | None = None) -> Iterator[Ledger]:
+        """The hourly rows of each run of `days`, widened by whole days, that bears on the figures.
+
+        With `including`, only the stretches that include one of those days.
+        """
+        if not np.count_nonzero(days):
             return
         zone = self.review.site.zone
         starts = self.days.starts
@@ -37,6 +64,8 @@ class History:
             for first, last in runs(days)
         ]
         for start, end in merge(widened):
+            if including is not None and not including[slice(*starts.searchsorted((start, end)))].any():
+                continue
             if self.review.bears_on(start, end):
                 yield self.review.evidence.ledger(max(start, self.start), min(end, self.end), "hour")
 
@@ -50,12 +79,16 @@ def histories(review: Review[Any, Any]) -> list[History]:
     return review.remembered("histories", load)
 
 
-def analogue_channels(review: Review[Any, Any]) -> Iterator[tuple[str, Role]]:
+def analogue_channels(review: Review[Any, Any]) -> list[tuple[str, Role]]:
     """The channels in use that measure a quantity in every slot."""
-    for tag, use in review.uses.items():
-        channel = review.site.channels[tag]
-        if channel.cadence and channel.measures != "status":
-            yield tag, ROLES[use.role]
+
+    def find() -> Iterator[tuple[str, Role]]:
+        for tag, use in review.uses.items():
+            channel = review.site.channels[tag]
+            if channel.cadence and channel.measures != "status":
+                yield tag, ROLES[use.role]
+
+    return review.remembered("analogue", lambda: list(find()))
 
 
 def flow_meters(review: Review[Any, Any], tag: str) -> list[str]:

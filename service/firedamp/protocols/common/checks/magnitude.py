@@ -23,6 +23,7 @@ from firedamp.protocols.common.checks.thresholds import ROLES, SCREENING, Role
 from firedamp.protocols.findings import Fault, Review, check
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.readings import Floats
+from firedamp.quantify.statistics import sends_amounts
 from firedamp.site import Site
 from firedamp.site.clock import HOUR, ceil_day
 
@@ -45,8 +46,11 @@ def reading_implausible(review: Review[Any, Any]) -> Iterator[Fault]:
     for history in histories(review):
         for tag, role in analogue_channels(review):
             least, most = _limits(history, tag, role)
-            yield from _too_high(history, tag, most)
-            yield from _too_low(history, tag, least)
+            lowest, highest = history.extremes[tag]
+            if highest > most:
+                yield from _too_high(history, tag, most)
+            if lowest < least:
+                yield from _too_low(history, tag, least)
 
 
 def _too_high(history: History, tag: str, most: float) -> Iterator[Fault]:
@@ -105,12 +109,10 @@ def _limits(history: History, tag: str, role: Role) -> tuple[float, float]:
 
 def _spread(history: History, tag: str) -> float:
     """How many times its lowest value a channel's highest is. No value lies further than that from its usual level."""
-    days = history.days
-    valid = days[f"{tag}:valid_hours"] > 0
-    lowest = float(days[f"{tag}:lowest"].min(where=valid, initial=inf))
+    lowest, highest = history.extremes[tag]
     if lowest <= 0 or history.review.site.channels[tag].measures == "pressure":
         return inf
-    return float(days[f"{tag}:highest"].max(where=valid, initial=0.0)) / lowest
+    return max(highest, 0.0) / lowest
 
 
 def _size(site: Site, tag: str) -> tuple[float, float]:
@@ -139,6 +141,9 @@ def _most_by_history(history: History, tag: str, role: Role) -> float:
 def _most_pressure(history: History, tag: str, factor: float) -> float:
     days = history.days
     scale, offset = _size(history.review.site, tag)
+    lowest_atm, highest_atm = (value * scale + offset for value in history.extremes[tag])
+    if highest_atm < min(lowest_atm + _MAGNITUDE["pressure_margin_atm"], _MAGNITUDE["burner_atm"]):
+        return inf  # whatever is usual, no reading reaches the limit
     working = (days[f"{tag}:valid_hours"] > 0) & (share_flowing(history.review, tag, days) > 0)
     working &= _operating_hours(history.review, tag, days) > 0
     working &= days[f"{tag}:highest"] * scale + offset >= ROLES[history.review.uses[tag].role].least
@@ -231,11 +236,12 @@ def _quantile(values: Floats, share: float) -> float:
     remedy="If the channel is a running count, give it `totalizer = true`.",
 )
 def count_as_amount(review: Review[Any, Any]) -> Iterator[Fault]:
+    tags = [tag for tag, _ in analogue_channels(review) if sends_amounts(review.site.channels[tag])]
+    if not tags:
+        return
     for history in histories(review):
         days = history.days
-        for tag, _ in analogue_channels(review):
-            if f"{tag}:rising_hours" not in days.columns:
-                continue
+        for tag in tags:
             rising = days.total(f"{tag}:rising_hours")
             changing = days.total(f"{tag}:valid_hours") - days.total(f"{tag}:repeat_hours")
             rises = (

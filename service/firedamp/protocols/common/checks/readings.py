@@ -173,6 +173,8 @@ def signal_too_slow(review: Review[Any, Any]) -> Iterator[Fault]:
         cadences = site.channels[tag].cadences(site.zone)
         ends = [*(start for start, _ in cadences[1:]), NEVER]
         slow = [(start, end) for (start, cadence), end in zip(cadences, ends, strict=True) if cadence > PROOF_EVERY]
+        if not slow:
+            continue
         slow = intersect(merge(slow), merge(site.devices[name].service(site.zone) for name in names))
         slow = intersect(slow, [site.channels[tag].service(site.zone)])
         for start, end in intersect(slow, [(review.period.start, review.period.end)]):

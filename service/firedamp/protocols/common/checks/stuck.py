@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from firedamp.protocols.common.checks.history import (
+    History,
     analogue_channels,
     doubted,
     duration,
@@ -51,18 +52,40 @@ class _Run(NamedTuple):
 def sensor_stuck(review: Review[Any, Any]) -> Iterator[Fault]:
     found: dict[str, list[Range]] = defaultdict(list)
     for history in histories(review):
-        days = history.days
-        for tag, role in analogue_channels(review):
-            suspect = (days[f"{tag}:repeat_hours"] >= _STUCK["hours"] / 4) | _flat(days, tag)
-            if suspect.any():
-                suspect &= share_flowing(review, tag, days) > 0
-            for hours in history.hours(suspect, _NEIGHBOURHOOD):
+        suspects = _suspect_days(history)
+        for number in suspects.any(axis=0).nonzero()[0].tolist():
+            tag, role = analogue_channels(review)[number]
+            possible = _could_hold_a_run(history, tag)
+            if not possible.any():
+                continue
+            suspect = suspects[:, number] & (share_flowing(review, tag, history.days) > 0)
+            for hours in history.hours(suspect, _NEIGHBOURHOOD, including=possible):
                 for span, message in _stuck_in(review, tag, role, hours):
                     found[tag].append(span)
                     yield doubted(review, tag, message, [span])
     if review.site.exclusions:
         for tag, role in analogue_channels(review):
             yield from _left_by_exclusions(review, tag, role, found[tag])
+
+
+def _suspect_days(history: History) -> Mask:
+    """By day and channel: it repeats itself for a quarter of the time that would count, or has only one value."""
+    repeats = history.days.across(history.tags, ":repeat_hours")
+    return (repeats >= _STUCK["hours"] / 4) | _equal(history.lowest, history.highest)
+
+
+def _could_hold_a_run(history: History, tag: str) -> Mask:
+    """The days that, with the day after, have enough repeats for a run that counts. Other hours need not be read.
+
+    Each slot of a run repeats the one before, but for its first and those that follow a missing one.
+    """
+    days = history.days
+    channel = history.review.site.channels[tag]
+    missing = days[f"{tag}:due_hours"] - days[f"{tag}:valid_hours"]
+    hours = days[f"{tag}:repeat_hours"] + missing * channel.slowest / (channel.cadence or HOUR)
+    hours[:-1] += hours[1:].copy()
+    first_slots = 2 * channel.slowest / HOUR  # one more for the slot that a change of the clocks cuts short
+    return hours + first_slots >= _STUCK["hours"]
 
 
 def _left_by_exclusions(review: Review[Any, Any], tag: str, role: Role, found: list[Range]) -> Iterator[Fault]:

@@ -26,6 +26,7 @@ from firedamp.site.clock import DAY, HOUR
 
 _RULES = SCREENING["substitutes"]
 _WEEK_DAYS = 7
+_FEWEST_CHRONIC = min(rule["gaps"] for rule in _RULES["chronic"])
 
 
 def credited_fills(history: History) -> dict[str, list[Fill]]:
@@ -78,6 +79,8 @@ def _around(daily: Floats, days: int) -> Floats:
 
 
 def _dominate(history: History, tag: str, fills: list[Fill]) -> Mask:
+    if len(fills) < _FEWEST_CHRONIC:
+        return np.zeros(len(fills), bool)
     days = history.days
     day = (days.starts.searchsorted([fill.start for fill in fills], "right") - 1).clip(0)
     hours = np.array([(fill.end - fill.start) / HOUR for fill in fills])
@@ -86,6 +89,8 @@ def _dominate(history: History, tag: str, fills: list[Fill]) -> Mask:
     for rule in _RULES["chronic"]:
         shortest, longest = rule["hours"]
         counted = (hours >= shortest) & (hours <= longest)
+        if np.count_nonzero(counted) < rule["gaps"]:
+            continue
         gaps = np.bincount(day[counted], minlength=len(days)).astype(np.float64)
         filled = np.bincount(day[counted], hours[counted], len(days)).astype(np.float64)
         chronic = _around(gaps, rule["days"]) >= rule["gaps"]
@@ -96,6 +101,8 @@ def _dominate(history: History, tag: str, fills: list[Fill]) -> Mask:
 
 def recur_daily(midnights: Instants, gaps: list[Range]) -> Mask:
     """Which gaps come at the same time of day on most days of a week."""
+    if sum(HOUR <= end - start < DAY for start, end in gaps) < _RULES["same_hour_days"] - 1:
+        return np.zeros(len(gaps), bool)  # a gap has an hour of the day once, or twice on the year's short day
     hours_of: dict[int, list[tuple[int, int]]] = {}
     missing = np.zeros((len(midnights), 25), bool)
     for number, (start, end) in enumerate(gaps):
@@ -157,8 +164,10 @@ def substitute_uncorroborated(review: Review[Any, Any]) -> Iterator[Fault]:
 def _uncorroborated(history: History, tag: str, other: str, gaps: list[Range]) -> Iterator[Fault]:
     review = history.review
     days = history.days
-    ends = np.append(days.starts[1:], history.end)
-    in_gap = np.array([overlaps(gaps, *day) for day in zip(days.starts.tolist(), ends.tolist(), strict=True)])
+    in_gap = np.zeros(len(days), bool)
+    for start, end in gaps:
+        first, last = days.starts.searchsorted((start + 1, end)).tolist()
+        in_gap[max(first - 1, 0) : last] = True
     normal = review.site.channels[other].normal or _range_shown(history, other, ~in_gap)
     if normal is None:
         return
@@ -186,6 +195,11 @@ def _range_shown(history: History, tag: str, sound: Mask) -> tuple[float, float]
     sound = sound & (days[f"{tag}:working_hours"] > 0)
     if not sound.any():
         return None
-    low = float(np.quantile(days[f"{tag}:lowest"][sound], 1 - _RULES["normal_quantile"]))
-    high = float(np.quantile(days[f"{tag}:highest"][sound], _RULES["normal_quantile"]))
+    low = _quantile(days[f"{tag}:lowest"][sound], 1 - _RULES["normal_quantile"])
+    high = _quantile(days[f"{tag}:highest"][sound], _RULES["normal_quantile"])
     return low * (1 - _RULES["normal_margin"]), high * (1 + _RULES["normal_margin"])
+
+
+def _quantile(values: Floats, share: float) -> float:
+    """As `np.quantile`, which costs ten times as much."""
+    return float(np.interp(share * (len(values) - 1), np.arange(len(values)), np.sort(values)))

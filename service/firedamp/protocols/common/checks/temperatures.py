@@ -1,6 +1,7 @@
 """Temperatures in another unit than the declared one, which can still look like temperatures."""
 
 from collections.abc import Iterator
+from math import isclose
 from typing import Any
 
 import numpy as np
@@ -58,11 +59,15 @@ def temperature_unit_slips(review: Review[Any, Any]) -> Iterator[Fault]:
 
 def _may_step(history: History, tag: str) -> bool:
     """Whether the readings of any two days in a row lie far enough apart."""
+    kelvin_per_unit = history.review.site.conversion(tag)[0]
+    coldest, warmest = history.extremes[tag]
+    if (warmest - coldest) * kelvin_per_unit < _LIMITS["step_k"]:
+        return False
     days = history.days
     valid = days[f"{tag}:valid_hours"] > 0
     lowest, highest = days[f"{tag}:lowest"][valid], days[f"{tag}:highest"][valid]
     spread = np.concatenate([highest - lowest, highest[1:] - lowest[:-1], highest[:-1] - lowest[1:]])
-    return bool((spread * history.review.site.conversion(tag)[0] >= _LIMITS["step_k"]).any())
+    return bool((spread * kelvin_per_unit >= _LIMITS["step_k"]).any())
 
 
 def _cold_side(review: Review[Any, Any], tag: str, hours: Ledger) -> Mask:
@@ -108,7 +113,7 @@ def _until_warm(values: Floats, halfway: float) -> Mask:
 def flame_in_fahrenheit(review: Review[Any, Any]) -> Iterator[Fault]:
     site = review.site
     for tag, _ in analogue_channels(review):
-        if review.uses[tag].role != "flame" or not np.allclose(site.conversion(tag), (1, _ZERO_CELSIUS_K)):
+        if review.uses[tag].role != "flame" or not all(map(isclose, site.conversion(tag), (1, _ZERO_CELSIUS_K))):
             continue
         threshold = min(site.threshold(device) for device in site.devices.values() if device.operating == tag)
         for history in histories(review):

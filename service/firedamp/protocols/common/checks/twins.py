@@ -1,7 +1,7 @@
 """One column, meter or signal that vouches for two."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -56,6 +56,10 @@ def channel_copied(review: Review[Any, Any]) -> Iterator[Fault]:
     channels = review.site.channels
     alone = {tag for tag, role in analogue_channels(review) if role.alone}
     tags = [tag for tag in channels if tag in alone or (tag in review.uses and ROLES[review.uses[tag].role].operation)]
+    columns = [column for tag in tags for column in _columns(review, tag)]
+    column_shared = len(set(columns)) < len(columns)
+    if not column_shared and not any(_may_be_identical(history, alone) for history in histories(review)):
+        return
     for first, second in combinations(tags, 2):
         if channels[first].measures != channels[second].measures or _one_would_do(review, first, second):
             continue
@@ -96,6 +100,15 @@ def _in_use(review: Review[Any, Any], tag: str) -> list[Range]:
     if devices and ROLES[review.uses[tag].role].operation:
         return intersect(own, merge(device.service(site.zone) for device in devices))
     return own
+
+
+def _may_be_identical(history: History, tags: Collection[str]) -> bool:
+    """False if on no day any two of the channels vary between the same extremes."""
+    numbers = [number for number, tag in enumerate(history.tags) if tag in tags]
+    # Equal extremes give an equal mixture of the two, which sorting puts side by side.
+    mixed = np.where(history.lowest < history.highest, history.lowest * np.pi + history.highest, np.nan)
+    ordered = np.sort(mixed.take(numbers, axis=1))
+    return bool(np.count_nonzero(ordered[:, 1:] == ordered[:, :-1]))
 
 
 def _identical_days(history: History, first: str, second: str) -> list[Range]:

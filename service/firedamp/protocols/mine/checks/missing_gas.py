@@ -74,8 +74,10 @@ def low_flow_pays(review: MineReview) -> Iterator[Fault]:
     result = review.result
     sheet = result.sheet
     lines = list(review.site.lines.values())
-    best_t = sum(_rates_t(review.days, line).max(initial=0.0) for line in lines) * sheet.period.hours
-    may_bind = result.cap is not None and result.cap.value < best_t
+    may_bind = False
+    if result.cap is not None:
+        best_t = sum(_rates_t(review.days, line).max(initial=0.0) for line in lines) * sheet.period.hours
+        may_bind = result.cap.value < best_t
     lost = LostGas(sheet, [])
     suspects = [line for line in lines if may_bind or not lost.earns(line)]
     if not suspects:

@@ -36,14 +36,14 @@ def _air_tags(site: MineSite) -> set[str]:
     return {tag for tag in tags if tag}
 
 
-def _cadences(review: MineReview, tag: str) -> Iterator[tuple[float, int, int]]:
-    """Each interval, in minutes, at which a channel is logged while the figures rest on it, and from when to when."""
+def _cadences(review: MineReview, tag: str, over_minutes: float) -> Iterator[tuple[float, int, int]]:
+    """Each longer interval, in minutes, at which a channel is logged while the figures rest on it, and when."""
     channel = review.site.channels[tag]
     installed, removed = channel.service(review.site.zone)
     changes = channel.cadences(review.site.zone)
     for (since, cadence), (until, _) in pairwise([*changes, (NEVER, 0)]):
         start, end = max(since, installed), min(until, removed)
-        if start < end and review.bears_on(start, end):
+        if cadence / MINUTE > over_minutes and start < end and review.bears_on(start, end):
             yield cadence / MINUTE, start, end
 
 
@@ -66,12 +66,13 @@ def logged_too_seldom(review: MineReview) -> Iterator[Fault]:
             longest = GAS_MINUTES
         else:
             longest = CONDITION_MINUTES
-        for minutes, start, end in _cadences(review, tag):
-            if role != "signal" and minutes > longest:
-                message = f"{tag} is logged every {minutes:g} minutes, and must be at least every {longest}."
-                forfeits = review.forfeit(start, end, review.uses[tag].streams)
-                section = site.section("monitoring")
-                yield Fault(tag, message, *during(review.period, start, end), forfeits, section=section)
+        if role == "signal":
+            continue
+        for minutes, start, end in _cadences(review, tag, longest):
+            message = f"{tag} is logged every {minutes:g} minutes, and must be at least every {longest}."
+            forfeits = review.forfeit(start, end, review.uses[tag].streams)
+            section = site.section("monitoring")
+            yield Fault(tag, message, *during(review.period, start, end), forfeits, section=section)
 
 
 @check(
@@ -86,7 +87,7 @@ def logged_too_seldom(review: MineReview) -> Iterator[Fault]:
 def air_logged_seldom(review: MineReview) -> Iterator[Fault]:
     site = review.site
     for tag in sorted(_air_tags(site)):
-        minutes = max((minutes for minutes, _, _ in _cadences(review, tag)), default=0)
+        minutes = max((minutes for minutes, _, _ in _cadences(review, tag, AIR_MINUTES)), default=0)
         if AIR_MINUTES < minutes <= site.rules.longest_air_minutes:
             message = (
                 f"{tag} is logged every {minutes:g} minutes. The equations allow that, "
@@ -108,7 +109,7 @@ def signal_unsuitable(review: MineReview) -> Iterator[Fault]:
     for name, device in site.devices.items():
         tag = device.operating
         start, end = device.service(site.zone)
-        if tag is None or not site.streams_to(name) or not review.bears_on(start, end):
+        if tag is None or not site.streams_to(name):
             continue
         if device.kind.endswith("flare") and site.channels[tag].measures != "temperature":
             message = f"The operation of {name} must be shown by a thermocouple, not by {tag}."
@@ -116,8 +117,9 @@ def signal_unsuitable(review: MineReview) -> Iterator[Fault]:
             message = f"{tag} shows that gas flows to {name}, not that it is destroyed."
         else:
             continue
-        forfeits = review.forfeit(start, end, site.streams_to(name))
-        yield Fault(name, message, *during(review.period, start, end), forfeits)
+        if review.bears_on(start, end):
+            forfeits = review.forfeit(start, end, site.streams_to(name))
+            yield Fault(name, message, *during(review.period, start, end), forfeits)
 
 
 def _origin(site: MineSite, line: Line, role: str) -> object:
@@ -184,9 +186,12 @@ def conditions_shared(review: MineReview) -> Iterator[Fault]:
 )
 def reference_gas_too_rich(review: MineReview) -> Iterator[Fault]:
     site = review.site
+    air = _air_tags(site)
+    if not air:
+        return
     for instrument in in_service(site, review.period):
         window = instrument.rules.field_check
-        if instrument.tag not in _air_tags(site) or window is None:
+        if instrument.tag not in air or window is None:
             continue
         opens, closes = instrument.check_window(window)
         references = [
@@ -208,11 +213,11 @@ def reference_gas_too_rich(review: MineReview) -> Iterator[Fault]:
 )
 def cooling_capacity_exceeded(review: MineReview) -> Iterator[Fault]:
     site = review.site
-    days = review.days
     for line in site.lines_by_source.get("VA", []):
         cooling = line.stream.cooling_air
         if cooling is None or cooling.flow is None:
             continue
+        days = review.days
         at_capacity = days[line.column("credited_hours")] * cooling.capacity_per_hour
         if (days[line.column(f"cooling_air_{line.unit}")] > at_capacity * (1 + METERS_AGREE_WITHIN)).any():
             for gap in days.spans("gap"):
@@ -232,11 +237,11 @@ def cooling_capacity_exceeded(review: MineReview) -> Iterator[Fault]:
 )
 def supplement_exceeds_source(review: MineReview) -> Iterator[Fault]:
     site = review.site
-    days = review.days
     for name, source in site.lines.items():
         drawn = site.drawn_from(name)
         if not drawn:
             continue
+        days = review.days
         metered = days[source.column(source.ch4)] + days[source.column(f"supplied_{source.ch4}")]
         taken = sum(days[line.column(line.ch4)] for line in drawn)
         whole = days[source.column("excluded_hours")] == 0
@@ -256,6 +261,8 @@ def supplement_exceeds_source(review: MineReview) -> Iterator[Fault]:
     remedy="Correct the devices' `capacity_scfm`, or release the hold with evidence that they took all the gas.",
 )
 def capacity_exceeded(review: MineReview) -> Iterator[Fault]:
+    if not any(line.stream.automatic_shutoff for line in review.site.lines.values()):
+        return
     for first, last in review.stretches:
         spans = review.evidence.ledger(first, last).spans("shared-meter")
         for name in dict.fromkeys(span.owner for span in spans):

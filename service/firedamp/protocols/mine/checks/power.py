@@ -43,6 +43,8 @@ def _methane_to_generators_t(review: Review[MineSite, Any], start: int, end: int
 
 def _offset(review: MineReview) -> list[Electricity]:
     """The period's records whose use is not charged, because the project generated more."""
+    if not energy.generates(review.site):
+        return []
     period = review.result.sheet.period
     records = [r for r in in_period(review.site, Electricity, period) if generation_offsets(review.site, r)]
     surplus = sum((r.generated_mwh - r.used_mwh) * period.share_of(*r.span(period.zone)) for r in records)
@@ -59,11 +61,11 @@ def _offset(review: MineReview) -> list[Electricity]:
 )
 def generation_beyond_meter(review: MineReview) -> Iterator[Fault]:
     site = review.site
-    period = review.result.sheet.period
     records = _offset(review)
     tags = {site.devices[name].operating or "" for name in _generators(site)}
     if not records or not tags or any(site.channels[tag].measures != "power" for tag in tags):
         return
+    period = review.result.sheet.period
     metered_mwh = 0.0
     for tag in sorted(tags):
         channel = site.channels[tag]
@@ -94,9 +96,11 @@ def generation_beyond_meter(review: MineReview) -> Iterator[Fault]:
 )
 def oxidiser_power_unrecorded(review: MineReview) -> Iterator[Fault]:
     site = review.site
+    if site.activity != COMBINED or "VA" not in site.lines_by_source:
+        return
     records = _offset(review)
     everything = in_period(site, Electricity, review.result.sheet.period)
-    if site.activity == COMBINED and "VA" in site.lines_by_source and records and len(records) == len(everything):
+    if records and len(records) == len(everything):
         message = "No electricity record is of the ventilation air activity, whose use generation cannot offset."
         amends = [changing(record, activity="ventilation-air") for record in records]
         yield Fault("electricity", message, amend=_all_of(amends), record="electricity")
@@ -111,6 +115,8 @@ def oxidiser_power_unrecorded(review: MineReview) -> Iterator[Fault]:
 )
 def grid_overruled(review: MineReview) -> Iterator[Fault]:
     site = review.site
+    if not any(record.grid for record in site.records_of(Electricity)):
+        return
     usual = energy.grid_factor(site, site.grid)
     for record in in_period(site, Electricity, review.result.sheet.period):
         own = energy.grid_factor(site, record.grid)
