@@ -5,9 +5,11 @@ of terms and the workbook's live formulas, which therefore cannot disagree.
 """
 
 import math
+import operator
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -29,32 +31,34 @@ Formula = tuple[str | Ref, ...]
 """Spreadsheet syntax, without the leading `=`. The strings are ours; users' text occurs only in references."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Expr:
+    """It is never changed. It is not frozen only because that would double the cost of each operation."""
+
     value: float
     formula: Formula
     binding: int = _ATOM
 
     def __add__(self, other: "Operand") -> "Expr":
-        return _infix(self, "+", other, _SUM, lambda a, b: a + b)
+        return _infix(self, "+", other, _SUM, operator.add)
 
     def __radd__(self, other: float) -> "Expr":
         return lift(other) + self
 
     def __sub__(self, other: "Operand") -> "Expr":
-        return _infix(self, "-", other, _SUM, lambda a, b: a - b)
+        return _infix(self, "-", other, _SUM, operator.sub)
 
     def __rsub__(self, other: float) -> "Expr":
         return lift(other) - self
 
     def __mul__(self, other: "Operand") -> "Expr":
-        return _infix(self, "*", other, _PRODUCT, lambda a, b: a * b)
+        return _infix(self, "*", other, _PRODUCT, operator.mul)
 
     def __rmul__(self, other: float) -> "Expr":
         return lift(other) * self
 
     def __truediv__(self, other: "Operand") -> "Expr":
-        return _infix(self, "/", other, _PRODUCT, lambda a, b: a / b)
+        return _infix(self, "/", other, _PRODUCT, operator.truediv)
 
     def __rtruediv__(self, other: float) -> "Expr":
         return lift(other) / self
@@ -72,12 +76,18 @@ def lift(operand: Operand) -> Expr:
         return operand
     if varies(operand):
         return Expr(as_float(operand), ())  # a series shows no formulas
-    text = repr(float(operand)).removesuffix(".0").upper()
-    return Expr(float(operand), (f"({text})" if operand < 0 else text,))
+    value = float(operand)
+    return _constant(value) if value else _constant.__wrapped__(value)  # a cache would take -0.0 for 0.0
+
+
+@lru_cache(maxsize=1024)
+def _constant(value: float) -> Expr:
+    text = repr(value).removesuffix(".0").upper()
+    return Expr(value, (f"({text})" if value < 0 else text,))
 
 
 def _infix(left: Expr, sign: str, operand: Operand, binding: int, apply: Callable[[float, float], float]) -> Expr:
-    right = lift(operand)
+    right = operand if isinstance(operand, Expr) else lift(operand)
     first = left.formula if left.binding >= binding else ("(", *left.formula, ")")
     second = right.formula if right.binding > binding else ("(", *right.formula, ")")
     return Expr(as_float(apply(left.value, right.value)), (*first, f" {sign} ", *second), binding)
@@ -93,7 +103,10 @@ def total(operands: Iterable[Operand]) -> Expr:
     terms = [lift(operand) for operand in operands]
     if len(terms) < 2:
         return terms[0] if terms else lift(0)
-    parts = [part for term in terms for part in (" + ", *term.formula)]
+    parts: list[str | Ref] = []
+    for term in terms:
+        parts.append(" + ")
+        parts += term.formula
     return Expr(sum(term.value for term in terms), tuple(parts[1:]), _SUM)
 
 
@@ -111,12 +124,12 @@ def exp(operand: Operand) -> Expr:
 
 def above(left: Operand, right: Operand) -> Expr:
     """A condition for `choose`: left > right."""
-    return _infix(lift(left), ">", right, _COMPARISON, lambda a, b: a > b)
+    return _infix(lift(left), ">", right, _COMPARISON, operator.gt)
 
 
 def at_least(left: Operand, right: Operand) -> Expr:
     """A condition for `choose`: left >= right."""
-    return _infix(lift(left), ">=", right, _COMPARISON, lambda a, b: a >= b)
+    return _infix(lift(left), ">=", right, _COMPARISON, operator.ge)
 
 
 def choose(condition: Expr, if_so: Operand, otherwise: Operand) -> Expr:

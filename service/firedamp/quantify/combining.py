@@ -3,7 +3,7 @@
 import numpy as np
 
 from firedamp.quantify.lazy import cached_property
-from firedamp.quantify.readings import Floats, Instants, Mask
+from firedamp.quantify.readings import Floats, Instants, Mask, zero_if_missing
 from firedamp.quantify.screening import Flaw, Flaws, Screened
 from firedamp.quantify.timing import JITTER, place, skipped_slots
 from firedamp.site import Channel
@@ -178,7 +178,7 @@ class SlotReadings:
         lead[np.isnan(lead_values) | (lead == ends - starts)] = 0
 
         weights = np.bincount(slot[used], lasting, self._count) + lead
-        sums = np.bincount(slot[used], values[used] * lasting, self._count) + np.nan_to_num(lead_values) * lead
+        sums = np.bincount(slot[used], values[used] * lasting, self._count) + zero_if_missing(lead_values) * lead
         result: Floats = sums / np.where(weights > 0, weights, np.nan)
         return result
 

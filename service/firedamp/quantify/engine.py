@@ -1,6 +1,7 @@
 """Turning readings into ledger rows. `firedamp calc`, the worker and `firedamp verify` all come through here."""
 
 from collections.abc import Callable, Mapping, Sequence
+from math import gcd
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.readings import Series
 from firedamp.quantify.statistics import statistics
 from firedamp.site import Site
-from firedamp.site.clock import DAY, NEVER, ceil_day, floor_day
+from firedamp.site.clock import DAY, HOUR, NEVER, ceil_day, floor_day
 
 VERSION = 2
 """Raise this when the same readings would give other rows; workers then recompute every site."""
@@ -115,6 +116,10 @@ class Engine:
         pieces = []
         for first, last in self.strides(start, end):
             rows = grid.edges(self.site.zone, STEPS[step], first, last).clip(first, last)
+            if not self._has_slots(first, last):  # as between the latest reading and the present
+                zeros = np.zeros((len(rows) - 1, len(self.columns)))
+                pieces.append(Ledger(self.columns, rows[:-1], zeros, [()] * len(zeros)))
+                continue
             around = first - self.margin, last + self.margin
             ledger = self._run(Frame(self.site, {}, around, Extent(*around), rows))
             pieces.append(Ledger(ledger.columns, ledger.starts, ledger.values, [()] * len(ledger)))
@@ -128,6 +133,11 @@ class Engine:
             pieces.append((start, cut))
             start = cut
         return pieces
+
+    def _has_slots(self, start: int, end: int) -> bool:
+        """Whether a slot of any channel may start in `[start, end)`. A slow one can also be taken hour by hour."""
+        cadences = {gcd(channel.cadence, HOUR) for channel in self.site.channels.values() if channel.cadence}
+        return any(grid.ceil_slot(self.site.zone, cadence, start) < end for cadence in cadences or [HOUR])
 
     def _run(self, frame: Frame) -> Ledger:
         with np.errstate(invalid="ignore"):  # NaN stands for missing, and is masked before it is summed

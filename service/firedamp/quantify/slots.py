@@ -9,7 +9,7 @@ from firedamp.quantify import grid, totalizers
 from firedamp.quantify.combining import SlotReadings
 from firedamp.quantify.drift import AS_METERED, Scenario
 from firedamp.quantify.lazy import cached_property
-from firedamp.quantify.readings import Floats, Instants, Mask, Series
+from firedamp.quantify.readings import Floats, Instants, Mask, Series, zero_if_missing
 from firedamp.quantify.screening import Flaw, Flaws, Screened, screen
 from firedamp.quantify.timing import stamp_shift as stamp_shift
 from firedamp.quantify.timing import stamps_ends
@@ -69,7 +69,7 @@ class Slots:
         if self.cadence >= target.cadence:
             return self.mean_on(target)
         share = self.mean_on(target, self.measured.astype(np.float64))
-        return self.mean_on(target, np.nan_to_num(self.values)) / np.where(share > 0, share, np.nan)
+        return self.mean_on(target, zero_if_missing(self.values)) / np.where(share > 0, share, np.nan)
 
     def all_on(self, target: "Slots", mask: Mask) -> Mask:
         """Where `mask`, given on this grid, holds throughout each target slot."""

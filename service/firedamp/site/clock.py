@@ -61,6 +61,7 @@ def ceil_day(instant: int, zone: ZoneInfo) -> int:
     return midnight(local_date(instant - 1, zone) + timedelta(days=1), zone)
 
 
+@lru_cache(maxsize=4096)
 def add_months(day: date, months: int) -> date:
     """The same day `months` later, or that month's last day if it is shorter."""
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)

@@ -13,7 +13,7 @@ from firedamp.protocols.livestock.days import Calendar, label
 from firedamp.protocols.livestock.document import LivestockSite
 from firedamp.protocols.livestock.herd import Herd
 from firedamp.protocols.livestock.metering import Metered, counted_part, meter
-from firedamp.protocols.memory import remembered
+from firedamp.protocols.memory import last_answer
 from firedamp.protocols.statement import Result
 from firedamp.protocols.terms import Expr, Terms, total
 from firedamp.quantify.drift import AS_METERED, DriftCorrection, Scenario
@@ -88,7 +88,7 @@ def _reductions(
         project_days = _calendar(terms, site, gas, months, "project_days", "Days, eligible or not")
     herd = Herd(terms, site, counted, days, project_days)
 
-    opening = remembered(evidence, ("opening", counted.start), lambda: baseline.opening(site, counted.start))
+    opening = last_answer(site, "opening", counted.start, lambda: baseline.opening(site, counted.start))
     lagoons = baseline.anaerobic(terms, site, counted, herd, gwp, opening.pools, evidence.cautions)
     be = equations.baseline_emissions(lagoons.emissions, baseline.non_anaerobic(terms, site, herd, gwp))
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from firedamp.quantify.readings import Floats, Mask
 from firedamp.site.clock import DAY, HOUR, add_months, local_date, midnight
 
 
+@lru_cache(maxsize=1024)
 def label(month: date) -> str:
     return f"{month.year}-{month.month:02}"
 

@@ -20,7 +20,7 @@ from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.gaps import confidence_limits, student_t
 from firedamp.quantify.grid import Period
 from firedamp.quantify.ledger import Ledger
-from firedamp.quantify.readings import Floats, Instants, Mask
+from firedamp.quantify.readings import Floats, Instants, Mask, zero_if_missing
 from firedamp.site.clock import add_months, midnight, quarter_of
 
 _ROUNDING = 1e-13  # of a sum of squares; below it, a spread is only the noise of adding up
@@ -113,6 +113,7 @@ class Substitutes:
             def column(quantity: str) -> Floats:
                 return rows[quantity.format(side)]
 
+            flow = 0.0 if np.isnan(flow) else flow
             known = np.where(unfilled, column(columns.MEASURED_BIOGAS), column(columns.BIOGAS))
             biogas = known + flow_missing * flow
             without_concentration = np.where(unfilled, known, column(columns.BIOGAS_WITHOUT_CONCENTRATION))
@@ -122,8 +123,8 @@ class Substitutes:
             times_bde[unfilled & fractions.without_substitute] = 0.0
             return Series(*(np.where(without_value, 0.0, scf) for scf in (biogas, methane, times_bde)))
 
-        low = series("low", float(np.nan_to_num(flow.low)), np.nan_to_num(fractions.low))
-        high = series("high", float(np.nan_to_num(flow.high)), np.nan_to_num(fractions.high))
+        low = series("low", flow.low, zero_if_missing(fractions.low))
+        high = series("high", flow.high, zero_if_missing(fractions.high))
         return StreamGas(low, high, without_value, fractions.without_sample)
 
     def _from_samples(self, tag: str, starts: Instants) -> _Fractions:

@@ -13,7 +13,7 @@ from firedamp.protocols.livestock.records import ProposedMethane
 from firedamp.quantify.frame import Frame
 from firedamp.quantify.gaps import TIERS, Filled, fill_gaps
 from firedamp.quantify.gas import device_state, efficiencies, in_base_unit, shown_off
-from firedamp.quantify.readings import Floats, Mask
+from firedamp.quantify.readings import Floats, Mask, zero_if_missing
 from firedamp.quantify.slots import Slots
 from firedamp.quantify.streams import SCF, Standard, add_time, mark_loss, standard_size
 from firedamp.site.clock import HOUR, MINUTE
@@ -76,7 +76,7 @@ def roll_up(site: LivestockSite, frame: Frame) -> None:
         _StreamSlots(site, name, flow, filled[stream.flow], concentration, destruction[name]).write(frame)
     for tag in site.stage_tags:
         slots = frame.slots(tag)
-        frame.add(f"{tag}:stage_scf", slots, np.nan_to_num(slots.values) * _scf_per_unit(site, tag, slots))
+        frame.add(f"{tag}:stage_scf", slots, zero_if_missing(slots.values) * _scf_per_unit(site, tag, slots))
 
 
 def standard_flow(site: LivestockSite, tag: str, slots_of: Callable[[str], Slots]) -> Slots:
@@ -175,7 +175,7 @@ def _site_operates(site: LivestockSite, frame: Frame, tag: str) -> Mask:
 
 def _add_period_statistics(frame: Frame, tag: str, slots: Slots) -> None:
     """What the mean and spread of a whole period's valid values follow from (CARB Table B.1, last row)."""
-    values = np.nan_to_num(slots.values)
+    values = zero_if_missing(slots.values)
     frame.add(f"{tag}:due_slots", slots, slots.active)
     frame.add(f"{tag}:valid_slots", slots, slots.measured)
     frame.add(f"{tag}:sum", slots, values)
@@ -196,12 +196,13 @@ def _concentration(site: LivestockSite, frame: Frame, tag: str, on: Slots, fille
             proposed |= covered
     unmeasured = ~own.measured & ~proposed
     if filled is None:  # the time between samples is no gap
-        known = Filled(np.nan_to_num(low), np.nan_to_num(high))
+        known = Filled(zero_if_missing(low), zero_if_missing(high))
         return _Concentration(known, known.low, unmeasured.astype(float), np.zeros_like(unmeasured), proposed)
+    share_unmeasured = own.mean_on(on, unmeasured.astype(float))
     return _Concentration(
         filled=Filled(own.mean_on(on, low), own.mean_on(on, high)),
-        measured=np.nan_to_num(own.mean_on(on, np.where(unmeasured, 0.0, low))),
-        share_unmeasured=np.nan_to_num(own.mean_on(on, unmeasured.astype(float)), nan=1.0),
+        measured=zero_if_missing(own.mean_on(on, np.where(unmeasured, 0.0, low))),
+        share_unmeasured=np.where(np.isnan(share_unmeasured), 1.0, share_unmeasured),
         in_gap=own.any_on(on, unmeasured),
         proposed=own.any_on(on, proposed),
     )
@@ -345,4 +346,4 @@ class _StreamSlots:
         # A stopped device with a dead meter gives no reason to think that gas flowed.
         stopped = self.due & destruction.known & ~destroys & ~destruction.uncalibrated
         mark_loss(frame, self.name, "device-off", flow, stopped & flow.measured, gas)
-        frame.mark("uncalibrated", self.name, "", flow, self.due & destruction.uncalibrated, np.nan_to_num(gas))
+        frame.mark("uncalibrated", self.name, "", flow, self.due & destruction.uncalibrated, zero_if_missing(gas))

@@ -10,6 +10,7 @@ from firedamp.protocols.livestock.days import label, month_of
 from firedamp.protocols.livestock.document import LivestockSite
 from firedamp.protocols.livestock.parameters import CONSTANTS, THRESHOLDS
 from firedamp.protocols.livestock.records import CarryOver
+from firedamp.protocols.memory import last_answer
 from firedamp.site.clock import add_months
 
 _LONGEST_MONTH = 31
@@ -31,9 +32,7 @@ def carry_over_implausible(review: FarmReview) -> Iterator[Fault]:
     if balance is None or not review.result.months:
         return
     dated = site.instant(balance.date)
-    same_date = [record for record in site.records_of(CarryOver) if site.instant(record.date) == dated]
-    others = tuple(record for record in site.records if record not in same_date)
-    earlier = baseline.opening(site.amended(records=others), dated)
+    earlier = last_answer(site, "opening without its balance", dated, lambda: _without_balance(site, dated))
     # Without an earlier balance the lagoons start empty, which says little until their first contents have degraded.
     settled = earlier.balance is not None or dated >= site.instant(add_months(site.commenced, 12))
     can_roll_forward = earlier.since < dated and not earlier.unrecorded_months and settled
@@ -54,6 +53,13 @@ def carry_over_implausible(review: FarmReview) -> Iterator[Fault]:
     if excess:
         message = f"The carry-over record of {review.when(dated)} gives {'; '.join(excess)}."
         yield Fault("carry-over", message, amend=changing(balance, vs_kg=pools))
+
+
+def _without_balance(site: LivestockSite, dated: int) -> baseline.Opening:
+    """The pools at that date by the records before it."""
+    same_date = [record for record in site.records_of(CarryOver) if site.instant(record.date) == dated]
+    others = tuple(record for record in site.records if record not in same_date)
+    return baseline.opening(site.amended(records=others), dated)
 
 
 @check(

@@ -65,6 +65,8 @@ def head_count_implausible(review: FarmReview) -> Iterator[Fault]:
     site = review.site
     for name in site.herd:
         counts = _head_counts(site, name)
+        if not any(_usual_head(counts, month) for month in counts):
+            continue
         for month in _months_relied_on(review):
             if month in counts and (usual := _usual_head(counts, month)):
                 message = f"{label(month)} has {counts[month]:,g} {name}, where the months around have {usual:,g}."
@@ -196,7 +198,10 @@ def _mean_of_months(site: LivestockSite, year: int) -> float | None:
 
     Months that do not agree among themselves give none.
     """
-    known = _temperatures(site)
+    return site.remembered(("mean of months", year), lambda: _nearest_mean(_temperatures(site), year))
+
+
+def _nearest_mean(known: Mapping[date, float], year: int) -> float | None:
     for shift in sorted(range(1 - _YEAR, _YEAR), key=abs):
         months = [add_months(date(year, 1, 1), shift + number) for number in range(_YEAR)]
         if all(month in known for month in months):
