@@ -1,8 +1,9 @@
 """Closing a period and restating it."""
 
 import asyncio
+import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from zoneinfo import ZoneInfo
 
@@ -11,13 +12,17 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from firedamp.ingest.lag import Lag
 from firedamp.reports.revision import Draft, Files, RevisionRequest, check_bundle, draft_revision, scratch_files
 from firedamp.rollup.evidence import ask
-from firedamp.site import Site
+from firedamp.site import Site, clock
 from firedamp.site.clock import format_instant
 from firedamp.store import audit, inventory, periods, sites, stale
+from firedamp.store.chunks import ChunksMoved
 from firedamp.store.database import Database
 from firedamp.store.periods import ClosedPeriod, Frozen, Revision
 
+log = logging.getLogger(__name__)
+
 _POLL_S = 0.05
+_ATTEMPTS = 3
 
 
 class Clash(Exception):
@@ -25,14 +30,15 @@ class Clash(Exception):
 
 
 class Behind(Exception):
-    """The pipeline did not catch up in time. Nothing was stored, and the same request may succeed later."""
+    """Not all of the readings could be had in time. Nothing was stored, and the same request may succeed later."""
 
 
 async def catch_up(db: Database, lag: Lag, site_id: str, timeout_s: float) -> None:
     """Wait for what has been accepted so far, and not for what comes meanwhile: a live site is never idle."""
     deadline = time.monotonic() + timeout_s
     if not await lag.wait(site_id, timeout_s):
-        raise Behind(f"after {timeout_s:g} s, accepted readings are still waiting in Kafka; is a consumer running?")
+        why = await lag.why_waiting(site_id)
+        raise Behind(f"after {timeout_s:g} s, accepted readings are still waiting in Kafka; {why}")
     waiting = None
     while True:
         async with db.transaction() as conn:
@@ -51,7 +57,7 @@ def check_free(closed: Sequence[ClosedPeriod], start: int, end: int, zone: ZoneI
 
 
 async def close(db: Database, site: Site, start: int, end: int, actor: str) -> ClosedPeriod:
-    """Freeze `[start, end)` as revision 1 of a new period. Raises Clash."""
+    """Freeze `[start, end)` as revision 1 of a new period. Raises Clash or Behind."""
     with scratch_files() as files:
         draft = await _draft(db, site.id, RevisionRequest(start, end, actor), files)
         async with db.transaction() as conn:
@@ -63,7 +69,7 @@ async def close(db: Database, site: Site, start: int, end: int, actor: str) -> C
 
 
 async def restate(db: Database, site: Site, period: ClosedPeriod, previous: Revision, reason: str, actor: str) -> None:
-    """Freeze the period again, as the revision after `previous`. Raises Clash."""
+    """Freeze the period again, as the revision after `previous`. Raises Clash or Behind."""
     with scratch_files() as files:
         draft = await _draft(db, site.id, RevisionRequest(period.start, period.end, actor, previous, reason), files)
         async with db.transaction() as conn:
@@ -76,9 +82,42 @@ async def restate(db: Database, site: Site, period: ClosedPeriod, previous: Revi
 
 
 async def _draft(db: Database, site_id: str, request: RevisionRequest, files: Files) -> Draft:
-    answer = await ask(db, site_id, partial(draft_revision, request=request, files=files), raw=True)
-    await asyncio.to_thread(check_bundle, files["bundle"])
-    return answer.value
+    """A bundle that lacks readings would verify all the same, so they are first counted outside its snapshot.
+
+    Readings that arrive meanwhile only add to the bundle. After a withdrawal meanwhile, the next attempt agrees.
+    """
+    for _ in range(_ATTEMPTS):
+        counted = await _count(db, site_id, request)
+        for file in files.values():
+            file.seek(0)
+            file.truncate()
+        try:
+            draft = (await ask(db, site_id, partial(draft_revision, request=request, files=files), raw=True)).value
+        except ChunksMoved:
+            fault = "readings were being compressed or decompressed by something other than a worker."
+        else:
+            await asyncio.to_thread(check_bundle, files["bundle"])
+            if (shortfall := _shortfall(counted, draft.bundled)) is None:
+                return draft
+            fault = shortfall
+        log.warning("a draft of a period is discarded", extra={"site": site_id, "fault": fault})
+    raise Behind(fault)
+
+
+async def _count(db: Database, site_id: str, request: RevisionRequest) -> dict[str, int]:
+    """Each tag's readings in the period, but for those from the future, which no statement reads."""
+    edges = request.start, max(request.start, min(request.end, clock.now()))
+    async with db.transaction() as conn:
+        stored = await sites.load(conn, site_id)
+        channels = stored.channel_ids if stored and edges[0] < edges[1] else {}
+        return {tag: sum(await inventory.counts(conn, channel, edges)) for tag, channel in channels.items()}
+
+
+def _shortfall(counted: Mapping[str, int], bundled: Mapping[str, int]) -> str | None:
+    for tag, count in counted.items():
+        if (found := bundled.get(tag, 0)) < count:
+            return f"the database has {count:,} readings of {tag} in the period, but only {found:,} could be read."
+    return None
 
 
 async def _store(

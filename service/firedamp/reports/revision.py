@@ -1,7 +1,8 @@
 """Making a revision's statement and files, all from one snapshot of the database."""
 
 import tempfile
-from collections.abc import Awaitable, Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any, BinaryIO, NamedTuple
@@ -48,6 +49,8 @@ class Draft(NamedTuple):
     statement: Statement
     seal: Seal
     inventory: Inventory
+    bundled: Mapping[str, int]
+    """Per tag, how many of the bundle's readings lie in the period."""
 
 
 @contextmanager
@@ -82,11 +85,19 @@ def draft_revision(source: StoredEvidence, request: RevisionRequest, files: File
         ranges=[(to_datetime(first), to_datetime(last)) for first, last in ranges],
     )
     attached = source.wait(attachments.find(source.conn, stored.site.id, stored.site.attachments))
-    seal = write_bundle(files["bundle"], heading, _contents(source, statement, ranges, Index.of(stored.site, attached)))
+    bundled: Counter[str] = Counter()
+
+    def readings(tag: str) -> Iterator[Sent]:
+        for sent in _readings(source, ranges, tag):
+            bundled[tag] += int(((sent.time >= request.start) & (sent.time < request.end)).sum())
+            yield sent
+
+    contents = _contents(source, statement, ranges, Index.of(stored.site, attached), readings)
+    seal = write_bundle(files["bundle"], heading, contents)
     filenames = {sha256: attachment.filename for sha256, attachment in attached.items()}
     write_workbook(evidence, result, statement, files["workbook"], seal, filenames)
     write_report(evidence, result, statement, files["report"], seal, filenames)
-    return Draft(statement, seal, take_inventory(source, result.period, ranges))
+    return Draft(statement, seal, take_inventory(source, result.period, ranges), bundled)
 
 
 def check_bundle(bundle: BinaryIO) -> None:
@@ -96,7 +107,13 @@ def check_bundle(bundle: BinaryIO) -> None:
         raise BundleError([*verdict.files, *verdict.figures][0])
 
 
-def _contents(source: StoredEvidence, statement: Statement, ranges: Ranges, index: Index) -> Contents:
+def _contents(
+    source: StoredEvidence,
+    statement: Statement,
+    ranges: Ranges,
+    index: Index,
+    readings: Callable[[str], Iterator[Sent]],
+) -> Contents:
     posted = [record.model_dump() for record in source.wait(records.page(source.conn, source.site.id))]
     return Contents(
         document=source.stored_site.document,
@@ -104,7 +121,7 @@ def _contents(source: StoredEvidence, statement: Statement, ranges: Ranges, inde
         withdrawn=[record for record in posted if record["withdrawn"]],
         statement=statement,
         tags=list(source.site.channels),
-        readings=partial(_readings, source, ranges),
+        readings=readings,
         corrections=_listed(source, ranges, corrections.page),
         conflicts=_listed(source, ranges, partial(conflicts.page, settled=None)),
         imports=[file.model_dump() for file in source.wait(imports.page(source.conn, source.site.id))],

@@ -5,7 +5,7 @@ import logging
 import math
 import time
 from collections.abc import AsyncGenerator, AsyncIterator
-from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext
 from typing import Any, cast
 
 import asyncpg
@@ -14,6 +14,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection, create_async_engine
 from sqlalchemy.pool import ConnectionPoolEntry
 
 from firedamp.settings import Settings
+from firedamp.store.chunks import unmoved
 from firedamp.store.connecting import CONNECT_TIMEOUT_S, connect
 
 log = logging.getLogger(__name__)
@@ -118,7 +119,7 @@ class Database:
         return self._begin()
 
     def snapshot(self) -> AbstractAsyncContextManager[AsyncConnection]:
-        """Read only; every statement sees the same moment."""
+        """Read only; every statement sees the same moment. Trust what it read only once the block has ended."""
         return self._begin(isolation_level="REPEATABLE READ", postgresql_readonly=True)
 
     def rehearsal(self) -> AbstractAsyncContextManager[AsyncConnection]:
@@ -136,7 +137,8 @@ class Database:
             pid = raw.get_server_pid()
             await conn.begin()
             try:
-                yield conn
+                async with unmoved(conn) if options else nullcontext():
+                    yield conn
                 await (conn.commit() if commit else conn.rollback())
             except BaseException as error:
                 if not isinstance(error, Exception) or is_outage(error) or raw.is_closed():
