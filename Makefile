@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 export PYTHON
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run test lint bench faults lock needs-run needs-test
+.PHONY: run test test-compression lint bench faults lock needs-run needs-test
 .NOTPARALLEL:
 
 # The simulated sites get a folder of their own, apart from any real ones that `firedamp up` holds.
@@ -16,6 +16,14 @@ run: .venv/installed-run
 test: lint $(BIN)/promtool
 	$(BIN)/python -m compileall -q service
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+# URL is a superuser's, on a server with TimescaleDB's full edition. The second run has ordinary tests, on readings that
+# are compressed as soon as they are stored.
+test-compression: export FIREDAMP_DATABASE_URL = $(URL)
+test-compression: .venv/installed-test
+	@test -n "$$FIREDAMP_DATABASE_URL" || { echo "Name a server: make $@ URL=postgresql://…" >&2; exit 1; }
+	$(BIN)/pytest tests/full $(ARGS)
+	$(BIN)/pytest -p tests.full.eager tests/store tests/api/test_undo.py tests/reports/test_closing.py $(ARGS)
 
 lint: .venv/installed-test node_modules/.package-lock.json
 	$(BIN)/ruff check
