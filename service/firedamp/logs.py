@@ -9,6 +9,7 @@ from firedamp.settings import Settings
 
 _BUILT_IN = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
 _REPEAT_AFTER_S = 60
+_to_json = json.JSONEncoder(default=str).encode
 
 
 class JsonLines(logging.Formatter):
@@ -24,7 +25,7 @@ class JsonLines(logging.Formatter):
         }
         if record.exc_info:
             line["exception"] = self.formatException(record.exc_info)
-        return json.dumps(head | line, default=str)
+        return _to_json(head | line)
 
 
 class Seldom(logging.Filter):

@@ -8,7 +8,10 @@ from firedamp import logs
 from firedamp.settings import Settings
 
 
-def run_role(role: Callable[[Settings, asyncio.Event], Awaitable[None]]) -> None:
+def run_role(
+    role: Callable[[Settings, asyncio.Event], Awaitable[None]],
+    loop_factory: Callable[[], asyncio.AbstractEventLoop] | None = None,
+) -> None:
     """Run a role until SIGTERM or Ctrl-C, which let it finish the work in hand."""
     settings = Settings()
     logs.configure(settings)
@@ -19,4 +22,5 @@ def run_role(role: Callable[[Settings, asyncio.Event], Awaitable[None]]) -> None
             asyncio.get_running_loop().add_signal_handler(signum, stop.set)
         await role(settings, stop)
 
-    asyncio.run(main())
+    with asyncio.Runner(loop_factory=loop_factory) as runner:
+        runner.run(main())

@@ -56,6 +56,8 @@ class Settings(BaseSettings):
     host: str = "127.0.0.1"
     port: int = Field(8000, ge=0, le=65535)
     rate_limit: float = Field(200, ge=0)
+    outage_grace_s: float = Field(86_400, ge=0, allow_inf_nan=False)
+    busy_wait_s: float = Field(30, ge=0, allow_inf_nan=False)
     health_port: int | None = Field(None, ge=0, le=65535)
     worker_clock_s: float = Field(300, gt=0)
     stall_s: float = Field(30, gt=0)

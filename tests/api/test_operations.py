@@ -10,8 +10,7 @@ import httpx
 import pytest
 
 from firedamp.api import deps, limits
-from tests.api.sample import CSV, DOCUMENT, NOON, problem, stored
-from tests.servers import execute
+from tests.api.sample import CSV, NOON, problem, stored
 from tests.stack import running
 
 MESSAGE = {"time": NOON, "values": {"FT-101": 1}}
@@ -93,26 +92,6 @@ def test_without_kafka_posts_are_not_acknowledged_and_reads_go_on(service, site)
             assert_unavailable(cut_off.client.get("/readyz"), "Kafka")
             assert cut_off.client.get(path).status_code == 200
             assert cut_off.client.get("/healthz").status_code == 200
-
-
-def test_without_the_database_requests_get_503_until_it_is_back(servers, settings):
-    name = urlsplit(settings.database_url).path[1:]
-    with running(settings, []) as stack:
-        path = f"/v1/sites/{stack.apply(DOCUMENT)}/readings"
-        execute(
-            servers.database_url,
-            f"ALTER DATABASE {name} ALLOW_CONNECTIONS false",
-            f"SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE datname = '{name}'",
-        )
-        assert_unavailable(stack.client.post(path, json=MESSAGE), "database")
-        assert_unavailable(stack.client.get("/readyz"), "database")
-        assert stack.client.get("/healthz").status_code == 200
-        execute(servers.database_url, f"ALTER DATABASE {name} ALLOW_CONNECTIONS true")
-        assert stack.client.post(path, json=MESSAGE).status_code == 202
-        assert stack.client.get("/readyz").status_code == 200
-
-        execute(settings.database_url, "ALTER TABLE api_keys RENAME TO elsewhere")
-        assert_unavailable(stack.client.get("/readyz"), "firedamp migrate")
 
 
 def test_a_database_that_does_not_answer_counts_as_down(service, monkeypatch):

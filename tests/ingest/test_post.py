@@ -5,20 +5,24 @@ import numpy as np
 import pytest
 
 from firedamp.ingest.lag import Lag
-from firedamp.ingest.post import accept
+from firedamp.ingest.post import Destination, accept
 from firedamp.ingest.producer import KafkaUnavailable, Producer
 from firedamp.quantify.readings import Series
 from firedamp.site.clock import MINUTE
-from firedamp.store import conflicts, rejected
+from firedamp.store import channels, conflicts, rejected
+from firedamp.store.prompt import PromptWrites
 from tests.pipeline import T0, consuming, message, opened
 
 
 async def test_posts_and_file_batches_are_pending_until_stored(settings):
     async with opened(settings) as store:
-        site, producer, lag = await store.site("north"), Producer(settings), Lag(settings, store.database)
+        await store.site("north")
+        (known,) = await store(channels.of_sites, ["north"], {})
+        writes, producer, lag = PromptWrites(settings), Producer(settings), Lag(settings, store.database)
         body = json.dumps([message(None, 0, FT=1, XX=2), message("south", 1, FT=3, AT=4)]).encode()
         for _ in range(2):
-            receipt = await accept(store.database, producer, site, body, "http:gateway")
+            receipt = await accept(writes, producer, Destination.of(known), body, "http:gateway")
+        await writes.close()
         assert (receipt.accepted, receipt.rejected) == (1, 3)
         assert [(problem.message, problem.tag) for problem in receipt.problems] == [(1, "XX"), (2, None)]
         (reject,) = await store(rejected.page, "north")

@@ -1,6 +1,5 @@
 """Puts the API together."""
 
-import asyncio
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from importlib.metadata import version
@@ -8,6 +7,8 @@ from importlib.metadata import version
 from fastapi import FastAPI
 
 from firedamp.api import limits, openapi, problems
+from firedamp.api.deps import QUERY
+from firedamp.api.directory import Directory
 from firedamp.api.middleware import Envelope, EventStreams
 from firedamp.api.routes import (
     access,
@@ -29,10 +30,13 @@ from firedamp.api.routes import (
     rollups,
     sites,
 )
+from firedamp.api.shares import Shares
+from firedamp.api.shortcut import Shortcut
 from firedamp.ingest.lag import Lag
 from firedamp.ingest.producer import Producer
 from firedamp.settings import Settings
 from firedamp.store.database import Database
+from firedamp.store.prompt import PromptWrites
 from firedamp.web import routes as dashboard
 
 # In the order in which /docs lists them.
@@ -57,17 +61,20 @@ _ROUTERS = [
     docs.router,
     dashboard.router,
 ]
+_QUERY_ROUTERS = [reductions.router, rollups.router, rejected.router]
 
 
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
-    """Connects to nothing, so the API starts while a server is down. A router's own lifespan runs inside this one."""
+    """Waits for no server, so the API starts while one is down. A router's own lifespan runs inside this one."""
     state = app.state
     async with AsyncExitStack() as closing:
         state.db = Database(state.settings)
         state.producer = Producer(state.settings)
         state.lag = Lag(state.settings, state.db)
-        for client in (state.db, state.producer, state.lag):
+        state.directory = Directory(state.settings)
+        state.prompt_writes = PromptWrites(state.settings)
+        for client in (state.db, state.producer, state.lag, state.directory, state.prompt_writes):
             closing.push_async_callback(client.close)
         yield
 
@@ -85,11 +92,12 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.settings = settings
     app.state.rate_limiter = limits.RateLimiter(settings.rate_limit)
-    app.state.large_posts = asyncio.Semaphore(limits.LARGE_POSTS_AT_ONCE)
+    app.state.shares = Shares(settings.busy_wait_s)
     app.state.streams = EventStreams()
+    app.add_middleware(Shortcut)
     app.add_middleware(Envelope, streams=app.state.streams)
     problems.install(app)
     for router in _ROUTERS:
-        app.include_router(router)
+        app.include_router(router, dependencies=[QUERY] if router in _QUERY_ROUTERS else [])
     openapi.install(app)
     return app

@@ -71,6 +71,21 @@ def _media_type(request: Request) -> str:
     return request.headers.get("content-type", "").partition(";")[0].strip().lower()
 
 
+def begins_as_json(start: bytes) -> bool:
+    return _JSON_START.match(start, 0, _SNIFFED_BYTES) is not None
+
+
+async def small_and_plain(request: Request, most_bytes: int) -> bytes | None:
+    """The body, if its headers promise that it is short, no form and not encoded. `received` may still follow."""
+    headers = dict(request.scope["headers"])
+    length = headers.get(b"content-length", b"")
+    if not length.isdigit() or int(length) > most_bytes or b"content-encoding" in headers:
+        return None
+    if b"multipart" in headers.get(b"content-type", b"").lower():
+        return None
+    return await request.body()
+
+
 @asynccontextmanager
 async def received(request: Request, name: str | None = None) -> AsyncIterator[Upload]:
     """Take in the body. JSON is also known by its first bytes, since gateways and curl label it as text or a form."""
@@ -89,7 +104,7 @@ async def received(request: Request, name: str | None = None) -> AsyncIterator[U
         if not start:
             raise invalid([("body", "is empty")])
         gzipped = start.startswith(_GZIP)
-        is_json = declares_json(request) or bool(_JSON_START.match(_unpacked(start) if gzipped else start))
+        is_json = declares_json(request) or begins_as_json(_unpacked(start) if gzipped else start)
         yield Upload(upload.file, name or upload.filename or UNNAMED, is_json, gzipped)
     finally:
         await upload.close()

@@ -4,26 +4,26 @@ All are coroutines, because FastAPI would hand a plain function to a thread.
 """
 
 import asyncio
-import logging
-from collections.abc import Awaitable, Callable, Mapping
-from functools import cache
-from typing import Annotated, cast
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from functools import cache, partial
+from typing import Annotated, NamedTuple, cast
 
 from fastapi import Depends, Path, Query, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
+from firedamp.api.directory import Directory
 from firedamp.api.problems import Problem, invalid
+from firedamp.api.shares import Caller, Turns, querying
 from firedamp.ingest.lag import Lag
+from firedamp.ingest.post import Destination
 from firedamp.ingest.producer import Producer
 from firedamp.queries.ranges import TimeRange, time_range
 from firedamp.site.errors import suggest
 from firedamp.site.renames import present_tags
 from firedamp.store import keys, sites
-from firedamp.store.database import Database, is_outage
+from firedamp.store.database import Database
 from firedamp.store.keys import Key, Scope
 from firedamp.store.sites import StoredSite
-
-log = logging.getLogger(__name__)
 
 PROMPT_S = 4.0
 """A server that has not answered a trivial question by then counts as down."""
@@ -49,39 +49,43 @@ LagDep = Annotated[Lag, Depends(_lag)]
 Db = Annotated[Database, Depends(_database)]
 
 
-async def find_key(db: Database, secret: str) -> Key | None:
-    """Never cached: a revoked key stops at once, and every request finds out here whether the database is up."""
-    async with asyncio.timeout(PROMPT_S), db.transaction() as conn:
-        return await keys.find(conn, secret)
+Bearer = Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
 
 
-async def _note_use(db: Database, key: Key) -> None:
-    """A database that takes no writes must not stop a post, which needs only Kafka."""
-    try:
-        async with asyncio.timeout(PROMPT_S), db.transaction() as conn:
-            await keys.note_use(conn, key.id)
-    except Exception as error:
-        if not is_outage(error):
-            raise
-        log.warning("cannot note a key's use", extra={"error": repr(error)})
-
-
-async def _caller(request: Request, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]) -> Key:
-    if bearer is None:
+def _digest(secret: str | None) -> bytes:
+    if secret is None:
         raise Problem(401, "send a key, as the header `Authorization: Bearer KEY`", headers=_CHALLENGE)
-    key = await find_key(request.app.state.db, bearer.credentials)
+    return keys.digest_of(secret)
+
+
+async def _admit(request: Request, key: Key | None, *, confirmed: bool) -> Key:
     if key is None:
         raise Problem(401, "the key is not known, or has been revoked", headers=_CHALLENGE)
     request.state.key_name = key.actor
     if key.status == "expired":
         raise Problem(401, f"the key expired on {key.expires:%Y-%m-%d at %H:%M} UTC", headers=_CHALLENGE)
-    request.app.state.rate_limiter.spend(key.id)
-    if not key.use_is_noted:
-        await _note_use(request.app.state.db, key)
+    state = request.app.state
+    state.rate_limiter.spend(key.id)
+    if confirmed and not key.use_is_noted:
+        await state.prompt_writes.attempt(partial(keys.note_use, key_id=key.id))
     site = request.path_params.get("site")
     if site is not None and not key.may_see(site):
         raise Problem(403, f"this key does not cover the site {site[:100]!r}")
     return key
+
+
+def _check_scope(key: Key, scope: Scope) -> None:
+    if not key.allows(scope):
+        raise Problem(403, f"this needs the scope {scope!r}; the key has {', '.join(map(repr, key.scopes))}")
+
+
+async def _caller(request: Request, bearer: Bearer) -> Key:
+    """The database's word on the key, by which a request also finds out promptly whether the database is up."""
+    digest = _digest(bearer.credentials if bearer else None)
+    directory: Directory = request.app.state.directory
+    async with asyncio.timeout(PROMPT_S):
+        await directory.confirm([digest])
+    return await _admit(request, directory.key(digest), confirmed=True)
 
 
 AnyKey = Annotated[Key, Depends(_caller)]
@@ -92,15 +96,13 @@ def require(scope: Scope) -> Callable[[Key], Awaitable[Key]]:
     """A dependency that gives the caller's key, if that grants `scope` and covers the `{site}` of the path."""
 
     async def check(key: AnyKey) -> Key:
-        if not key.allows(scope):
-            raise Problem(403, f"this needs the scope {scope!r}; the key has {', '.join(map(repr, key.scopes))}")
+        _check_scope(key, scope)
         return key
 
     check.scope = scope  # type: ignore[attr-defined]  # read for the OpenAPI document
     return check
 
 
-IngestKey = Annotated[Key, Depends(require("ingest"))]
 ReadKey = Annotated[Key, Depends(require("read"))]
 OperateKey = Annotated[Key, Depends(require("operate"))]
 AdminKey = Annotated[Key, Depends(require("admin"))]
@@ -122,12 +124,71 @@ def no_such_site(site: str) -> Problem:
     return Problem(404, f"there is no site {site[:100]!r}; `firedamp site apply` adds one")
 
 
-async def _stored_site(site: SiteId, request: Request, _: AnyKey) -> StoredSite:
-    async with request.app.state.db.transaction() as conn:
+class Sender(NamedTuple):
+    """Who posts readings, and to where."""
+
+    key: Key
+    to: Destination
+    confirmed: bool
+    """Whether the database has just said so. If not, it is away or slow."""
+
+
+async def find_sender(request: Request, site: str, secret: str | None) -> Sender:
+    """As the key of any other request, but the process's copy decides if the database does not."""
+    digest = _digest(secret)
+    directory: Directory = request.app.state.directory
+    confirmed = True
+    if directory.key(digest) and directory.site(site) and directory.grace_left_s():
+        confirmed = await directory.confirm_promptly([digest], [site])
+    else:
+        async with asyncio.timeout(PROMPT_S):
+            await directory.confirm([digest], [site])
+    key = await _admit(request, directory.key(digest), confirmed=confirmed)
+    _check_scope(key, "ingest")
+    if (to := directory.site(site)) is None:
+        raise no_such_site(site)
+    return Sender(key, to, confirmed)
+
+
+async def _sender(request: Request, site: SiteId, bearer: Bearer) -> Sender:
+    return await find_sender(request, site, bearer.credentials if bearer else None)
+
+
+_sender.scope = "ingest"  # type: ignore[attr-defined]
+SenderDep = Annotated[Sender, Depends(_sender)]
+
+
+def turns_of(request: Request, key: Key) -> Turns:
+    return Turns(request.app.state.shares, Caller(key.id, request.path_params.get("site")))
+
+
+async def _turns(request: Request, key: AnyKey) -> Turns:
+    return turns_of(request, key)
+
+
+TurnsDep = Annotated[Turns, Depends(_turns)]
+
+
+async def _query_turn(turns: TurnsDep) -> AsyncIterator[None]:
+    querying.set(turns)
+    async with turns.query():
+        yield
+
+
+QUERY = Depends(_query_turn, scope="function")
+"""For the `dependencies` of a route that calculates or reads much. It holds a query's turn until its reply begins."""
+
+
+async def load_site(db: Database, site: str) -> StoredSite:
+    async with db.transaction() as conn:
         stored = await sites.load(conn, site)
     if stored is None:
         raise no_such_site(site)
     return stored
+
+
+async def _stored_site(site: SiteId, db: Db, _: AnyKey) -> StoredSite:
+    return await load_site(db, site)
 
 
 StoredSiteDep = Annotated[StoredSite, Depends(_stored_site)]

@@ -2,6 +2,7 @@
 
 import math
 from time import monotonic
+from typing import NamedTuple
 
 from firedamp.api.problems import Problem
 
@@ -13,12 +14,30 @@ MESSAGES_BYTES = 16 * MIB
 FILE_BYTES = 2048 * MIB
 """An uploaded file of readings, as sent."""
 ATTACHMENT_BYTES = 25 * MIB
-LARGE_POSTS_AT_ONCE = 4
-"""Files, and messages over 1 MiB. Further ones wait their turn, which bounds a process's memory."""
+LARGE_POST_BYTES = MIB
 RECORDS_AT_ONCE = 10_000
 BODY_IDLE_S = 60.0
 PAGE_ITEMS = 10_000
 BURST_S = 10.0
+
+
+class ShareSize(NamedTuple):
+    """How many requests of a kind one process works on at once. Each holds a connection, a thread and memory."""
+
+    in_all: int
+    per_site: int
+    per_key: int
+
+
+# A key gets more than a site, so that a person's slow queries on one site leave them room on another.
+QUERIES = ShareSize(in_all=4, per_site=2, per_key=3)
+DOCUMENTS = ShareSize(in_all=2, per_site=1, per_key=1)
+UPLOADS = ShareSize(in_all=4, per_site=2, per_key=3)
+BATCHES = ShareSize(in_all=3, per_site=1, per_key=2)
+"""Posts that are judged in a thread, and are not large."""
+LARGE_POSTS = ShareSize(in_all=2, per_site=1, per_key=1)
+THREADS = 32
+"""Well over the sum of the shares, so that a gateway's post never waits for a thread."""
 
 
 class RateLimiter:

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import secrets
 import time
+from functools import cache
 from http import HTTPMethod, HTTPStatus
 
 from fastapi import Request
@@ -32,6 +33,12 @@ DEFAULT_HEADERS = {
 """A route that sets one of these itself keeps its own."""
 
 PROBES = {"/healthz", "/readyz", "/metrics"}
+_METHODS = frozenset(HTTPMethod.__members__)
+
+
+@cache
+def _series(method: str, route: str, status: int) -> tuple[Counter, Histogram]:
+    return REQUESTS.labels(method, route, status), SECONDS.labels(method, route)
 
 
 def allow_body(request: Request, most_bytes: int) -> None:
@@ -136,9 +143,10 @@ class _Exchange:
     def record(self) -> None:
         # Labels are route templates, never paths: the metrics need no key, so they must not name a site.
         route = getattr(self._scope.get("route"), "path", "other")
-        method = self._scope["method"] if self._scope["method"] in HTTPMethod.__members__ else "other"
-        REQUESTS.labels(method, route, self.status).inc()
-        SECONDS.labels(method, route).observe(self._seconds)
+        method = self._scope["method"] if self._scope["method"] in _METHODS else "other"
+        requests, seconds = _series(method, route, self.status)
+        requests.inc()
+        seconds.observe(self._seconds)
         client = self._scope.get("client")
         log.log(
             logging.DEBUG if route in PROBES and self.status == HTTPStatus.OK else logging.INFO,

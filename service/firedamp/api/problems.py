@@ -15,6 +15,7 @@ from firedamp.ingest.files import FileError, FileTooLarge
 from firedamp.ingest.producer import KafkaUnavailable
 from firedamp.queries.errors import InvalidQuery, NotFound
 from firedamp.site import SiteError
+from firedamp.store import disk
 from firedamp.store.database import UNDEFINED_TABLE, is_outage
 
 MEDIA_TYPE = "application/problem+json"
@@ -61,6 +62,10 @@ class Problem(HTTPException):
         return Response(body, self.status_code, self.headers, MEDIA_TYPE)
 
 
+class AwaitsMigration(Exception):
+    """The database lacks some of this release's tables or columns."""
+
+
 def invalid(faults: Iterable[tuple[str, str]]) -> Problem:
     """A 422 that names each (field, message)."""
     errors = [FieldError(field=_encodable(field), message=_encodable(text)) for field, text in faults][:MOST_ERRORS]
@@ -100,10 +105,12 @@ def as_problem(exc: Exception) -> Problem:
             return unavailable("Kafka")
         case ClientDisconnect():
             return Problem(400, "the connection closed before the whole body had arrived")
+    if disk.note_if_full(exc):
+        return Problem(503, f"{disk.FULL}; send the request again later", headers={"Retry-After": str(RETRY_AFTER_S)})
     if is_outage(exc):
         log.warning("the database is unavailable", extra={"error": repr(exc)})
         return unavailable("the database")
-    if getattr(getattr(exc, "orig", exc), "sqlstate", None) == UNDEFINED_TABLE:
+    if isinstance(exc, AwaitsMigration) or getattr(getattr(exc, "orig", exc), "sqlstate", None) == UNDEFINED_TABLE:
         return unavailable("the database, which awaits `firedamp migrate`,")
     log.error("request failed", exc_info=exc)
     return Problem(500, "an unexpected error; the server's log has the cause under this reply's X-Request-Id")

@@ -4,10 +4,12 @@ import asyncio
 import logging
 import socket
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import uvicorn
 
+from firedamp.api import limits
 from firedamp.api.app import create_app
 from firedamp.settings import Settings
 
@@ -15,6 +17,8 @@ log = logging.getLogger(__name__)
 
 GRACE_S = 20
 """How long requests in flight may take to finish once the server is told to stop."""
+SWITCH_INTERVAL_S = 0.0005
+"""The event loop waits this long for each thread that calculates, at every system call. Python's default is 5 ms."""
 
 
 class _Server(uvicorn.Server):
@@ -32,6 +36,7 @@ def listen(host: str, port: int) -> socket.socket:
 
 async def run(settings: Settings, stop: asyncio.Event, listener: socket.socket | None = None) -> None:
     """Serve until `stop` is set, then finish the requests in flight."""
+    asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(limits.THREADS))
     app = create_app(settings)
     server = _Server(
         uvicorn.Config(

@@ -5,12 +5,15 @@ import csv
 import io
 import math
 from collections.abc import AsyncIterable, AsyncIterator, Iterable, Sequence
+from contextlib import nullcontext
 from datetime import date
 from typing import Annotated, Any, Literal
 from urllib.parse import quote
 
 from fastapi import Depends, Query, Request
 from fastapi.responses import StreamingResponse
+
+from firedamp.api.shares import querying
 
 Rows = Iterable[Sequence[object]]
 
@@ -32,19 +35,20 @@ async def _wants_csv(
 WantsCsv = Annotated[bool, Depends(_wants_csv)]
 
 
-def csv_response(
-    filename: str, header: Sequence[str], batches: AsyncIterable[Rows] | Iterable[Rows]
-) -> StreamingResponse:
+def csv_response(filename: str, header: Sequence[str], batches: AsyncIterable[Rows]) -> StreamingResponse:
     """Stream batches of rows. None and NaN are empty cells, times are ISO 8601, and text never becomes a formula."""
+
+    turns = querying.get()
 
     async def chunks() -> AsyncIterator[bytes]:
         yield _lines([header])
-        if isinstance(batches, AsyncIterable):
-            async for rows in batches:
-                yield await asyncio.to_thread(_lines, rows)
-        else:
-            for rows in batches:
-                yield await asyncio.to_thread(_lines, rows)
+        coming = aiter(batches)
+        while True:
+            async with turns.rest_of_query() if turns else nullcontext():  # given up while a slow client reads
+                if (rows := await anext(coming, None)) is None:
+                    return
+                lines = await asyncio.to_thread(_lines, rows)
+            yield lines
 
     return StreamingResponse(chunks(), media_type="text/csv", headers=attachment(filename))
 

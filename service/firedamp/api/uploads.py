@@ -22,9 +22,10 @@ from firedamp.quantify.readings import Instants, Series
 from firedamp.site.clock import DAY
 from firedamp.site.files import FileSettings
 from firedamp.store import audit, imports, readings, rejected
+from firedamp.store.channels import SiteChannels
 from firedamp.store.database import Database
 from firedamp.store.imports import Kept
-from firedamp.store.rows import GOOD, Rows
+from firedamp.store.rows import GOOD
 from firedamp.store.sites import StoredSite
 
 _REJECTS_AT_ONCE = 2_000
@@ -52,13 +53,19 @@ async def check_file(db: Database, upload: Upload, stored: StoredSite, settings:
     return _receipt(reader.report, reader.report.readings).model_copy(update={"conflicts": conflicts})
 
 
-async def count_conflicting_rows(db: Database, channel_ids: Mapping[str, int], rows: Rows) -> int:
-    """`count_conflicts` for the readings of messages."""
+async def check_messages(db: Database, body: bytes, stored: StoredSite, precision: Precision | None) -> PostReceipt:
+    rows, _, receipt = await asyncio.to_thread(post.judge, _destination(stored), body, "a dry run", precision)
     batch = {}
-    for tag, channel in channel_ids.items():
+    for tag, channel in stored.channel_ids.items():
         own = rows[rows["channel"] == channel]
         batch[tag] = Series(own["time"], own["value"], own["quality"] == GOOD)
-    return await count_conflicts(db, channel_ids, batch)
+    return PostReceipt(**dict(receipt), conflicts=await count_conflicts(db, stored.channel_ids, batch))
+
+
+def _destination(stored: StoredSite) -> post.Destination:
+    site = stored.site
+    aliases = {tag: channel.aliases for tag, channel in site.channels.items()}
+    return post.Destination.of(SiteChannels(site.id, stored.version, site.timezone, stored.channel_ids, aliases))
 
 
 async def count_conflicts(db: Database, channel_ids: Mapping[str, int], batch: Mapping[str, Series]) -> int:
@@ -119,12 +126,12 @@ class Importing:
     async def messages(self, body: bytes, precision: Precision | None) -> PostReceipt:
         """A file of JSON messages or of line protocol."""
         origin = f"file {self.upload.name}"
-        rows, refused, receipt = await asyncio.to_thread(post.judge, self.stored, body, origin, precision)
+        to = _destination(self.stored)
+        rows, refused, receipt = await asyncio.to_thread(post.judge, to, body, origin, precision)
         given = {"precision": precision} if precision else {}
         kept = await self._keep(given)
         await self._widen(kept, [rows["time"]])
-        tags = {channel: tag for tag, channel in self.stored.channel_ids.items()}
-        await self.producer.send_rows(self.stored.site.id, tags, rows, kept.token)
+        await self.producer.send_rows(to.site, to.tags, rows, kept.token)
         await self._keep_rejects(kept, iter(refused))
         return await self._finish(kept, PostReceipt(**dict(receipt)), given)
 

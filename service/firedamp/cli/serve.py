@@ -1,6 +1,7 @@
 """`firedamp api`."""
 
 import gc
+import sys
 from functools import partial
 from typing import Annotated
 
@@ -14,6 +15,8 @@ def api(
     port: Annotated[int | None, typer.Option(min=0, max=65535, help="The port, in place of FIREDAMP_PORT.")] = None,
 ) -> None:
     """Serve the REST API and the dashboard, until SIGTERM or Ctrl-C."""
+    import uvloop
+
     from firedamp.api import server
     from firedamp.role import run_role
     from firedamp.settings import Settings
@@ -29,4 +32,6 @@ def api(
         ) from None
     # Otherwise the collector scans all that was imported now and then, in the middle of some request.
     gc.freeze()
-    run_role(partial(server.run, listener=listener))
+    gc.set_threshold(20_000)  # the objects of requests in flight alone would set it off all the time
+    sys.setswitchinterval(server.SWITCH_INTERVAL_S)
+    run_role(partial(server.run, listener=listener), loop_factory=uvloop.new_event_loop)

@@ -285,7 +285,7 @@ def rejects(
                 # A topic's name is always storable, and replay must stay confined to it even if it can be no site's.
                 site=owner if confined or _possible(owner) else None,
                 origin=origin,
-                payload=payload if whole else b"\n".join(map(_as_line, refused)),
+                payload=payload if whole else b"\n".join(map(as_line, refused)),
                 reason=reason(own, len(messages) > 1),
                 precision=precision,
                 messages=frozenset(_fingerprints(refused, owner, precision)),
@@ -294,7 +294,7 @@ def rejects(
     return kept
 
 
-def _as_line(item: Any) -> bytes:
+def as_line(item: Any) -> bytes:
     return item.text if isinstance(item, Line | Unparsed) else to_json(item)
 
 
@@ -302,10 +302,10 @@ def _fingerprints(items: Sequence[Any], site: str | None, precision: Precision |
     """What each refused message is known by when it comes again. Very many are known only together."""
     context = ascii((site, precision)).encode()
     if len(items) > _MOST_FINGERPRINTS:
-        yield hashlib.blake2b(context + b"\n".join(map(_as_line, items)), digest_size=_FINGERPRINT_BYTES).digest()
+        yield hashlib.blake2b(context + b"\n".join(map(as_line, items)), digest_size=_FINGERPRINT_BYTES).digest()
         return
     for item in items:
-        parts = [_as_line(item).rstrip()]
+        parts = [as_line(item).rstrip()]
         if len(items) == 1 and isinstance(item, Unparsed):
             # A batch in a foreign format also grows between retries, so each of its lines stands for all up to there.
             parts = parts[0].split(b"\n", _MOST_FINGERPRINTS)

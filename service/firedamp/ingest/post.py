@@ -2,23 +2,28 @@
 
 import asyncio
 import logging
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager, nullcontext
+from functools import partial
+from typing import NamedTuple
 
 from pydantic import BaseModel, Field
 
+from firedamp.ingest import forwarded
 from firedamp.ingest.intake import Intake, Target, rejects
 from firedamp.ingest.line_protocol import Precision
 from firedamp.ingest.message import decode
 from firedamp.ingest.producer import Producer
 from firedamp.store import rejected
 from firedamp.store.channels import SiteChannels
-from firedamp.store.database import Database
+from firedamp.store.prompt import PromptWrites
 from firedamp.store.rows import Rows
-from firedamp.store.sites import StoredSite
 
 log = logging.getLogger(__name__)
 
 _PROBLEMS_SHOWN = 100
-_SMALL_BYTES = 20_000  # judged sooner than a thread could be handed it
+SMALL_BYTES = 20_000
+"""A smaller body is judged sooner than a thread could be handed it."""
 
 
 class Refusal(BaseModel):
@@ -35,45 +40,63 @@ class Receipt(BaseModel):
     problems: list[Refusal] = Field(description=f"The first {_PROBLEMS_SHOWN}.")
 
 
+class Destination(NamedTuple):
+    """All that a post needs to know of its site."""
+
+    site: str
+    target: Target
+    tags: dict[int, str]
+
+    @classmethod
+    def of(cls, known: SiteChannels) -> "Destination":
+        return cls(known.site, Target(known), {channel: tag for tag, channel in known.ids.items()})
+
+
 async def accept(
-    database: Database,
+    writes: PromptWrites | None,
     producer: Producer,
-    stored: StoredSite,
+    to: Destination,
     body: bytes,
     origin: str,
     precision: Precision | None = None,
+    thread_turn: Callable[[], AbstractAsyncContextManager[None]] = nullcontext,
 ) -> Receipt:
-    """Once this returns, every reading in the body is either in Kafka or in `rejected`. Raises KafkaUnavailable."""
-    if len(body) < _SMALL_BYTES:
-        rows, refused, receipt = judge(stored, body, origin, precision)
+    """Once this returns, every reading in the body is in Kafka or in `rejected`. Raises KafkaUnavailable.
+
+    Without `writes`, or if the database does not take them, the rejects go through Kafka too.
+    """
+    if len(body) < SMALL_BYTES:
+        rows, refused, receipt = judge(to, body, origin, precision)
     else:
-        rows, refused, receipt = await asyncio.to_thread(judge, stored, body, origin, precision)
-    await producer.send_rows(stored.site.id, {channel: tag for tag, channel in stored.channel_ids.items()}, rows)
+        async with thread_turn():
+            rows, refused, receipt = await asyncio.to_thread(judge, to, body, origin, precision)
+    await producer.send_rows(to.site, to.tags, rows)
     if refused:
-        async with database.transaction() as conn:
-            await rejected.keep(conn, refused)
+        await _keep(writes, producer, to.site, refused)
     if refused and not receipt.accepted:
         # The sender gets a 202, which a gateway does not log.
-        about = {"site": stored.site.id, "origin": origin, "reason": refused[0].reason}
+        about = {"site": to.site, "origin": origin, "reason": refused[0].reason}
         log.warning("nothing in a post was accepted", extra=about)
     return receipt
 
 
+async def _keep(writes: PromptWrites | None, producer: Producer, site: str, refused: list[rejected.Reject]) -> None:
+    if writes is not None and await writes.attempt(partial(rejected.keep, rejects=refused)):
+        return
+    await producer.send_marked(site, await asyncio.to_thread(forwarded.encode, refused), [forwarded.HEADER])
+
+
 def judge(
-    stored: StoredSite, body: bytes, origin: str, precision: Precision | None = None
+    to: Destination, body: bytes, origin: str, precision: Precision | None = None
 ) -> tuple[Rows, list[rejected.Reject], Receipt]:
     """What to send, what to keep as rejects, and what to tell the sender. Changes nothing."""
-    site = stored.site
-    aliases = {tag: channel.aliases for tag, channel in site.channels.items()}
-    intake = Intake(
-        {site.id: Target(SiteChannels(site.id, stored.version, site.timezone, stored.channel_ids, aliases))}
-    )
+    intake = Intake({to.site: to.target})
     messages = decode(body, precision)
-    faults = intake.add(messages, site.id, confined=True)
+    faults = intake.add(messages, to.site, confined=True)
     rows = intake.rows()
     receipt = Receipt(
         accepted=len(rows),
         rejected=sum(fault.readings for fault in faults),
         problems=[Refusal(message=f.position, tag=f.tag, reason=f.reason) for f in faults[:_PROBLEMS_SHOWN]],
     )
-    return rows, rejects(body, messages, faults, origin, site.id, confined=True, precision=precision), receipt
+    return rows, rejects(body, messages, faults, origin, to.site, confined=True, precision=precision), receipt

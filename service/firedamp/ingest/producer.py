@@ -47,7 +47,11 @@ class Producer:
 
     async def send(self, site: str, messages: Iterable[Mapping[str, Any] | bytes], token: UUID | None = None) -> None:
         """Send each message as it is, as a Kafka record keyed by the site. `token` is that of their import."""
-        headers = [(IMPORT_HEADER, token.bytes)] if token else []
+        await self.send_marked(site, messages, [(IMPORT_HEADER, token.bytes)] if token else [])
+
+    async def send_marked(
+        self, site: str, messages: Iterable[Mapping[str, Any] | bytes], headers: list[tuple[str, bytes]]
+    ) -> None:
         window: list[bytes] = []
         size = 0
         for message in messages:

@@ -13,7 +13,7 @@ from aiokafka import ConsumerRecord
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.health import Pulse
-from firedamp.ingest import metrics, topics
+from firedamp.ingest import forwarded, metrics, topics
 from firedamp.ingest.intake import Intake, Targets, rejects, site_of
 from firedamp.ingest.message import Decoded, decode
 from firedamp.ingest.producer import IMPORT_HEADER
@@ -90,7 +90,9 @@ class Sink:
         async for some in _in_slices(decoded, step):
             for record, messages, site in some:
                 confined = owners[record.topic] is not None
-                if known and (import_id := known.get((site, _token(record)))):
+                if record.headers and not confined and (carried := forwarded.read(record)):
+                    refused.append(carried)
+                elif known and (import_id := known.get((site, _token(record)))):
                     if faults := intake.add_imported(messages, site, import_id):
                         own = rejects(record.value or b"", messages, faults, _origin(record), site, confined=True)
                         imported_rejects.append((import_id, own))

@@ -13,7 +13,7 @@ from sqlalchemy import ARRAY, Column, DateTime, LargeBinary, Table, Text, func, 
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.site import clock
-from firedamp.store import audit, sites
+from firedamp.store import audit, directory, sites
 from firedamp.store.database import metadata, stamp, storable
 
 Scope = Literal["ingest", "read", "operate", "admin"]
@@ -84,7 +84,7 @@ class Key(BaseModel):
         return self.sites is None or site in self.sites
 
 
-def _digest(secret: str) -> bytes:
+def digest_of(secret: str) -> bytes:
     return hashlib.sha256(secret.encode(errors="replace")).digest()
 
 
@@ -125,15 +125,16 @@ async def create(
         "sites": None if site_ids is None else sorted({storable(site) for site in site_ids}),
         "expires": expires,
     }
-    row = await conn.execute(insert(api_keys).values(digest=_digest(secret), **grant).returning(api_keys))
+    row = await conn.execute(insert(api_keys).values(digest=digest_of(secret), **grant).returning(api_keys))
     key = Key(**row.mappings().one())
+    await directory.announce_key(conn, digest_of(secret))
     await audit.log(conn, actor, "key.create", None, grant | {"reason": reason})
     return key, secret
 
 
 async def find(conn: AsyncConnection, secret: str) -> Key | None:
     """The key with this secret, unless it is revoked. It may have expired."""
-    query = select(api_keys).where(api_keys.c.digest == _digest(secret), api_keys.c.revoked.is_(None))
+    query = select(api_keys).where(api_keys.c.digest == digest_of(secret), api_keys.c.revoked.is_(None))
     row = (await conn.execute(query)).mappings().first()
     return None if row is None else Key(**row)
 
@@ -171,8 +172,9 @@ async def list_keys(conn: AsyncConnection) -> list[Key]:
 async def revoke(conn: AsyncConnection, key_id: str, actor: str, why: Mapping[str, Any] | None = None) -> Key | None:
     """The revoked key, or None if there is no such key. Revoking twice changes nothing."""
     this = api_keys.c.id == storable(key_id)
-    changed = await conn.execute(update(api_keys).where(this, api_keys.c.revoked.is_(None)).values(revoked=func.now()))
-    if changed.rowcount:
+    revoking = update(api_keys).where(this, api_keys.c.revoked.is_(None)).values(revoked=func.now())
+    if digest := await conn.scalar(revoking.returning(api_keys.c.digest)):
+        await directory.announce_key(conn, digest)
         await audit.log(conn, actor, "key.revoke", None, {"id": key_id, **(why or {})})
     row = (await conn.execute(select(api_keys).where(this))).mappings().first()
     return None if row is None else Key(**row)

@@ -18,7 +18,7 @@ from sqlalchemy.dialects.postgresql import insert as upsert
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.site import Site, SiteError
-from firedamp.store import audit, channels, paging, renames, stale
+from firedamp.store import audit, channels, directory, paging, renames, stale
 from firedamp.store import records as posted
 from firedamp.store.database import driver, metadata, stamp, storable
 
@@ -193,6 +193,7 @@ async def save(conn: AsyncConnection, document: Mapping[str, Any], actor: str) -
         await renames.follow(conn, site_id, version + 1, site.channels, previous)
         await channels.declare(conn, site_id, site.channels)
         await stale.mark(conn, site_id)
+        await directory.announce_site(conn, site_id)
         await audit.log(conn, actor, "site.apply", site_id, numbers)
     stored = await load(conn, site_id)
     assert stored is not None

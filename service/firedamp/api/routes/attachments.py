@@ -7,7 +7,7 @@ from fastapi import APIRouter, Path, Request, Response
 from starlette.datastructures import FormData, UploadFile
 
 from firedamp.api import limits, openapi, tables
-from firedamp.api.deps import Db, OperateKey, ReadKey, StoredSiteDep
+from firedamp.api.deps import Db, OperateKey, ReadKey, StoredSiteDep, TurnsDep
 from firedamp.api.middleware import allow_body
 from firedamp.api.paging import Page, PagingDep
 from firedamp.api.problems import Problem, invalid, unavailable
@@ -36,7 +36,7 @@ _TOO_LARGE = f"an attachment may have {limits.ATTACHMENT_BYTES // limits.MIB} Mi
     openapi_extra=openapi.request_body({"multipart/form-data": _FORM}),
 )
 async def add_attachment(
-    key: OperateKey, stored: StoredSiteDep, db: Db, request: Request, response: Response
+    key: OperateKey, turns: TurnsDep, stored: StoredSiteDep, db: Db, request: Request, response: Response
 ) -> Attachment:
     """Keep a certificate, an approval or an invoice of up to 25 MiB, for records to name by its `sha256`."""
     form = await _form(request)
@@ -49,7 +49,7 @@ async def add_attachment(
         if file.size > limits.ATTACHMENT_BYTES:
             raise Problem(413, _TOO_LARGE)
         why = _why(form)
-        async with request.app.state.large_posts, db.transaction() as conn:
+        async with turns.upload(), db.transaction() as conn:
             content = await file.read()
             attachment, new = await attachments.add(conn, stored.site.id, _filename(file), content, key.actor, why)
     finally:

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from firedamp.api import bodies
 from firedamp.api.changes import DryRun, Previewed, Signed, let_readings_arrive
-from firedamp.api.deps import Db, LagDep, OperateKey, RangeDep, ReadKey, StoredSiteDep, channels_named
+from firedamp.api.deps import Db, LagDep, OperateKey, RangeDep, ReadKey, StoredSiteDep, TurnsDep, channels_named
 from firedamp.api.paging import Page, PagingDep
 from firedamp.api.problems import invalid
 from firedamp.ingest.values import read_time
@@ -64,7 +64,13 @@ async def list_conflicts(
 
 @router.post("/v1/sites/{site}/conflicts/settle")
 async def settle_conflicts(
-    key: OperateKey, stored: StoredSiteDep, db: Db, lag: LagDep, body: Settlement, dry_run: DryRun = False
+    key: OperateKey,
+    turns: TurnsDep,
+    stored: StoredSiteDep,
+    db: Db,
+    lag: LagDep,
+    body: Settlement,
+    dry_run: DryRun = False,
 ) -> Settled:
     """Settle all open conflicts, or those of some time or channels. Each instant gets a correction."""
     site_id = stored.site.id
@@ -79,7 +85,8 @@ async def settle_conflicts(
         actor=key.actor,
     )
     await let_readings_arrive(lag, site_id)
-    settled, preview = await previews.make(db, site_id, change, dry_run=dry_run)
+    async with turns.change(dry_run):
+        settled, preview = await previews.make(db, site_id, change, dry_run=dry_run)
     return Settled(settled=settled, preview=preview)
 
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 
 from firedamp import protocols
 from firedamp.api import bodies, limits, openapi
-from firedamp.api.deps import AdminKey, SiteId
+from firedamp.api.deps import AdminKey, SiteId, TurnsDep
 from firedamp.api.middleware import allow_body
 from firedamp.api.problems import invalid
 from firedamp.ingest.draft import draft_site
@@ -54,11 +54,11 @@ def starting_document(_: AdminKey, site: SiteId, choice: Annotated[Choice, Query
 
 @router.post("/v1/sites/{site}/draft", openapi_extra=openapi.request_body(openapi.FILE_BODIES))
 async def draft_from_file(
-    _: AdminKey, site: SiteId, options: Annotated[DraftOptions, Query()], request: Request
+    _: AdminKey, turns: TurnsDep, site: SiteId, options: Annotated[DraftOptions, Query()], request: Request
 ) -> Drafted:
     """What `firedamp site draft` writes for a logger's file. The site need not exist, and nothing is stored."""
     allow_body(request, limits.FILE_BYTES)
-    async with bodies.received(request, options.name) as upload, request.app.state.large_posts:
+    async with bodies.received(request, options.name) as upload, turns.upload():
         return await asyncio.to_thread(_drafted, site, upload, options)
 
 

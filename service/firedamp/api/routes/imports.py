@@ -8,7 +8,7 @@ from fastapi import APIRouter, Path
 from fastapi.responses import StreamingResponse
 
 from firedamp.api.changes import DryRun, Previewed, Signed, let_readings_arrive
-from firedamp.api.deps import Db, LagDep, OperateKey, ReadKey, StoredSiteDep
+from firedamp.api.deps import Db, LagDep, OperateKey, ReadKey, StoredSiteDep, TurnsDep
 from firedamp.api.paging import Page, PagingDep
 from firedamp.api.problems import Problem
 from firedamp.api.tables import attachment
@@ -72,6 +72,7 @@ async def get_imported_file(_: ReadKey, stored: StoredSiteDep, db: Db, import_id
 @router.post("/v1/sites/{site}/imports/{import}/withdraw")
 async def withdraw_import(
     key: OperateKey,
+    turns: TurnsDep,
     stored: StoredSiteDep,
     db: Db,
     lag: LagDep,
@@ -88,7 +89,8 @@ async def withdraw_import(
         withdrawal.withdraw, site=site_id, import_id=import_id, name=body.name, reason=body.reason, actor=key.actor
     )
     try:
-        withdrawn, preview = await previews.make(db, site_id, change, dry_run=dry_run)
+        async with turns.change(dry_run):
+            withdrawn, preview = await previews.make(db, site_id, change, dry_run=dry_run)
     except withdrawal.AlreadyWithdrawn as error:
         raise Problem(409, str(error)) from None
     return WithdrawnImport(**dict(withdrawn), preview=preview)

@@ -1,18 +1,18 @@
 """Closing reporting periods, restating them, and their documents."""
 
-import asyncio
 import os
 import tempfile
 from collections.abc import AsyncIterator, Iterator
-from contextlib import ExitStack, asynccontextmanager, contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Annotated, Any, BinaryIO, Literal
 
-from fastapi import APIRouter, Depends, FastAPI, Path, Query, Request, Response
+from fastapi import APIRouter, Path, Query, Response
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 
 from firedamp.api import bodies
 from firedamp.api.deps import (
+    QUERY,
     Db,
     LagDep,
     OperateKey,
@@ -20,6 +20,7 @@ from firedamp.api.deps import (
     ReadKey,
     RowId,
     StoredSiteDep,
+    TurnsDep,
 )
 from firedamp.api.paging import Page, PagingDep, cursor_after
 from firedamp.api.problems import RETRY_AFTER_S, Problem
@@ -34,7 +35,6 @@ from firedamp.site.clock import local_date
 from firedamp.store import periods
 from firedamp.store.database import Database
 
-_AT_ONCE = 2
 _FILES: dict[Document, tuple[str, str]] = {
     "bundle": ("zip", "application/zip"),
     "workbook": ("xlsx", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"),
@@ -42,21 +42,8 @@ _FILES: dict[Document, tuple[str, str]] = {
 }
 
 
-@asynccontextmanager
-async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
-    app.state.document_turns = asyncio.Semaphore(_AT_ONCE)
-    yield
+router = APIRouter(tags=["periods"])
 
-
-async def _turns(request: Request) -> asyncio.Semaphore:
-    turns: asyncio.Semaphore = request.app.state.document_turns
-    return turns
-
-
-router = APIRouter(tags=["periods"], lifespan=_lifespan)
-
-Turns = Annotated[asyncio.Semaphore, Depends(_turns)]
-"""Making documents takes seconds and holds a connection and a thread, so only a few requests do it at once."""
 Wait = Annotated[
     float, Query(ge=0, le=600, description="Seconds to wait for accepted readings to be stored and rolled up.")
 ]
@@ -77,7 +64,7 @@ def _binary(*documents: Document) -> dict[int | str, dict[str, Any]]:
     return {200: {"description": "The file.", "content": content}}
 
 
-@router.get("/v1/sites/{site}/periods")
+@router.get("/v1/sites/{site}/periods", dependencies=[QUERY])
 async def list_periods(_: ReadKey, db: Db, stored: StoredSiteDep, paging: PagingDep) -> Page[PeriodSummary]:
     """The closed periods, earliest first, each with how far today's figure lies from it."""
     items, last = await queries.summaries(db, stored.site.id, paging.after, paging.limit)
@@ -89,6 +76,7 @@ async def preview_period(
     _: ReadKey,
     db: Db,
     lag: LagDep,
+    turns: TurnsDep,
     stored: StoredSiteDep,
     start: Annotated[str, Query(alias="from", min_length=1, max_length=60, description="The first day, at the site.")],
     end: Annotated[str, Query(alias="to", min_length=1, max_length=60, description="The day after the last.")],
@@ -99,7 +87,8 @@ async def preview_period(
         first, last = await queries.closable(db, stored.site, start, end)
         if wait:
             await closing.catch_up(db, lag, stored.site.id, wait)
-    return await queries.preview(db, stored.site.id, first, last)
+    async with turns.query():
+        return await queries.preview(db, stored.site.id, first, last)
 
 
 @router.post("/v1/sites/{site}/periods", status_code=201)
@@ -107,7 +96,7 @@ async def close_period(
     key: OperateKey,
     db: Db,
     lag: LagDep,
-    turns: Turns,
+    turns: TurnsDep,
     stored: StoredSiteDep,
     body: Closing,
     response: Response,
@@ -121,13 +110,13 @@ async def close_period(
     with _refusals():
         start, end = await queries.closable(db, site, body.start, body.end)
         await closing.catch_up(db, lag, site.id, wait)
-        async with turns:
+        async with turns.document():
             period = await closing.close(db, site, start, end, key.actor)
-    response.headers["Location"] = f"/v1/sites/{site.id}/periods/{period.id}"
-    return await queries.detail(db, site.id, period.id)
+            response.headers["Location"] = f"/v1/sites/{site.id}/periods/{period.id}"
+            return await queries.detail(db, site.id, period.id)
 
 
-@router.get("/v1/sites/{site}/periods/{period}")
+@router.get("/v1/sites/{site}/periods/{period}", dependencies=[QUERY])
 async def get_period(_: ReadKey, db: Db, stored: StoredSiteDep, period: RowId) -> PeriodDetail:
     """A closed period with all of its revisions, how it would come out today, and why."""
     return await queries.detail(db, stored.site.id, period)
@@ -138,7 +127,7 @@ async def restate_period(
     key: OperateKey,
     db: Db,
     lag: LagDep,
-    turns: Turns,
+    turns: TurnsDep,
     stored: StoredSiteDep,
     period: RowId,
     body: Restatement,
@@ -150,9 +139,9 @@ async def restate_period(
         closed, revisions = await queries.find(conn, site.id, period)
     with _refusals():
         await closing.catch_up(db, lag, site.id, wait)
-        async with turns:
+        async with turns.document():
             await closing.restate(db, site, closed, revisions[-1], body.reason, key.actor)
-    return await queries.detail(db, site.id, period)
+            return await queries.detail(db, site.id, period)
 
 
 @router.get("/v1/sites/{site}/periods/{period}/revisions/{revision}")
@@ -188,16 +177,16 @@ async def download_revision(
 
 
 @router.get("/v1/sites/{site}/reductions/workbook", response_class=StreamingResponse, responses=_binary("workbook"))
-async def get_workbook(_: ReadKey, db: Db, turns: Turns, stored: StoredSiteDep, span: RangeDep) -> StreamingResponse:
+async def get_workbook(_: ReadKey, db: Db, turns: TurnsDep, stored: StoredSiteDep, span: RangeDep) -> StreamingResponse:
     """The workbook of any period as it stands today; with no dates, of the current reporting period so far."""
-    async with turns:
+    async with turns.document():
         return await _open_document(db, stored.site, span, "workbook")
 
 
 @router.get("/v1/sites/{site}/reductions/report", response_class=StreamingResponse, responses=_binary("report"))
-async def get_report(_: ReadKey, db: Db, turns: Turns, stored: StoredSiteDep, span: RangeDep) -> StreamingResponse:
+async def get_report(_: ReadKey, db: Db, turns: TurnsDep, stored: StoredSiteDep, span: RangeDep) -> StreamingResponse:
     """The report of any period as it stands today; with no dates, of the current reporting period so far."""
-    async with turns:
+    async with turns.document():
         return await _open_document(db, stored.site, span, "report")
 
 

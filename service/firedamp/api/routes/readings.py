@@ -1,44 +1,25 @@
 """Readings in, and raw readings back."""
 
-import asyncio
-import gzip
-import zlib
 from collections.abc import AsyncIterator, Mapping
-from contextlib import AsyncExitStack
 from datetime import datetime
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
-from firedamp.api import bodies, limits, openapi, uploads
-from firedamp.api.deps import Db, IngestKey, ProducerDep, RangeDep, ReadKey, StoredSiteDep, channels_named
-from firedamp.api.middleware import allow_body
+from firedamp.api import openapi, posting
+from firedamp.api.deps import QUERY, Db, RangeDep, ReadKey, SenderDep, StoredSiteDep, channels_named
 from firedamp.api.paging import Page, PagingDep
-from firedamp.api.problems import invalid
+from firedamp.api.posting import PostOptions
 from firedamp.api.tables import CSV_REPLY, Rows, WantsCsv, csv_response
 from firedamp.api.uploads import PostReceipt
-from firedamp.ingest import line_protocol, message, post
-from firedamp.ingest.producer import Producer
 from firedamp.site.clock import DAY, SECOND, to_datetime
 from firedamp.store import readings
 from firedamp.store.database import Database
-from firedamp.store.sites import StoredSite
 
 router = APIRouter(tags=["readings"])
 
 _CSV_ROWS_AT_ONCE = 5_000
-_SNIFFED_BYTES = 64 * 1024  # far longer than the lines above a logger file's table
-
-
-class PostOptions(bodies.FileOptions):
-    dry_run: bool = Field(False, description="Say what would be accepted, and store nothing.")
-    growing: bool = Field(
-        False, description="If the file begins with the bytes last imported under its name, it extends that import."
-    )
-    precision: line_protocol.Precision | None = Field(
-        None, description="The unit of line protocol's timestamps. Without it their size tells s, ms, us or ns."
-    )
 
 
 class StoredReading(BaseModel):
@@ -65,75 +46,19 @@ class StoredReading(BaseModel):
     ),
 )
 async def post_readings(
-    key: IngestKey,
-    stored: StoredSiteDep,
-    db: Db,
-    producer: ProducerDep,
-    options: Annotated[PostOptions, Query()],
-    request: Request,
-    response: Response,
+    sender: SenderDep, options: Annotated[PostOptions, Query()], request: Request, response: Response
 ) -> PostReceipt:
     """Send messages (one, an array, JSON Lines, Telegraf's JSON or InfluxDB line protocol) or a file, gzipped or not.
 
     A 202 means that each reading is either in Kafka or kept as a reject. Sending the same again is harmless.
     A file, or messages that come with a `name`, are also kept as an import, which can be withdrawn.
     """
-    allow_body(request, limits.MESSAGES_BYTES if bodies.declares_json(request) else limits.FILE_BYTES)
     if options.dry_run:
         response.status_code = 200
-    async with bodies.received(request, options.name) as upload, AsyncExitStack() as turn:
-        body = None
-        if upload.is_json or await asyncio.to_thread(_is_line_protocol, upload):
-            body = await upload.read(limits.MESSAGES_BYTES)
-        if body is None or len(body) > limits.MIB:
-            if not options.dry_run:
-                await producer.check()  # a 503 should come before the waiting and the reading, not after
-            await turn.enter_async_context(request.app.state.large_posts)
-        importing = uploads.Importing(db, producer, stored, upload, key.actor, options.growing)
-        if body is not None:
-            if upload.name != bodies.UNNAMED and not options.dry_run:
-                receipt = await importing.messages(body, options.precision)
-            else:
-                receipt = await _take_messages(db, producer, stored, body, f"post by {key.actor}", options)
-            return await _unless_unparsed(receipt, body)
-        if options.dry_run:
-            return await uploads.check_file(db, upload, stored, options.settings())
-        return await importing.table(options.settings())
+    return await posting.take(request, sender, options)
 
 
-def _is_line_protocol(upload: bodies.Upload) -> bool:
-    """Told by the content, since Telegraf labels every format as plain text."""
-    try:
-        source = gzip.GzipFile(fileobj=upload.file, mode="rb") if upload.gzipped else upload.file
-        return line_protocol.recognises(source.read(_SNIFFED_BYTES))
-    except (EOFError, gzip.BadGzipFile, zlib.error):
-        return False  # the reader of files reports the damage
-    finally:
-        upload.file.seek(0)
-
-
-async def _take_messages(
-    db: Database, producer: Producer, stored: StoredSite, body: bytes, origin: str, options: PostOptions
-) -> PostReceipt:
-    conflicts = None
-    if options.dry_run:
-        rows, _, receipt = await asyncio.to_thread(post.judge, stored, body, origin, options.precision)
-        conflicts = await uploads.count_conflicting_rows(db, stored.channel_ids, rows)
-    else:
-        receipt = await post.accept(db, producer, stored, body, origin, options.precision)
-    return PostReceipt(**dict(receipt), conflicts=conflicts)
-
-
-async def _unless_unparsed(receipt: PostReceipt, body: bytes) -> PostReceipt:
-    # Any message at all earns a 202, because a gateway would send a refused batch again for ever.
-    if not receipt.accepted and receipt.rejected == 1:
-        whole, *_ = await asyncio.to_thread(message.split, body)
-        if isinstance(whole, message.Unparsed):
-            raise invalid([("body", whole.reason)])
-    return receipt
-
-
-@router.get("/v1/sites/{site}/readings", response_model=Page[StoredReading], responses=CSV_REPLY)
+@router.get("/v1/sites/{site}/readings", response_model=Page[StoredReading], responses=CSV_REPLY, dependencies=[QUERY])
 async def list_readings(
     _: ReadKey,
     stored: StoredSiteDep,

@@ -13,7 +13,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.api import bodies, limits, openapi
 from firedamp.api.changes import DRY_RUN, DryRun, Person, Previewed
-from firedamp.api.deps import Db, OperateKey, ReadKey, RowId, StoredSiteDep
+from firedamp.api.deps import Db, OperateKey, ReadKey, RowId, StoredSiteDep, TurnsDep
 from firedamp.api.paging import Page, PagingDep
 from firedamp.api.problems import Problem, invalid
 from firedamp.ingest import files
@@ -71,6 +71,7 @@ class Withdrawal(bodies.Body):
 )
 async def add_records(
     key: OperateKey,
+    turns: TurnsDep,
     stored: StoredSiteDep,
     db: Db,
     options: Annotated[RecordOptions, Query()],
@@ -83,9 +84,10 @@ async def add_records(
             given = _from_json(await upload.read(limits.DOCUMENT_BYTES))
         else:
             settings = options.settings()
-            given = await asyncio.to_thread(
-                files.read_records, upload.file, name=upload.name, settings=settings, site=stored.site
-            )
+            async with turns.upload():
+                given = await asyncio.to_thread(
+                    files.read_records, upload.file, name=upload.name, settings=settings, site=stored.site
+                )
     if len(given) > limits.RECORDS_AT_ONCE:
         raise Problem(413, f"there are more than {limits.RECORDS_AT_ONCE:,} records; send them in parts")
     given = plain(given, "records")
@@ -97,7 +99,8 @@ async def add_records(
         return await sites.add_records(conn, stored.site.id, given, key.actor, signatures)
 
     try:
-        outcome, preview = await previews.make(db, stored.site.id, change, dry_run=options.dry_run)
+        async with turns.change(options.dry_run):
+            outcome, preview = await previews.make(db, stored.site.id, change, dry_run=options.dry_run)
     except SiteError as error:
         raise invalid(_renumbered(error, stored, given)) from None
     added = sum(record.new for record in outcome)
@@ -167,7 +170,13 @@ async def list_records(_: ReadKey, stored: StoredSiteDep, db: Db, paging: Paging
     responses={200: {"model": Previewed, "description": "A dry run."}},
 )
 async def withdraw_record(
-    key: OperateKey, stored: StoredSiteDep, db: Db, record: RowId, body: Withdrawal, dry_run: DryRun = False
+    key: OperateKey,
+    turns: TurnsDep,
+    stored: StoredSiteDep,
+    db: Db,
+    record: RowId,
+    body: Withdrawal,
+    dry_run: DryRun = False,
 ) -> Response:
     """Take a record out of force. It stays in the list, with the reason."""
 
@@ -175,7 +184,8 @@ async def withdraw_record(
         if not await sites.withdraw_record(conn, stored.site.id, record, body.reason, key.actor, body.name):
             raise Problem(404, f"the site has no record {record} in force")
 
-    outcome = await previews.make(db, stored.site.id, change, dry_run=dry_run)
+    async with turns.change(dry_run):
+        outcome = await previews.make(db, stored.site.id, change, dry_run=dry_run)
     if dry_run:
         return Response(
             Previewed(preview=outcome.preview).model_dump_json(by_alias=True), media_type="application/json"

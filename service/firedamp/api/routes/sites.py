@@ -11,9 +11,10 @@ from pydantic import BaseModel, Field
 from firedamp import protocols
 from firedamp.api import bodies, limits, openapi
 from firedamp.api.changes import DryRun, Previewed, Signed
-from firedamp.api.deps import AdminKey, Db, ReadKey, RowId, SiteId, StoredSiteDep
+from firedamp.api.deps import AdminKey, Db, ReadKey, RowId, SiteId, StoredSiteDep, TurnsDep
 from firedamp.api.paging import Page, PagingDep
 from firedamp.api.problems import Problem, invalid
+from firedamp.api.shares import Turns
 from firedamp.queries import documents, previews
 from firedamp.site import parse_document
 from firedamp.store import attachments, sites
@@ -84,18 +85,20 @@ async def list_sites(
     ),
 )
 async def apply_site(
-    key: AdminKey, site: SiteId, db: Db, request: Request, response: Response, dry_run: DryRun = False
+    key: AdminKey, turns: TurnsDep, site: SiteId, db: Db, request: Request, response: Response, dry_run: DryRun = False
 ) -> AppliedSite:
     """Add a site, or store its next version. The document, in TOML or JSON, then governs all of the site's history."""
     async with bodies.received(request) as upload:
         text = await upload.read(limits.DOCUMENT_BYTES)
-    document = await asyncio.to_thread(parse_document, text)
+    async with turns.upload():
+        document = await asyncio.to_thread(parse_document, text)
     if document.setdefault("id", site) != site:
         raise invalid(
             [("id", f"the document is for {str(document['id'])[:100]!r}, but the address for {site[:100]!r}")]
         )
     change = partial(documents.save, document=document, actor=key.actor)
-    saved, preview = await previews.make(db, site, change, dry_run=dry_run)
+    async with turns.change(dry_run):
+        saved, preview = await previews.make(db, site, change, dry_run=dry_run)
     if saved.changed and saved.stored.version == 1 and not dry_run:
         response.status_code = 201
     detail = await _detail(db, saved.stored)
@@ -107,27 +110,28 @@ async def apply_site(
 
 @router.post("/v1/sites/{site}/archive")
 async def archive_site(
-    key: AdminKey, stored: StoredSiteDep, db: Db, body: Signed, dry_run: DryRun = False
+    key: AdminKey, turns: TurnsDep, stored: StoredSiteDep, db: Db, body: Signed, dry_run: DryRun = False
 ) -> Archiving:
     """Take the site out of lists, totals and alerts. Nothing is deleted, and its own routes go on working."""
-    return await _set_archived(db, stored.site.id, body, key.actor, archived=True, dry_run=dry_run)
+    return await _set_archived(turns, db, stored.site.id, body, key.actor, archived=True, dry_run=dry_run)
 
 
 @router.post("/v1/sites/{site}/restore")
 async def restore_site(
-    key: AdminKey, stored: StoredSiteDep, db: Db, body: Signed, dry_run: DryRun = False
+    key: AdminKey, turns: TurnsDep, stored: StoredSiteDep, db: Db, body: Signed, dry_run: DryRun = False
 ) -> Archiving:
     """Bring an archived site back, with all that it was sent meanwhile."""
-    return await _set_archived(db, stored.site.id, body, key.actor, archived=False, dry_run=dry_run)
+    return await _set_archived(turns, db, stored.site.id, body, key.actor, archived=False, dry_run=dry_run)
 
 
 async def _set_archived(
-    db: Database, site_id: str, body: Signed, actor: str, *, archived: bool, dry_run: bool
+    turns: Turns, db: Database, site_id: str, body: Signed, actor: str, *, archived: bool, dry_run: bool
 ) -> Archiving:
     change = partial(
         sites.set_archived, site_id=site_id, archived=archived, name=body.name, reason=body.reason, actor=actor
     )
-    since, preview = await previews.make(db, site_id, change, dry_run=dry_run)
+    async with turns.change(dry_run):
+        since, preview = await previews.make(db, site_id, change, dry_run=dry_run)
     return Archiving(id=site_id, archived=since, preview=preview)
 
 
