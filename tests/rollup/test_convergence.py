@@ -7,10 +7,13 @@ import pytest
 
 from firedamp import protocols
 from firedamp.quantify import grid
+from firedamp.quantify.engine import VERSION
 from firedamp.quantify.frame import Extent, Frame
 from firedamp.quantify.readings import Series
+from firedamp.rollup import worker
+from firedamp.rollup.batch import HOURS, Passes
 from firedamp.rollup.evidence import ask
-from firedamp.rollup.worker import HOURS, refresh_site
+from firedamp.rollup.memory import Memory
 from firedamp.site.clock import DAY, HOUR, MINUTE, parse_instant, to_datetime
 from firedamp.store import corrections, rollup_state, rows, sites, writing
 from tests import cases, pipeline
@@ -20,6 +23,14 @@ START = parse_instant("2025-10-20T00:00Z", None)  # the clocks go back two weeks
 DAYS = 26
 GAP_HOURS = [0.25, 1, 5.75, 6, 13, 24, 24.25, 80, 168, 168.25, 230]
 LEVELS = {"FT": 800, "AT": 55, "TT": 70, "PT": 15, "TE": 1400, "FQ": 9000, "AT2": 60}
+
+
+MEMORY = Memory()
+
+
+async def refresh_site(conn, site):
+    """As one worker that lives on, and so relies on what it remembers."""
+    await worker.refresh_site(conn, site, passes=Passes(memory=MEMORY))
 
 
 @pytest.fixture
@@ -296,6 +307,6 @@ async def test_two_workers_never_hold_one_site(settings):
     async with pipeline.opened(settings) as store:
         await store.site("one"), await store.site("two")
         async with store.database.transaction() as first, store.database.transaction() as second:
-            assert [await rollup_state.claim(first), await rollup_state.claim(second)] == ["one", "two"]
-            assert await store(rollup_state.claim) is None
-        assert await store(rollup_state.claim) == "one"
+            assert [await rollup_state.claim(each, VERSION, 1) for each in (first, second)] == [["one"], ["two"]]
+            assert await store(rollup_state.claim, VERSION, 5) == []
+        assert await store(rollup_state.claim, VERSION, 5) == ["one", "two"]

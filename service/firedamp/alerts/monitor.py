@@ -72,9 +72,12 @@ class Monitor:
         self.announce = announce
         self._backfills: dict[str, _Backfill] = {}
 
-    async def load(self, conn: AsyncConnection, site: str, now: int) -> list[Raised]:
-        recent = await alerts.recent(conn, site, now - _LONGEST_ALLOWED_SILENCE)
-        return [raised for raised in recent if raised.condition.kind not in waiting.KINDS]
+    async def load(self, conn: AsyncConnection, sites: Sequence[str], now: int) -> dict[str, list[Raised]]:
+        known: dict[str, list[Raised]] = {site: [] for site in sites}
+        for raised in await alerts.recent(conn, sites, now - _LONGEST_ALLOWED_SILENCE):
+            if raised.condition.kind not in waiting.KINDS:
+                known[raised.site].append(raised)
+        return known
 
     def assess(self, done: Pass, known: Sequence[Raised]) -> Found | None:
         """In the pass's thread: all that is wrong. None if that cannot be told, which must not stop the totals."""

@@ -12,7 +12,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from firedamp.alerts import waiting
 from firedamp.alerts.monitor import Monitor
 from firedamp.site import clock
-from firedamp.store import alerts, outbox, stale, unsettled
+from firedamp.store import alerts, disk, outbox, stale, unsettled
 from firedamp.store.alerts import Kind, Severity
 from firedamp.store.database import Database
 
@@ -43,6 +43,7 @@ async def run(db: Database, monitor: Monitor) -> None:
                 await waiting.sweep(conn, clock.now(), announce=monitor.announce)
                 await _measure(conn)
         except Exception as error:
+            disk.note_if_full(error)
             log.warning("cannot sweep for alerts; retrying", extra={"error": repr(error)})
         await asyncio.sleep(min(max(EVERY_S, _REST * (time.monotonic() - began)), _LONGEST_REST_S))
 

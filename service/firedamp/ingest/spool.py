@@ -12,7 +12,9 @@ from firedamp.quantify.conflicts import Conflict, find_conflicts
 from firedamp.quantify.engine import Engine
 from firedamp.quantify.evidence import Evidence, Unreadable
 from firedamp.quantify.frame import Extent
+from firedamp.quantify.ranges import Range, intersect
 from firedamp.quantify.readings import EMPTY, Series, merge
+from firedamp.quantify.silences import SilentDays, silences_between
 from firedamp.site.clock import CLOCK_TOLERANCE, DAY
 
 _WEEK = 7 * DAY
@@ -46,6 +48,11 @@ class ReadingSpool:
         self._flush()
         weeks = [week for week in self._places[tag] if start // _WEEK <= week <= (end - 1) // _WEEK]
         return merge(self._blocks(tag, weeks))[0].get(tag, EMPTY).between(start, end)
+
+    def weeks(self) -> list[Range]:
+        """Those that hold a reading."""
+        self._flush()
+        return [(week * _WEEK, (week + 1) * _WEEK) for weeks in self._places.values() for week in weeks]
 
     def extent_before(self, end: int) -> Extent | None:
         """The first and last of the readings before `end`."""
@@ -116,6 +123,7 @@ class SpooledEvidence(Evidence):
         unreadable: Sequence[Unreadable] = (),
     ) -> None:
         super().__init__(engine, extent or spool.extent_before(now + CLOCK_TOLERANCE), now)
+        self.silent_days = SilentDays(engine, silences_between(engine, intersect(spool.weeks(), [self.covered])))
         self._spool = spool
         self._unreadable = unreadable
 

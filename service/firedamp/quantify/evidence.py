@@ -15,8 +15,9 @@ from firedamp.quantify.forfeits import Forfeit
 from firedamp.quantify.frame import Extent
 from firedamp.quantify.grid import STEPS, Step, ceil_slot, floor_slot
 from firedamp.quantify.ledger import Ledger
-from firedamp.quantify.ranges import Range, subtract
+from firedamp.quantify.ranges import Range, intersect, subtract
 from firedamp.quantify.readings import EMPTY, Series
+from firedamp.quantify.silences import SilentDays, silences_among
 from firedamp.quantify.slots import Slots, to_slots
 from firedamp.site.clock import CLOCK_TOLERANCE, DAY, NEVER
 
@@ -52,8 +53,10 @@ class Evidence(ABC):
         self.now = now
         self.covered = extent.covered(self.site) if extent else (0, 0)
         """The ledger has the slots that start in this range. Outside it there are no readings at all."""
+        self.silent_days = SilentDays(engine)
+        """Knowing them changes no row, and saves computing them."""
         self._rows: dict[tuple[Step, Scenario], list[tuple[int, int, Ledger]]] = {}
-        self._recent: dict[tuple[int, int, Step, Scenario], Ledger] = {}
+        self._recent: dict[Step, dict[tuple[int, int, Scenario], Ledger]] = {step: {} for step in STEPS}
         self._part_hours: dict[tuple[int, int, Scenario], Ledger] = {}
         self._slots: dict[tuple[str, Scenario], Slots] = {}
 
@@ -113,14 +116,18 @@ class Evidence(ABC):
         start, end = max(start, self.covered[0]), min(end, self.covered[1])
         if start >= end:
             return Ledger.empty(self.engine.columns)
-        question = start, end, step, scenario
-        answer = self._recent.pop(question, None)
-        self._recent[question] = answer = self._assemble(*question) if answer is None else answer
-        if len(self._recent) > _RECENT_ANSWERS:
-            del self._recent[next(iter(self._recent))]
+        recent = self._recent[step]
+        answer = recent.pop((start, end, scenario), None)
+        if answer is None:
+            answer = self._assemble(start, end, step, scenario)
+        recent[start, end, scenario] = answer
+        if len(recent) > _RECENT_ANSWERS:
+            del recent[next(iter(recent))]
         return answer
 
     def _assemble(self, start: int, end: int, step: Step, scenario: Scenario) -> Ledger:
+        if not scenario:
+            return self._ragged(step, start, end, scenario)
         reaches = {correction: self.engine.reach_of(frozenset([correction])) for correction in scenario}
         cuts = sorted({start, end, *(cut for reach in reaches.values() for cut in reach if start < cut < end)})
         pieces = []
@@ -170,8 +177,7 @@ class Evidence(ABC):
         cursor = start
         for first, last, ledger in [*sorted(known, key=lambda stretch: stretch[0]), (end, end, None)]:
             if cursor < (upto := min(first, end)):
-                fetched = self.stored(step, cursor, upto, scenario)
-                fetched = self._computed(step, cursor, upto, scenario) if fetched is None else fetched
+                fetched = self._fetched(step, cursor, upto, scenario)
                 known.append((cursor, upto, fetched))
                 pieces.append(fetched)
             if ledger is not None and first < end and last > start:
@@ -181,6 +187,14 @@ class Evidence(ABC):
         if len(pieces) > 1:
             self._coalesce(known)
         return whole
+
+    def _fetched(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger:
+        silent = intersect([(start, end)], self.silent_days.ranges) if self.silent_days.ranges else []
+        pieces = {span: self.silent_days.rows(step, *span, scenario) for span in silent}
+        for span in subtract([(start, end)], silent):
+            stored = self.stored(step, *span, scenario)
+            pieces[span] = self._computed(step, *span, scenario) if stored is None else stored
+        return Ledger.chain(self.engine.columns, (pieces[span] for span in sorted(pieces)))
 
     def _coalesce(self, known: list[tuple[int, int, Ledger]]) -> None:
         stretches = sorted(known, key=lambda stretch: stretch[0])
@@ -209,6 +223,7 @@ class MemoryEvidence(Evidence):
         self._sent = {tag: readings.get(tag, EMPTY) for tag in engine.site.channels}
         self._readings = {tag: series.between(-NEVER, now + CLOCK_TOLERANCE) for tag, series in self._sent.items()}
         super().__init__(engine, Extent.of(self._readings), now)
+        self.silent_days = SilentDays(engine, silences_among(engine, self._readings))
 
     def has_future_readings(self, start: int, end: int) -> bool:
         start = max(start, self.now + CLOCK_TOLERANCE)

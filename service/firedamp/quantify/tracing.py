@@ -93,6 +93,9 @@ def _follow(evidence: Evidence, tag: str, edge: int, step: int) -> int:
         if part is None:
             return edge
         edge = part.end if step > 0 else part.start
-        step = 2 * step
         if start < edge < end:
             return edge
+        if alike := evidence.source.silent_days.alike(edge - 1 if step > 0 else edge):
+            edge = alike[1] if step > 0 else alike[0]
+        else:
+            step = 2 * step

@@ -5,6 +5,7 @@ The calculation is plain synchronous code, so it runs in a thread and hands each
 
 import asyncio
 from collections.abc import Callable, Coroutine, Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -19,8 +20,9 @@ from firedamp.quantify.frame import Extent
 from firedamp.quantify.grid import Step
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.readings import Series
+from firedamp.quantify.silences import SilentDays, longest_short_silence
 from firedamp.site import clock
-from firedamp.store import conflicts, readings, rollup_state, rollups, sites, unsettled
+from firedamp.store import conflicts, periods, readings, rollup_state, rollups, sites, unsettled
 from firedamp.store.database import Database
 from firedamp.store.rollup_state import Basis
 from firedamp.store.sites import StoredSite
@@ -28,13 +30,26 @@ from firedamp.store.sites import StoredSite
 T = TypeVar("T")
 
 
+@lru_cache(maxsize=256)
+def column_numbers(columns: tuple[str, ...]) -> Mapping[str, int]:
+    """Sites with the same columns share one mapping."""
+    return {name: number for number, name in enumerate(columns)}
+
+
 class StoredEvidence(Evidence):
     """Make it on the event loop and use it in a thread. With `raw`, rollups are ignored and readings rolled up anew."""
 
     def __init__(
-        self, conn: AsyncConnection, stored: StoredSite, extent: Extent | None, now: int, *, raw: bool = False
+        self,
+        conn: AsyncConnection,
+        stored: StoredSite,
+        extent: Extent | None,
+        now: int,
+        *,
+        raw: bool = False,
+        engine: engines.Engine | None = None,
     ) -> None:
-        super().__init__(protocols.build_engine(stored.site), extent, now)
+        super().__init__(engine or protocols.build_engine(stored.site), extent, now)
         self.conn = conn
         self.stored_site = stored
         self._raw = raw
@@ -46,12 +61,20 @@ class StoredEvidence(Evidence):
         return asyncio.run_coroutine_threadsafe(query, self._loop).result()
 
     def adopt(self, basis: Basis) -> None:
-        """Take the ledger's columns from current rollups, which saves working them out."""
-        self.engine.columns = {name: number for number, name in enumerate(basis.columns)}
+        """Take the ledger's columns and the long silences from current rollups, which saves working them out."""
+        self.engine.columns = column_numbers(tuple(basis.columns))
+        self.silent_days = SilentDays(self.engine, basis.silences)
+
+    def closed_until(self) -> int | None:
+        """The end of the site's latest closed period."""
+        return self.wait(periods.closed_until(self.conn, self.site.id))
 
     def stored(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger | None:
         if self._raw or scenario not in self.engine.scenarios:
             return None
+        return self._stored_rows(step, start, end, scenario)
+
+    def _stored_rows(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger:
         key = scenario_key(scenario)
         return self.wait(rollups.read(self.conn, self.site.id, self.engine.columns, step, key, start, end))
 
@@ -112,6 +135,11 @@ async def open_evidence(conn: AsyncConnection, stored: StoredSite, *, raw: bool 
         now = clock.now()
         extent = await readings.extent(conn, stored.channel_ids, end=now + clock.CLOCK_TOLERANCE)
         evidence = StoredEvidence(conn, stored, extent and Extent(*extent), now, raw=True)
+        if extent:
+            silences = await readings.silences(
+                conn, stored.channel_ids, *extent, longest_short_silence(evidence.engine)
+            )
+            evidence.silent_days = SilentDays(evidence.engine, silences)
     return Answer(evidence, pending or not current)
 
 

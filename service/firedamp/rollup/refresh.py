@@ -7,15 +7,14 @@ from firedamp.quantify.drift import Scenario, scenario_key
 from firedamp.quantify.frame import Extent, Reach
 from firedamp.quantify.ledger import Ledger, Span
 from firedamp.quantify.ranges import Range, merge, subtract
-from firedamp.rollup.evidence import StoredEvidence
-from firedamp.site.clock import DAY, HOUR, NEVER, ceil_day, floor_day
-from firedamp.store import rollups
+from firedamp.rollup.pass_evidence import PassEvidence
+from firedamp.site.clock import DAY, HOUR, ceil_day, floor_day
 
 
 class Refresh:
-    """Runs in a thread, inside the transaction that holds the site's claim. `progress` is told the hours written."""
+    """Puts the new rows into the evidence, and tells `progress` how many hours each stretch had."""
 
-    def __init__(self, evidence: StoredEvidence, extent: Extent, progress: Callable[[int], None]) -> None:
+    def __init__(self, evidence: PassEvidence, extent: Extent, progress: Callable[[int], None]) -> None:
         self._evidence = evidence
         self._extent = extent
         self._progress = progress
@@ -77,15 +76,18 @@ class Refresh:
     def _stored_spans(self, near: Sequence[Range]) -> Iterator[Span]:
         reach = self._engine.reach
         # Drift changes no gap, but an excluded stretch that counts again has gaps of its own.
-        keys = [scenario_key(each) for each in self._engine.scenarios if all(part.restores for part in each)]
+        scenarios = [each for each in self._engine.scenarios if all(part.restores for part in each)]
         for first, last in merge((start - reach - 2 * DAY, end + reach) for start, end in near):
-            yield from self._evidence.wait(rollups.spans(self._evidence.conn, self._site.id, keys, first, last))
+            for scenario in scenarios:
+                for row in self._evidence.kept("day", first, last, scenario).parts:
+                    yield from row
 
     def _whole_hours(self, ranges: Iterable[Range], margin: int) -> list[Range]:
         zone = self._site.zone
         (first, last) = self._evidence.covered
         clipped = [(max(start - margin, first), min(end + margin, last)) for start, end in ranges if start < end]
-        return merge((grid.floor_slot(zone, HOUR, a), grid.ceil_slot(zone, HOUR, b)) for a, b in clipped if a < b)
+        hours = merge((grid.floor_slot(zone, HOUR, a), grid.ceil_slot(zone, HOUR, b)) for a, b in clipped if a < b)
+        return subtract(hours, self._evidence.silent_days.ranges)
 
     def _write(self, ranges: Iterable[Range]) -> list[Range]:
         """Recompute the ranges in every stored scenario, and return the fillable gaps and verdicts that touch them."""
@@ -104,14 +106,9 @@ class Refresh:
         key = scenario_key(scenario)
         hours, fillable = self._engine.roll_up(evidence.all_readings, self._extent, "hour", start, end, scenario)
         first, last = floor_day(start, site.zone), ceil_day(end, site.zone)
-        days = hours
-        if first < start or end < min(last, evidence.covered[1]):
-            kept = evidence.wait(rollups.read(evidence.conn, site.id, hours.columns, "hour", key, first, last))
-            days = Ledger.chain(hours.columns, [kept.between(-NEVER, start), hours, kept.between(end, NEVER)])
-        evidence.wait(self._store(key, hours, days.fold(grid.edges(site.zone, DAY, first, last))))
+        before, after = evidence.kept("hour", first, start, scenario), evidence.kept("hour", end, last, scenario)
+        days = Ledger.chain(hours.columns, [before, hours, after]).fold(grid.edges(site.zone, DAY, first, last))
+        evidence.rows.change(("hour", key), start, end, hours)
+        evidence.rows.change(("day", key), first, last, days)
         self._progress(len(hours))
         return fillable
-
-    async def _store(self, scenario: str, hours: Ledger, days: Ledger) -> None:
-        await rollups.write(self._evidence.conn, self._site.id, "hour", scenario, hours)
-        await rollups.write(self._evidence.conn, self._site.id, "day", scenario, days)

@@ -3,18 +3,24 @@
 from firedamp import protocols
 from firedamp.quantify.grid import Period
 from firedamp.rollup.evidence import StoredEvidence
-from firedamp.site.clock import MINUTE
-from firedamp.store import periods
+from firedamp.site import Site
+from firedamp.site.clock import DAY, MINUTE
 from firedamp.store.rollup_state import RunningTotal
+
+CHECKED_HISTORY = 31 * DAY
+"""About how far before a period its checks look. It decides only what is fetched in advance."""
 
 
 def reporting_period(evidence: StoredEvidence, at: int | None = None) -> Period:
     """The whole of the site's current reporting period, or of the one that holds `at`."""
-    site = evidence.site
-    closed_until = evidence.wait(periods.closed_until(evidence.conn, site.id))
+    closed_until = evidence.closed_until()
     if at is not None and closed_until is not None and at < closed_until:
         closed_until = None
-    return protocols.get(site.protocol).reporting_period(site, evidence.now if at is None else at, closed_until)
+    return period_at(evidence.site, evidence.now if at is None else at, closed_until)
+
+
+def period_at(site: Site, at: int, closed_until: int | None) -> Period:
+    return protocols.get(site.protocol).reporting_period(site, at, closed_until)
 
 
 def present(evidence: StoredEvidence) -> int:

@@ -1,6 +1,6 @@
 """Alerts. Opening, acknowledging and closing one puts an event in the outbox in the same transaction."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 from uuid import uuid4
@@ -188,10 +188,10 @@ async def by_ids(conn: AsyncConnection, alert_ids: Collection[int]) -> list[Aler
     return [_alert(dict(row)) for row in rows]
 
 
-async def recent(conn: AsyncConnection, site: str, closed_after: int) -> list[Raised]:
-    """A site's open alerts, and those that closed lately."""
-    query = _RAISED + "site = $1 AND (closed IS NULL OR closed > $2)"
-    return [_raised(row) for row in await (await driver(conn)).fetch(query, site, to_datetime(closed_after))]
+async def recent(conn: AsyncConnection, sites: Sequence[str], closed_after: int) -> list[Raised]:
+    """These sites' open alerts, and those that closed lately."""
+    query = _RAISED + "site = ANY($1) AND (closed IS NULL OR closed > $2)"
+    return [_raised(row) for row in await (await driver(conn)).fetch(query, sites, to_datetime(closed_after))]
 
 
 async def open_of(conn: AsyncConnection, kinds: Collection[Kind]) -> list[Raised]:

@@ -1,17 +1,20 @@
 """The readings hypertable, and reading it back. `store.writing` fills it, and `store.standing` says what counts."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from datetime import datetime
+from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from sqlalchemy import Column, DateTime, Double, Integer, SmallInteger, Table
 from sqlalchemy.ext.asyncio import AsyncConnection
 
+from firedamp.quantify.ranges import Range
 from firedamp.quantify.readings import Series
 from firedamp.site.clock import CLOCK_TOLERANCE, NEVER, now, to_instant
 from firedamp.store.database import driver, metadata, stamp
-from firedamp.store.rows import BAD, GOOD, POSTGRES_EPOCH, UNCERTAIN, timestamp, unpack
+from firedamp.store.rows import BAD, CHUNK, GOOD, POSTGRES_EPOCH, UNCERTAIN, timestamp, unpack
 from firedamp.store.standing import standing
 
 Quality = Literal["good", "uncertain", "bad"]
@@ -42,6 +45,19 @@ LATERAL (SELECT array_send(array_agg(time)), array_send(array_agg(coalesce(value
                WHERE $4 AND channel = asked.channel AND time >= $2 AND time < $3
                ORDER BY time, id DESC) AS last) AS c
 ORDER BY asked.position
+"""
+
+_AT = "TIMESTAMPTZ 'epoch' + asked.{} * INTERVAL '1 microsecond'"
+# The bounds of all the ranges together let the planner leave out chunks.
+_IN_OWN_RANGE = f"""channel = asked.channel AND time >= $4 AND time < $5
+                    AND time >= {_AT.format("first")} AND time < {_AT.format("last")}"""
+_OF_SITES = f"""
+WITH asked AS (SELECT * FROM unnest($1::int4[], $2::int8[], $3::int8[]) AS asked (channel, first, last))
+SELECT r.*, c.*
+FROM (SELECT array_send(array_agg(found.channel)), array_send(array_agg(time)),
+             array_send(array_agg(coalesce(value, 'NaN'))), array_send(array_agg(quality))
+      FROM asked, LATERAL (SELECT channel, time, value, quality FROM {standing(_IN_OWN_RANGE)} OFFSET 0) AS found) AS r,
+     (SELECT array_agg(DISTINCT channel) FROM corrections WHERE channel = ANY($1) AND time >= $4 AND time < $5) AS c
 """
 
 _WITH_CORRECTION = """
@@ -89,6 +105,12 @@ class Reading(NamedTuple):
         return self.value if self.quality == "good" else None
 
 
+class Wanted(NamedTuple):
+    channel_ids: Mapping[str, int]
+    start: int
+    end: int
+
+
 async def series(
     conn: AsyncConnection, channel_ids: Mapping[str, int], start: int, end: int, *, corrected: bool = True
 ) -> dict[str, Series]:
@@ -115,6 +137,50 @@ def _series(
         value[fixed] = unpack(fixes, np.float64)
         good[fixed] = ~np.isnan(value[fixed])
     return Series(time + POSTGRES_EPOCH, value, good)
+
+
+async def of_sites(conn: AsyncConnection, wanted: Sequence[Wanted]) -> list[dict[str, Series]]:
+    """As `series`, for each of `wanted`. Short ranges that begin in the same chunk share a query."""
+    by_chunk: dict[int, list[Wanted]] = defaultdict(list)
+    for each in wanted:
+        by_chunk[each.start // CHUNK].append(each)
+    found: dict[int, Series] = {}
+    for together in by_chunk.values():
+        found |= await _by_channel(conn, together)
+    return [{tag: found[channel] for tag, channel in each.channel_ids.items()} for each in wanted]
+
+
+async def _by_channel(conn: AsyncConnection, wanted: Sequence[Wanted]) -> dict[int, Series]:
+    asked = sorted((channel, each.start, each.end) for each in wanted for channel in each.channel_ids.values())
+    channels, starts, ends = zip(*asked, strict=True)
+    raw = await driver(conn)
+    ((ids, times, values, qualities, corrected),) = await raw.fetch(
+        _OF_SITES, channels, starts, ends, timestamp(min(starts)), timestamp(max(ends))
+    )
+    channel, time = unpack(ids, np.int32), unpack(times, np.int64) + POSTGRES_EPOCH
+    order = np.lexsort((time, channel))
+    time, value, good = time[order], unpack(values, np.float64)[order], unpack(qualities, np.int16)[order] == GOOD
+    cuts = pairwise([*channel[order].searchsorted(channels).tolist(), len(order)])
+    found = {own: Series(time[a:b], value[a:b], good[a:b]) for own, (a, b) in zip(channels, cuts, strict=True)}
+    for each in wanted if corrected else ():
+        if tags := {tag: own for tag, own in each.channel_ids.items() if own in corrected}:
+            found |= {tags[tag]: own for tag, own in (await series(conn, tags, each.start, each.end)).items()}
+    return found
+
+
+async def silences(
+    conn: AsyncConnection, channel_ids: Mapping[str, int], first: int, last: int, longest: int
+) -> list[Range]:
+    """Between the readings at `first` and `last`: the times of any two in a row that lie more than `longest` apart."""
+    found = []
+    while last - first > longest:
+        if near := await extent(conn, channel_ids, first + 1, first + longest + 1):
+            first = near[1]
+        else:
+            later = await extent(conn, channel_ids, first + longest + 1, last)
+            found.append((first, later[0] if later else last))
+            first = found[-1][1]
+    return found
 
 
 async def extent(

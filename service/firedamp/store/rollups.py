@@ -1,7 +1,8 @@
 """The hourly and daily ledgers. A row's `quantities` follow the order of its site's `rollup_state.columns`."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -10,6 +11,8 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.quantify.grid import Step
 from firedamp.quantify.ledger import Fill, Ledger, Span
+from firedamp.quantify.ranges import Range
+from firedamp.site.clock import DAY
 from firedamp.store.database import driver, metadata
 from firedamp.store.rows import POSTGRES_EPOCH, timestamp, unpack
 
@@ -28,19 +31,44 @@ def _table(name: str) -> Table:
 
 TABLES: dict[Step, Table] = {"hour": _table("rollups_hourly"), "day": _table("rollups_daily")}
 
-_RANGE = "site = $1 AND scenario = $2 AND time >= $3 AND time < $4"
-_READ = f"""
-SELECT array_send(array_agg(time)), array_send(array_agg(quantities)), string_agg(coalesce(spans, '[]'), ',')
-FROM {{}} WHERE {_RANGE}
+_AT = "TIMESTAMPTZ 'epoch' + {} * INTERVAL '1 microsecond'"
+_ROWS = "array_send(array_agg(time)), array_send(array_agg(quantities)), string_agg(coalesce(spans, '[]'), ',')"
+_READ = f"SELECT {_ROWS} FROM {{}} WHERE site = $1 AND scenario = $2 AND time >= $3 AND time < $4"
+# The bounds of all the ranges together let the planner leave out chunks.
+_READ_MANY = f"""
+SELECT found.*
+FROM unnest($1::text[], $2::text[], $3::int8[], $4::int8[]) WITH ORDINALITY AS asked (site, key, first, last, position),
+LATERAL (SELECT {_ROWS} FROM {{}}
+         WHERE site = asked.site AND scenario = asked.key AND time >= $5 AND time < $6
+           AND time >= {_AT.format("asked.first")} AND time < {_AT.format("asked.last")}) AS found
+ORDER BY asked.position
 """
-_WRITE = """
-INSERT INTO {} (site, scenario, time, quantities, spans)
-SELECT $1, $2, TIMESTAMPTZ 'epoch' + instant * INTERVAL '1 microsecond',
-       ($5::float8[])[(number - 1) * $6::int + 1 : number * $6::int], spans
-FROM unnest($3::int8[], $4::text[]) WITH ORDINALITY AS row (instant, spans, number)
+_WRITE = f"""
+INSERT INTO {{}} (site, scenario, time, quantities, spans)
+SELECT site, scenario, {_AT.format("instant")}, ($7::float8[])[last - width + 1 : last], spans
+FROM unnest($1::text[], $2::text[], $3::int8[], $4::text[], $5::int4[], $6::int4[])
+     AS row (site, scenario, instant, spans, width, last)
 ON CONFLICT (site, scenario, time) DO UPDATE SET quantities = excluded.quantities, spans = excluded.spans
 """
+_NO_SCENARIO = "making room"
+_SHORTEST_CHUNK = 91 * DAY
+_NEAR = 14 * DAY  # a gap and its window
 _SECOND_DIMENSION_BYTES = 8
+
+
+class Wanted(NamedTuple):
+    site: str
+    columns: Mapping[str, int]
+    scenario: str
+    start: int
+    end: int
+
+
+class Written(NamedTuple):
+    site: str
+    step: Step
+    scenario: str
+    ledger: Ledger
 
 
 async def read(
@@ -48,8 +76,22 @@ async def read(
 ) -> Ledger:
     """The rows that start in `[start, end)`."""
     raw = await driver(conn)
-    query = _READ.format(TABLES[step].name)
-    ((times, quantities, spans),) = await raw.fetch(query, site, scenario, timestamp(start), timestamp(end))
+    (row,) = await raw.fetch(_READ.format(TABLES[step].name), site, scenario, timestamp(start), timestamp(end))
+    return _ledger(columns, *row)
+
+
+async def of_sites(conn: AsyncConnection, step: Step, wanted: Sequence[Wanted]) -> list[Ledger]:
+    """As `read`, for each of `wanted`."""
+    if not wanted:
+        return []
+    sites, columns, scenarios, starts, ends = zip(*wanted, strict=True)
+    bounds = timestamp(min(starts)), timestamp(max(ends))
+    raw = await driver(conn)
+    rows = await raw.fetch(_READ_MANY.format(TABLES[step].name), sites, scenarios, starts, ends, *bounds)
+    return [_ledger(own, *row) for own, row in zip(columns, rows, strict=True)]
+
+
+def _ledger(columns: Mapping[str, int], times: bytes | None, quantities: bytes, spans: str) -> Ledger:
     if times is None:
         return Ledger.empty(columns)
     starts = unpack(times, np.int64) + POSTGRES_EPOCH
@@ -59,24 +101,37 @@ async def read(
     return Ledger(columns, starts[order], values[order], [_spans(parts[row]) for row in order.tolist()])
 
 
-async def spans(conn: AsyncConnection, site: str, scenarios: Sequence[str], start: int, end: int) -> list[Span]:
-    """The parts of spans, under these scenarios, of the days that start in `[start, end)`."""
-    query = """SELECT spans FROM rollups_daily
-               WHERE site = $1 AND scenario = ANY($2) AND time >= $3 AND time < $4 AND spans IS NOT NULL"""
-    rows = await (await driver(conn)).fetch(query, site, scenarios, timestamp(start), timestamp(end))
-    return [span for (text,) in rows for span in _spans(orjson.loads(text))]
+async def write(conn: AsyncConnection, changes: Sequence[Written]) -> None:
+    """Store the rows, in place of any that start at the same times. No two may be for the same time."""
+    for step, table in TABLES.items():
+        own = [change for change in changes if change.step == step and len(change.ledger)]
+        if not own:
+            continue
+        rows = [
+            (site, scenario, start, _encode(parts), len(ledger.columns))
+            for site, _, scenario, ledger in own
+            for start, parts in zip(ledger.starts.tolist(), ledger.parts, strict=True)
+        ]
+        lasts = list(accumulate(row[-1] for row in rows))
+        values = np.concatenate([change.ledger.values.ravel() for change in own]).tolist()
+        await (await driver(conn)).execute(_WRITE.format(table.name), *zip(*rows, strict=True), lasts, values)
 
 
-async def write(conn: AsyncConnection, site: str, step: Step, scenario: str, ledger: Ledger) -> None:
-    """Store the rows, in place of any that start at the same times."""
-    if len(ledger):
-        parts = [_encode(row) for row in ledger.parts]
-        values = ledger.values.ravel().tolist()
-        width = len(ledger.columns)
-        raw = await driver(conn)
-        await raw.execute(
-            _WRITE.format(TABLES[step].name), site, scenario, ledger.starts.tolist(), parts, values, width
-        )
+async def make_room(conn: AsyncConnection, site: str, ranges: Sequence[Range]) -> None:
+    """Have the chunks made that rows in or near these ranges will need.
+
+    A transaction that makes a chunk keeps all others from making one until it ends, so a long one must not have to.
+    """
+    starts = {
+        start
+        for first, last in ranges
+        for start in (*range(first - _NEAR, last + _NEAR, _SHORTEST_CHUNK), last + _NEAR)
+    }
+    times = np.array(sorted(starts), np.int64)
+    empty = Ledger({}, times, np.empty((len(times), 0)), [()] * len(times))
+    await write(conn, [Written(site, step, _NO_SCENARIO, empty) for step in TABLES])
+    for table in TABLES.values():
+        await conn.execute(table.delete().where(table.c.site == site, table.c.scenario == _NO_SCENARIO))
 
 
 async def clear(conn: AsyncConnection, site: str) -> None:
@@ -88,7 +143,9 @@ def _encode(row: Sequence[Span]) -> str | None:
     return orjson.dumps(row, default=tuple, option=orjson.OPT_SERIALIZE_NUMPY).decode() if row else None
 
 
-def _spans(row: list[list[Any]]) -> list[Span]:
+def _spans(row: list[list[Any]]) -> Sequence[Span]:
+    if not row:
+        return ()
     return [
         Span(kind, owner, label, start, end, tuple(amounts), tag, fill and Fill(*fill))
         for kind, owner, label, start, end, amounts, tag, fill in row

@@ -49,6 +49,14 @@ site_versions = Table(
 )
 
 _WITHDRAWN_IMPORTS = "SELECT count(*) FROM import_withdrawals JOIN imports ON id = import_id WHERE site = $1"
+_SOURCES = """
+SELECT s.id, s.token, s.version, s.revision, s.archived, v.document::text,
+       ARRAY(SELECT record::text FROM records r
+             WHERE site = s.id AND NOT EXISTS (SELECT FROM withdrawals WHERE record = r.id) ORDER BY id),
+       (SELECT json_object_agg(tag, id)::text FROM channels WHERE site = s.id),
+       (SELECT count(*) FROM import_withdrawals JOIN imports ON id = import_id WHERE site = s.id)
+FROM sites s JOIN site_versions v ON v.site = s.id AND v.version = s.version WHERE s.id = ANY($1)
+"""
 _CACHED_SITES = 2_000
 
 
@@ -73,6 +81,36 @@ class StoredSite:
         if self.withdrawn_imports:
             return f"{self.site.fingerprint}-{self.withdrawn_imports}"
         return self.site.fingerprint
+
+
+class Source(NamedTuple):
+    """A site as it is, with its document, records and channels still in JSON."""
+
+    id: str
+    token: UUID
+    version: int
+    revision: int
+    archived: datetime | None
+    document: str
+    records: list[str]
+    channel_ids: str
+    withdrawn_imports: int
+
+    def validated(self) -> StoredSite:
+        """To calculate with: it does not keep the document and the records as they were given."""
+        site = _validated(json.loads(self.document), [json.loads(record) for record in self.records])
+        ids = json.loads(self.channel_ids)
+        return StoredSite(
+            site=site,
+            document={},
+            version=self.version,
+            revision=self.revision,
+            records=[],
+            record_ids=[],
+            channel_ids={tag: ids[tag] for tag in site.channels},
+            archived=self.archived,
+            withdrawn_imports=self.withdrawn_imports,
+        )
 
 
 class SiteSummary(BaseModel):
@@ -137,6 +175,10 @@ async def load(conn: AsyncConnection, site_id: str, revision: int | None = None)
     if len(_cache) > _CACHED_SITES:
         _cache.popitem(last=False)
     return stored
+
+
+async def sources(conn: AsyncConnection, site_ids: Sequence[str]) -> list[Source]:
+    return [Source(*row) for row in await (await driver(conn)).fetch(_SOURCES, site_ids)] if site_ids else []
 
 
 async def _document_at(conn: AsyncConnection, site_id: str, revision: int) -> tuple[int, dict[str, Any]]:
