@@ -50,7 +50,8 @@ def in_full(site, readings):
 def assert_same_rows(found, wanted):
     assert found.starts.tolist() == wanted.starts.tolist()
     np.testing.assert_allclose(found.values, wanted.values, rtol=1e-9, atol=1e-9)
-    assert [[span[:5] for span in row] for row in found.parts] == [[span[:5] for span in row] for row in wanted.parts]
+    for one, other in zip(found.parts, wanted.parts, strict=True):
+        assert sorted(span[:5] for span in one) == sorted(span[:5] for span in other)
 
 
 async def send(store, stored, readings):

@@ -23,7 +23,7 @@ from firedamp.quantify import engine
 from firedamp.rollup import weekly
 from firedamp.rollup.batch import Passes
 from firedamp.settings import Settings
-from firedamp.store import disk, rollup_state, stale
+from firedamp.store import compression, disk, rollup_state, schema, stale
 from firedamp.store.database import Database, is_outage
 
 log = logging.getLogger(__name__)
@@ -218,9 +218,12 @@ async def run(settings: Settings, stop: asyncio.Event) -> None:
     db = Database(settings)
     try:
         async with health.serve(settings, "worker") as pulse, asyncio.TaskGroup() as group:
+            await schema.await_migration(db, pulse, stop)
+            if stop.is_set():
+                return
             worker = Worker(settings, db, pulse, stop)
             lanes = [group.create_task(lane) for lane in worker.lanes()]
-            jobs = [worker.listen(), worker.keep_time(), sweep.run(db, worker.monitor)]
+            jobs = [worker.listen(), worker.keep_time(), sweep.run(db, worker.monitor), compression.run(settings, db)]
             jobs += [webhook.run(settings, db), mail.run(settings, db), weekly.run(settings, db)]
             chores = [group.create_task(job) for job in jobs]
             await stop.wait()
