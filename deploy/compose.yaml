@@ -13,6 +13,7 @@ x-role: &role
     FIREDAMP_DATABASE_URL: postgresql://firedamp:${POSTGRES_PASSWORD:?set it in deploy/.env, in letters and digits}@timescaledb/firedamp
     FIREDAMP_KAFKA_BOOTSTRAP: kafka:19092
     FIREDAMP_HEALTH_PORT: "8000"
+    FIREDAMP_COMPRESS_AFTER_DAYS: ${FIREDAMP_COMPRESS_AFTER_DAYS:-}
     FIREDAMP_WEBHOOK_URL: ${FIREDAMP_WEBHOOK_URL:-}
     FIREDAMP_WEBHOOK_SECRET: ${FIREDAMP_WEBHOOK_SECRET:-}
     FIREDAMP_SMTP_HOST: ${FIREDAMP_SMTP_HOST:-}
@@ -62,7 +63,7 @@ services:
       start_period: 90s
 
   timescaledb:
-    image: timescale/timescaledb:2.19.3-pg17
+    image: timescale/timescaledb:2.29.2-pg17
     restart: unless-stopped
     stop_grace_period: 45s
     shm_size: 256m

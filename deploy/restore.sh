@@ -18,7 +18,15 @@ if [ "$tables" != 0 ]; then
     exit 1
 fi
 
-sql "CREATE EXTENSION IF NOT EXISTS timescaledb"
+# A dump restores only into its own version of TimescaleDB, and a server may have several.
+version=$(pg_restore --data-only --schema _timescaledb_catalog --table metadata --file - "$dump" |
+    sed -n 's/^timescaledb_version[[:space:]]\([0-9a-z.-]*\).*/\1/p')
+sql "CREATE EXTENSION IF NOT EXISTS timescaledb ${version:+VERSION '$version'}"
+installed=$(sql "SELECT extversion FROM pg_extension WHERE extname = 'timescaledb'")
+if [ "$installed" != "${version:-$installed}" ]; then
+    echo "The dump is of TimescaleDB $version, and the database has $installed. Create one from template0." >&2
+    exit 1
+fi
 sql "SELECT timescaledb_pre_restore()" >/dev/null
 # One job only: in parallel, TimescaleDB's catalogue is restored out of order.
 pg_restore --single-transaction --dbname "$url" "$dump"

@@ -13,7 +13,7 @@ from firedamp.store import compression, readings, rows, writing
 from firedamp.store.chunks import ChunksMoved
 from firedamp.store.migrate import upgrade
 from tests import stack as stacks
-from tests.deploy.test_backup import owned_database
+from tests.deploy.test_backup import RESTORE, owned_database, run
 from tests.pipeline import T0, eventually, opened
 from tests.servers import execute
 
@@ -217,3 +217,16 @@ async def test_a_worker_compresses_as_an_owner_who_is_no_superuser(owned_databas
                     return await uncompressed(store) == 0
 
                 await eventually(compressed)
+
+
+async def test_a_backup_has_the_compressed_and_the_late_readings(store, servers, tmp_path):
+    await compress(store)
+    await send(store, 1)
+    await compress(store)
+    await send(store, 2, 100)
+    run("pg_dump", "--format=custom", "--file", tmp_path / "dump", store.settings.database_url)
+    with servers.database() as url:
+        run(RESTORE, tmp_path / "dump", url)
+        async with opened(store.settings.model_copy(update={"database_url": url})) as restored:
+            assert await restored.sql(COUNT) == [(2 * MANY + 100,)]
+            assert await send(restored, 0) == writing.Written(repeated=MANY)
