@@ -10,12 +10,13 @@ from tempfile import SpooledTemporaryFile
 from typing import Annotated, BinaryIO, NamedTuple, cast
 
 from fastapi import Request
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import ConfigDict, Field
 from starlette.datastructures import UploadFile
 
 from firedamp.api.limits import MIB
 from firedamp.api.problems import Problem, invalid, unavailable
 from firedamp.site.files import FileSettings
+from firedamp.site.first_errors import StopsEarly
 
 _GZIP = b"\x1f\x8b"
 _JSON_START = re.compile(rb"(\xef\xbb\xbf)?\s*(\{|\[\s*[{\]])")
@@ -25,7 +26,7 @@ UNNAMED = "upload"
 Reason = Annotated[str, Field(min_length=1, max_length=2000, pattern=r"\S", description="Why, for a verifier to read.")]
 
 
-class Body(BaseModel):
+class Body(StopsEarly):
     """A misspelt key is an error, since ignoring one could widen what a request does."""
 
     model_config = ConfigDict(extra="forbid")

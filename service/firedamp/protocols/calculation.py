@@ -38,8 +38,8 @@ def load_site(document: Mapping[str, Any], records: Iterable[Mapping[str, Any]] 
         raise explain_error(error, whole) from None
     if any(channel.was for channel in site.channels.values()):
         site = site.amended(records=with_present_tags(site.records, site.channels))
-    if problems := list(dict.fromkeys(site.problems())):
-        raise SiteError(problems)
+    if (refusal := SiteError(site.problems())).problems:
+        raise refusal
     return site
 
 

@@ -7,7 +7,6 @@ from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
@@ -19,12 +18,14 @@ from pydantic import (
 
 from firedamp.site.clock import NEVER, locate, parse_moment
 from firedamp.site.errors import suggest
+from firedamp.site.first_errors import StopsEarly
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_UNKNOWN_KEYS_NAMED = 10
 _LARGEST = 1e15  # keeps every product of a few inputs finite
 
 
-class Model(BaseModel):
+class Model(StopsEarly):
     """A table of a site document: immutable, and strict about its keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, serialize_by_alias=True)
@@ -34,7 +35,10 @@ class Model(BaseModel):
     def _refuse_unknown_keys(cls, data: Any) -> Any:
         if isinstance(data, dict):
             known = [field.alias or name for name, field in cls.model_fields.items()]
-            faults = [f"unknown key {str(key)[:60]!r}; {suggest(str(key), known)}" for key in data if key not in known]
+            unknown = [str(key) for key in data if key not in known]
+            faults = [f"unknown key {key[:60]!r}; {suggest(key, known)}" for key in unknown[:_UNKNOWN_KEYS_NAMED]]
+            if len(unknown) > len(faults):
+                faults.append("there are more unknown keys")
             if faults:
                 raise ValueError(" Also: ".join(faults))
         return data

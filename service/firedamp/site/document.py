@@ -7,15 +7,17 @@ from datetime import date, time
 from math import isfinite
 from typing import Any
 
+from firedamp.site import bounds
 from firedamp.site.errors import Problem, SiteError
-
-_DEEPEST = 12
 
 
 def parse_document(source: bytes | str) -> dict[str, Any]:
     """Parse TOML or JSON into plain JSON values, with dates as ISO 8601 text. Raises SiteError."""
     text = _decode(source) if isinstance(source, bytes) else source.removeprefix("\ufeff")
     language = "JSON" if text.lstrip().startswith("{") else "TOML"
+    bounds.check_density(text)
+    if language == "TOML":
+        bounds.check_toml(text)
     try:
         parsed = json.loads(text, object_pairs_hook=_unique_keys) if language == "JSON" else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -24,26 +26,50 @@ def parse_document(source: bytes | str) -> dict[str, Any]:
     return document
 
 
-def plain(value: Any, path: str = "", depth: int = 0) -> Any:
+def plain(value: Any, path: str = "") -> Any:
     """`value` as JSON that PostgreSQL can store. Raises SiteError for what it cannot."""
-    if depth > _DEEPEST:
-        raise SiteError([Problem(path, "is nested too deeply")])
+    try:
+        return _plain(value, 0)
+    except _Unstorable as fault:
+        raise SiteError([Problem((path + fault.path).removeprefix("."), str(fault))]) from None
+
+
+class _Unstorable(Exception):
+    """Its path is gathered on the way out, since making one for each value would cost more than the values."""
+
+    path = ""
+
+
+def _plain(value: Any, depth: int) -> Any:
+    if depth > bounds.DEEPEST:
+        raise _Unstorable("is nested too deeply")
     if isinstance(value, dict):
-        return {
-            plain(key, path, depth): plain(item, f"{path}.{key}".removeprefix("."), depth + 1)
-            for key, item in value.items()
-        }
+        return {_key(key, depth): _plain_at(key, item, depth) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item, f"{path}[{number}]", depth + 1) for number, item in enumerate(value, start=1)]
+        return [_plain_at(number, item, depth) for number, item in enumerate(value, start=1)]
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, float) and not isfinite(value):
-        raise SiteError([Problem(path, "should be a finite number")])
+        raise _Unstorable("should be a finite number")
     if isinstance(value, int) and abs(value) >= 2**63:
-        raise SiteError([Problem(path, "is too large a number")])
+        raise _Unstorable("is too large a number")
     if isinstance(value, str) and ("\0" in value or value != value.encode(errors="replace").decode()):
-        raise SiteError([Problem(path, "holds a NUL or half a character")])
+        raise _Unstorable("holds a NUL or half a character")
     return value
+
+
+def _key(key: Any, depth: int) -> Any:
+    if isinstance(key, str) and len(key) > bounds.LONGEST_KEY:
+        raise _Unstorable(f"the key {key[:40]!r}... has over {bounds.LONGEST_KEY:,} characters")
+    return _plain(key, depth)
+
+
+def _plain_at(place: str | int, item: Any, depth: int) -> Any:
+    try:
+        return _plain(item, depth + 1)
+    except _Unstorable as fault:
+        fault.path = (f"[{place}]" if isinstance(place, int) else f".{place}") + fault.path
+        raise
 
 
 def _decode(source: bytes) -> str:

@@ -1,14 +1,20 @@
 """What is wrong with a site document, in the words of the person who wrote it."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
+from heapq import nlargest
+from itertools import islice
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+MOST_PROBLEMS = 100
 _MOST_CHOICES_SHOWN = 30
+_LETTERS_COMPARED = 5_000
+_LONGEST_PATH = 500
+_LONGEST_MESSAGE = 5_000
 
 
 class Problem(NamedTuple):
@@ -20,17 +26,28 @@ class Problem(NamedTuple):
 
 
 class SiteError(Exception):
-    """A site document or a record that cannot be used."""
+    """A site document or a record that cannot be used. Only the first problems are taken, and each only once."""
 
     def __init__(self, problems: Iterable[Problem]) -> None:
-        self.problems = list(problems)
+        first = list(islice(problems, MOST_PROBLEMS + 1))
+        self.problems = [
+            Problem(_clipped(path, _LONGEST_PATH), _clipped(message, _LONGEST_MESSAGE))
+            for path, message in dict.fromkeys(first[:MOST_PROBLEMS])
+        ]
+        if len(first) > MOST_PROBLEMS:
+            self.problems.append(Problem("", "there are more problems; mend these first"))
         super().__init__("\n".join(map(str, self.problems)))
+
+
+def _clipped(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most // 2]}...{text[-most // 2 :]}"
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest choice, else all of them."""
     known = {choice.casefold(): choice for choice in choices}
-    if close := get_close_matches(word[:100].casefold(), known, n=1):
+    word = word[:100].casefold()
+    if close := get_close_matches(word, _shortlist(word, known), n=1):
         return f"did you mean {known[close[0]]!r}?"
     if not known:
         return "none is defined"
@@ -38,9 +55,22 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f"choose from {', '.join(list(known.values())[:_MOST_CHOICES_SHOWN])}{more}"
 
 
+def _shortlist(word: str, choices: Collection[str]) -> Collection[str]:
+    """The choices with most of the word's pairs of letters, since comparing two long names can take milliseconds."""
+    most = max(1, _LETTERS_COMPARED // (len(word) ** 2 + 1))
+    if len(choices) <= most:
+        return choices
+    pairs = {word[start : start + 2] for start in range(len(word))}
+
+    def likeness(choice: str) -> float:
+        return sum(map(choice.__contains__, pairs)) / (len(word) + len(choice) + 1)
+
+    return nlargest(most, choices, key=likeness)
+
+
 def explain(error: ValidationError, document: Any) -> SiteError:
     """Reword pydantic's errors for `document`."""
-    return SiteError(dict.fromkeys(Problem(_path(item, document), _message(item)) for item in error.errors()))
+    return SiteError(Problem(_path(item, document), _message(item)) for item in error.errors(include_url=False))
 
 
 def _path(item: ErrorDetails, document: Any) -> str:

@@ -5,13 +5,15 @@ from datetime import UTC, timedelta, timezone, tzinfo
 from typing import Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import ConfigDict, Field, field_validator
+
+from firedamp.site.first_errors import StopsEarly
 
 NO_COLUMN = "none"
 _DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " "}
 
 
-class FileSettings(BaseModel):
+class FileSettings(StopsEarly):
     """Every key is optional: what is not set is worked out from the file, or refused if the file is ambiguous."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
