@@ -26,7 +26,7 @@ def needs(method, path):
         return None
     if (method, path) == ("PUT", "/v1/sites/{site}") or path.startswith(("/v1/rejected", "/v1/audit", "/v1/keys")):
         return "admin"
-    if path.endswith(("/archive", "/restore", "/draft")):
+    if path.endswith(("/archive", "/restore", "/draft", "/purge")):
         return "admin"
     if (method, path) == ("POST", "/v1/sites/{site}/readings"):
         return "ingest"

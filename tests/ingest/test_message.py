@@ -145,7 +145,7 @@ def test_a_bad_message_does_not_cost_the_others(change, told):
     payload = json.dumps([PLAIN, PLAIN | change, PLAIN]).encode()
     taken, (reject,) = read(payload, "north", confined=True)
     assert taken == [ROW, ROW]
-    assert (reject.site, reject.payload) == ("north", payload)
+    assert (reject.site, reject.payload) == ("north", json.dumps(PLAIN | change, separators=(",", ":")).encode())
     assert reject.reason.startswith("message 2: ") and told in reject.reason
 
 

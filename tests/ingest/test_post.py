@@ -26,7 +26,8 @@ async def test_posts_and_file_batches_are_pending_until_stored(settings):
         assert (receipt.accepted, receipt.rejected) == (1, 3)
         assert [(problem.message, problem.tag) for problem in receipt.problems] == [(1, "XX"), (2, None)]
         (reject,) = await store(rejected.page, "north")
-        assert (await store(rejected.get, "north", reject.id)).payload == body
+        kept = (await store(rejected.get, "north", reject.id)).payload
+        assert [json.loads(line)["values"] for line in kept.splitlines()] == [{"XX": 2}, {"FT": 3, "AT": 4}]
         assert await store(rejected.get, "south", reject.id) is None
 
         series = Series(T0 + np.array([5, 6, 7, 5]) * MINUTE, np.array([1, np.nan, 3, 4]), np.array([1, 1, 0, 1], bool))

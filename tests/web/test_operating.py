@@ -136,7 +136,7 @@ def test_a_conflict_is_settled_and_its_alert_acknowledged(stack, visit, operator
     ]
 
 
-def test_rejects_are_replayed_once_the_site_is_mended_or_else_dismissed(stack, visit, operator):
+def test_rejects_are_replayed_once_the_site_is_mended_or_else_dismissed_and_purged(stack, visit, operator):
     site = stack.apply(SITE, id="rejects")
     send(stack, site, [message(NOON, PT=14.7)])
     send(stack, site, [message(NOON, **{"<b>XX</b>": 1})])
@@ -156,6 +156,15 @@ def test_rejects_are_replayed_once_the_site_is_mended_or_else_dismissed(stack, v
     press(page.get_by_role("dialog"), "Dismiss")
     expect(page.get_by_text("No rejects")).to_be_visible()
     assert [reject["note"] for reject in items(stack, site, "rejected", status="dismissed")] == ["A test tag"]
+    expect(page.get_by_role("button", name="Purge dismissed")).to_have_count(0)
+
+    page = visit("sites/rejects/data", key=stack.key)
+    press(page, "Purge dismissed")
+    page.get_by_label("Your name").fill("Site manager")
+    page.get_by_label("Reason").fill("Only a test")
+    press(page.get_by_role("dialog"), "Purge")
+    expect(page.get_by_role("button", name="Purge dismissed")).to_have_count(0)
+    assert [reject["status"] for reject in items(stack, site, "rejected", status="all")] == ["replayed"]
 
 
 def test_a_period_is_reviewed_closed_and_restated_after_a_late_reading(stack, visit, operator):

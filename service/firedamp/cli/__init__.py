@@ -23,6 +23,7 @@ COMMANDS: list[tuple[str, str]] = [
     ("import", "importing:import_files"),
     ("imports", "imports:app"),
     ("conflicts", "conflicts:app"),
+    ("rejects", "rejects:app"),
     ("site", "site:app"),
     ("records", "records:app"),
     ("attachments", "attachments:app"),

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -265,21 +265,24 @@ def rejects(
     confined: bool,
     precision: Precision | None = None,
 ) -> list[Reject]:
-    """What to keep of a payload with faults: all of its bytes, which is safe to replay since a repeat is a no-op.
+    """What to keep of a payload with faults: for each site, what was refused and no more, a message a line.
 
-    But one site's keys must not see another's readings, so of a payload for several, each keeps its refused messages.
+    A payload of one site from which nothing was taken is kept byte for byte.
     """
     if not faults:
         return []
     by_site: dict[str | None, list[Fault]] = defaultdict(list)
     for fault in faults:
         by_site[fault.site].append(fault)
-    whole = confined or len({site_of(message, site) for message in messages}) == 1
-    items = split(payload, max(len(messages), limits.MESSAGES_PER_PAYLOAD))
+    remnants = _remnants(messages, faults)
+    whole = len(by_site) == 1 and not remnants and len({fault.position for fault in faults}) == len(messages)
+    items: list[Any] = []
+    if any(fault.position not in remnants for fault in faults):
+        items = split(payload, max(len(messages), limits.MESSAGES_PER_PAYLOAD))
     kept = []
     for owner, own in by_site.items():
         positions = dict.fromkeys(fault.position for fault in own)
-        refused = [items[position - 1] for position in positions]
+        refused = [remnants.get(position) or items[position - 1] for position in positions]
         kept.append(
             Reject(
                 # A topic's name is always storable, and replay must stay confined to it even if it can be no site's.
@@ -292,6 +295,25 @@ def rejects(
             )
         )
     return kept
+
+
+def _remnants(messages: Sequence[Decoded], faults: Iterable[Fault]) -> dict[int, dict[str, Any]]:
+    """By position, each message of which a part was taken, less that part.
+
+    It is written in our own JSON whatever form it came in, since a metric with fewer fields can mean something else.
+    """
+    refused_tags: dict[int, set[str]] = defaultdict(set)
+    for fault in faults:
+        if fault.tag is not None:
+            refused_tags[fault.position].add(fault.tag)
+    remnants = {}
+    for position, tags in refused_tags.items():
+        sent: dict[str, Any] = dict(cast(Any, messages[position - 1]))
+        values = {tag: value for tag, value in sent["values"].items() if tag[: limits.NAME_LENGTH] in tags}
+        if len(values) < len(sent["values"]):
+            kept = {key: sent[key] for key in ("site", "time", "quality") if sent.get(key) is not None}
+            remnants[position] = kept | {"values": values}
+    return remnants
 
 
 def as_line(item: Any) -> bytes:

@@ -6,25 +6,34 @@ from fastapi import APIRouter, Depends, Query, Response
 from pydantic import BaseModel, Field
 
 from firedamp.api import bodies, limits
-from firedamp.api.deps import AdminOfAllKey, Db, OperateKey, ReadKey, RowId, StoredSiteDep
+from firedamp.api.changes import Person
+from firedamp.api.deps import AdminKey, AdminOfAllKey, Db, OperateKey, ReadKey, RowId, StoredSiteDep
 from firedamp.api.paging import Page, Paging, PagingDep
 from firedamp.api.problems import Problem
 from firedamp.api.tables import attachment
 from firedamp.ingest.replay import Replay, replay
 from firedamp.store import rejected
 from firedamp.store.database import Database
+from firedamp.store.purging import Purged, purge
 from firedamp.store.rejected import Rejected
 
 router = APIRouter(tags=["data quality"])
 
 
+Ids = list[Annotated[int, Field(ge=1, lt=2**63)]]
+
+
 class Selection(bodies.Body):
-    ids: list[Annotated[int, Field(ge=1, lt=2**63)]] | None = Field(
-        None, max_length=limits.PAGE_ITEMS, description="Leave it out for every open reject."
-    )
+    ids: Ids | None = Field(None, max_length=limits.PAGE_ITEMS, description="Leave it out for every open reject.")
 
 
 class Dismissal(Selection):
+    reason: bodies.Reason
+
+
+class Purge(bodies.Body):
+    ids: Ids | None = Field(None, max_length=limits.PAGE_ITEMS, description="Leave it out for every dismissed reject.")
+    name: Person | None = None
     reason: bodies.Reason
 
 
@@ -85,8 +94,14 @@ async def replay_rejects(key: OperateKey, stored: StoredSiteDep, db: Db, body: S
 
 @router.post("/v1/sites/{site}/rejected/dismiss")
 async def dismiss_rejects(key: OperateKey, stored: StoredSiteDep, db: Db, body: Dismissal) -> Dismissed:
-    """Close rejects without storing them. Their bytes stay."""
+    """Close rejects without storing them. Their bytes stay until they are purged."""
     return await _dismiss(db, stored.site.id, body, key.actor)
+
+
+@router.post("/v1/sites/{site}/rejected/purge")
+async def purge_rejects(key: AdminKey, stored: StoredSiteDep, db: Db, body: Purge) -> Purged:
+    """Delete dismissed rejects for good. Open and replayed ones are never deleted."""
+    return await purge(db, stored.site.id, body.ids, key.actor, body.name, body.reason)
 
 
 @router.get("/v1/rejected")
@@ -111,3 +126,9 @@ async def replay_all_rejects(key: AdminOfAllKey, db: Db, body: Selection | None 
 async def dismiss_all_rejects(key: AdminOfAllKey, db: Db, body: Dismissal) -> Dismissed:
     """Dismiss rejects of any site, or of none."""
     return await _dismiss(db, None, body, key.actor)
+
+
+@router.post("/v1/rejected/purge")
+async def purge_all_rejects(key: AdminOfAllKey, db: Db, body: Purge) -> Purged:
+    """Purge the dismissed rejects of any site, or of none."""
+    return await purge(db, None, body.ids, key.actor, body.name, body.reason)

@@ -1,6 +1,7 @@
-// What could not be stored, to replay or to dismiss.
+// What could not be stored, to replay, or to dismiss and then purge.
 
 import { dialog, reasonField, reasonInput } from "../forms/form.js";
+import { signature } from "../forms/signing.js";
 import { get, post, session } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { count, sentence } from "../lib/format.js";
@@ -26,7 +27,7 @@ export function rejectsCard(site, signal) {
   function dismiss(ids) {
     const reason = reasonInput();
     const content = [
-      h("p", "The readings will not be stored. What was sent is kept, with your reason."),
+      h("p", "The readings will not be stored. What was refused is kept with your reason, until it is purged."),
       reasonField(reason),
     ];
     dialog(
@@ -39,6 +40,27 @@ export function rejectsCard(site, signal) {
         refresh();
       },
     );
+  }
+
+  function purge() {
+    const signed = signature();
+    const content = [
+      h("p", "Every dismissed reject of this site is deleted for good. The audit log keeps how many, and your reason."),
+      signed.element,
+    ];
+    dialog("Purge dismissed rejects", content, "Purge", async () => {
+      const { purged } = await post(`${path}/purge`, { json: signed.read() });
+      toast(`Purged ${count(purged, "reject")}.`);
+      refresh();
+    });
+  }
+
+  async function load(signal) {
+    const [open, dismissed] = await Promise.all([
+      get(path, { limit: SHOWN }, signal),
+      session.may("admin") && get(path, { status: "dismissed", limit: 1 }, signal),
+    ]);
+    return { ...open, purgeable: dismissed && dismissed.items.length > 0 };
   }
 
   const columns = [
@@ -61,8 +83,9 @@ export function rejectsCard(site, signal) {
     },
   ];
 
-  function draw({ items, next }) {
-    if (!items.length) return empty("No rejects");
+  function draw({ items, next, purgeable }) {
+    const purgeDismissed = purgeable && action("Purge dismissed", purge);
+    if (!items.length) return [empty("No rejects"), purgeDismissed && h("div.more", purgeDismissed)];
     // Where all are listed, "all" means those, and not one that comes while the dialog is open.
     const ids = next ? undefined : items.map((reject) => reject.id);
     const replayAll = items.some((reject) => reject.kind === "message") && action("Replay all", () => replay());
@@ -71,12 +94,13 @@ export function rejectsCard(site, signal) {
       h(
         "div.more",
         operates && [replayAll, action("Dismiss all", () => dismiss(ids))],
+        purgeDismissed,
         next && h("span.note", `The oldest ${SHOWN} are listed.`),
       ),
     ];
   }
 
-  const refresh = loader(slot, signal, (signal) => get(path, { limit: SHOWN }, signal), draw);
+  const refresh = loader(slot, signal, load, draw);
   const note =
     "Replay a message once the site document is mended. For a file's rows, mend the file and upload it again.";
   return { element: card({ title: "Rejects", note, kind: "flush" }, slot), refresh };
