@@ -26,6 +26,7 @@ class Pulse:
         self._beat: float | None = None
         self._tick = time.monotonic()
         self._trouble: str | None = "starting"
+        self._held: str | None = None
 
     def beat(self) -> None:
         """Work was done, or the servers confirmed that there is none."""
@@ -36,7 +37,13 @@ class Pulse:
         """Be unready until the next beat. The reason is served without a key."""
         self._trouble = reason
 
+    def hold(self, reason: str | None) -> None:
+        """Be unready, whatever other work is done, until this is called with None."""
+        self._held = reason
+
     def why_unready(self) -> str | None:
+        if self._held:
+            return self._held
         if self._trouble or self._beat is None:
             return self._trouble
         quiet_s = time.monotonic() - self._beat

@@ -1,4 +1,4 @@
-"""Rejects, conflicts and expired messages. They change without a pass, so all sites are swept for them together."""
+"""Rejects, conflicts, and messages lost or stuck. They change without a pass, so all sites are swept together."""
 
 import re
 from collections import defaultdict
@@ -7,11 +7,12 @@ from collections.abc import Collection, Iterable
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.alerts import lifecycle
-from firedamp.store import alerts, rejected, unsettled
+from firedamp.store import alerts, rejected, storage_failures, unsettled
 from firedamp.store.alerts import Condition, Kind, Raised
+from firedamp.store.storage_failures import StorageFailure
 from firedamp.store.unsettled import Pile
 
-KINDS: Collection[Kind] = ("rejects-waiting", "conflicts-waiting", "data-expired")
+KINDS: Collection[Kind] = ("rejects-waiting", "conflicts-waiting", "data-expired", "storage-failing")
 
 _REJECTS_READ = 100
 _CAUSES_NAMED = 3
@@ -34,6 +35,8 @@ async def sweep(conn: AsyncConnection, now: int, *, announce: bool) -> None:
         found[pile.site].append(_conflicts(pile))
     for pile in await unsettled.expired(conn):
         found[pile.site].append(_lost(pile))
+    for failure in await storage_failures.current(conn):
+        found[failure.site].append(_stuck(failure))
     known: dict[str, list[Raised]] = defaultdict(list)
     for raised in await alerts.open_of(conn, KINDS):
         known[raised.site].append(raised)
@@ -75,3 +78,11 @@ def _lost(pile: Pile) -> Condition:
     title = f"Kafka deleted {_counted(pile, 'unread message')}"
     detail = "This site's readings may be among them. Send its gaps again, then acknowledge this alert to close it."
     return Condition("data-expired", pile.name, "critical", title, detail, pile.since, waiting=pile.size)
+
+
+def _stuck(failure: StorageFailure) -> Condition:
+    detail = (
+        f"Storing fails ({failure.error}) although the database is up. The readings wait in Kafka, for as long as it "
+        "keeps them. Tell whoever runs Firedamp: the consumer's log has the cause."
+    )
+    return Condition("storage-failing", "", "critical", "Readings cannot be stored", detail, failure.since)

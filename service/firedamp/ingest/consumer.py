@@ -15,9 +15,10 @@ from aiokafka.errors import IllegalStateError, KafkaError
 from firedamp import health
 from firedamp.ingest import aiokafka_private, clients, durability, metrics, topics
 from firedamp.ingest.aiokafka_private import Edge, offsets_at
+from firedamp.ingest.batch import Batch
 from firedamp.ingest.partitions import Partitions, publish_losses, request_timeout
 from firedamp.ingest.progress import DiscoveryCheck, OpenTransactions, Progress, StallDetector, Stalled
-from firedamp.ingest.sink import Batch, Sink, size_bytes
+from firedamp.ingest.sink import Sink, size_bytes
 from firedamp.settings import Settings
 from firedamp.store.database import Database
 
@@ -117,13 +118,17 @@ class _Session:
         except ExceptionGroup as failures:
             raise failures.exceptions[0] from None
         finally:
+            await self._sink.forget()
             await clients.finish(self._client.stop())
 
     async def _step(self) -> None:
         try:
             self._partitions.follow_leaders()
+            if self._sink.must_reread:
+                self._partitions.distrust_positions()
             if self._partitions.needs_placing:
                 await self._written()
+                await self._sink.forget()
                 await self._partitions.place()
                 self._progress.restart(self._partitions.expected)
             fetched, firsts = await self._fetch()
@@ -170,8 +175,7 @@ class _Session:
             await self._writing
 
     async def _store(self, batch: Batch) -> None:
-        await self._sink.store(batch)
-        self._progress.note_stored(batch.offsets)
+        await self._sink.store(batch, self._progress.note_stored)
 
     async def _keep_committing(self) -> None:
         while True:

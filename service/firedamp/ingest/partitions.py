@@ -134,7 +134,9 @@ class Partitions(ConsumerRebalanceListener):  # type: ignore[misc]
             return
         lost = {tp: (self.expected[tp], min(earliest[tp], offset)) for tp, offset in jumps.items()}
         starts = {tp: offset for tp, offset in jumps.items() if offset < self.expected[tp] or lost[tp][0] < lost[tp][1]}
-        if starts:
+        if any(map(self._sink.holds, starts)):  # the loss may begin earlier, and placing finds that
+            self.distrust_positions()
+        elif starts:
             await self._sink.insist(partial(self._restart, starts=starts, lost=lost))
 
     async def _restart(

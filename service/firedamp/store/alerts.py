@@ -28,6 +28,7 @@ Kind = Literal[
     "rejects-waiting",
     "conflicts-waiting",
     "data-expired",
+    "storage-failing",
     "hold",
 ]
 Key = tuple[Kind, str]

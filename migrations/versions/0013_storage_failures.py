@@ -1,0 +1,19 @@
+"""The sites whose readings a consumer cannot store."""
+
+from alembic import op
+
+revision = "0013"
+down_revision = "0012"
+
+SCHEMA = """
+CREATE TABLE storage_failures (
+    site text PRIMARY KEY,
+    error text NOT NULL,
+    since timestamptz NOT NULL DEFAULT now(),
+    seen timestamptz NOT NULL DEFAULT now()
+)
+"""
+
+
+def upgrade() -> None:
+    op.get_bind().exec_driver_sql(SCHEMA)
