@@ -152,7 +152,7 @@ def test_records_are_imported_once(firedamp, service, site, tmp_path):
 def test_rejects_are_listed_dismissed_and_purged_and_the_audit_log_tells(firedamp, service, site):
     for tag in ("first", "second", "third"):
         service.client.post(f"/v1/sites/{site}/readings", json={"time": NOON, "values": {tag: 1}})
-    first, second, third = items(service, site, "rejected")
+    first, second, third = items(service, f"/v1/sites/{site}/rejected")
     signed = "--name", "Site manager", "--reason", "Test tags"
     assert "Still refused: 3" in firedamp("rejects", "replay", site).out
     assert "Purged: 0" in firedamp("rejects", "purge", site, *signed).out
@@ -162,8 +162,9 @@ def test_rejects_are_listed_dismissed_and_purged_and_the_audit_log_tells(firedam
     assert firedamp("rejects", "purge", *signed).code == 2
     assert "Purged: 1" in firedamp("rejects", "purge", "--all-sites", *chosen[:2], *signed).out
     assert f"Purged: 1, of {second['size']} bytes" in firedamp("rejects", "purge", site, *signed).out
-    assert items(service, site, "rejected", status="all") == [third]
-    purges = [entry["detail"] for entry in items(service, site, "audit") if entry["action"] == "rejected.purge"]
+    assert items(service, f"/v1/sites/{site}/rejected", status="all") == [third]
+    audit = items(service, f"/v1/sites/{site}/audit")
+    purges = [entry["detail"] for entry in audit if entry["action"] == "rejected.purge"]
     assert [(each["first"], each["count"], each["name"], each["reason"]) for each in purges] == [
         (reject["id"], 1, "Site manager", "Test tags") for reject in (first, second)
     ]
