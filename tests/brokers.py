@@ -5,12 +5,13 @@ import re
 import shutil
 import signal
 
-from aiokafka.admin import AIOKafkaAdminClient
-
+from firedamp.ingest import clients
 from firedamp.local.kafka import QUICK_START, Kafka
 from firedamp.local.ports import HOST
+from firedamp.settings import Settings
 
-_JAVA_OPTIONS = ("-Xms128m", "-Xmx384m", QUICK_START)
+_UNVERIFIED = "-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"  # a quicker start
+_JAVA_OPTIONS = "-Xms128m", "-Xmx384m", QUICK_START, *_UNVERIFIED
 
 _REPLICATED = {
     "default.replication.factor": 3,
@@ -19,22 +20,28 @@ _REPLICATED = {
     "transaction.state.log.replication.factor": 3,
     "transaction.state.log.min.isr": 2,
     "log.flush.interval.messages": 2**63 - 1,  # Kafka's default, which leaves safety to the replicas
-    "num.network.threads": 1,
-    "num.io.threads": 2,
-    "background.threads": 2,
 }
+_FEW_THREADS = {"num.network.threads": 1, "num.io.threads": 2, "background.threads": 2}
+
+_IDENTITY = "log/meta.properties"
 
 KAFKA_TIMEOUTS = {"broker.heartbeat.interval.ms": 2000, "broker.session.timeout.ms": 9000}
 """Kafka's own defaults. Without them, the cluster gives up a silent broker after four seconds."""
 
 
 class Broker(Kafka):
-    """Also one of the cluster's controllers. Every method blocks, and `start` waits until the broker serves."""
+    """Every method blocks, and `start` waits until the broker serves."""
 
     def __init__(self, folder, node_id, config):
-        config = _REPLICATED | {"node.id": node_id} | config
+        config = _FEW_THREADS | {"node.id": node_id} | config
         super().__init__(folder, config, name=f"kafka-{node_id}", java_options=_JAVA_OPTIONS)
         self.node_id = node_id
+
+    def join(self, member):
+        """Make the data folder for that broker's cluster, as Kafka's storage tool would, without starting Java."""
+        cluster_id = re.search(r"cluster\.id=.*", (member.data / _IDENTITY).read_text())[0]
+        (self.data / _IDENTITY).parent.mkdir(parents=True, exist_ok=True)
+        (self.data / _IDENTITY).write_text(f"version=1\nnode.id={self.node_id}\n{cluster_id}\n")
 
     def freeze(self):
         """Its ports stay open and nothing answers, as when a machine hangs."""
@@ -47,11 +54,14 @@ class Broker(Kafka):
 class Brokers:
     """`with Brokers(folder) as brokers:`, then `brokers.bootstrap` and `brokers[1]` to `brokers[3]`.
 
-    `config` overrides each broker's settings. The cluster goes on without any one broker, but not without two.
+    `config` overrides each broker's settings. Each is also a controller, so the cluster goes on without any one, but
+    not without two. Without `replicated` there is only the first.
     """
 
-    def __init__(self, folder, config=None):
-        self._brokers = {node_id: Broker(folder, node_id, config or {}) for node_id in (1, 2, 3)}
+    def __init__(self, folder, config=None, *, replicated=True):
+        config = (_REPLICATED if replicated else {}) | (config or {})
+        node_ids = (1, 2, 3) if replicated else (1,)
+        self._brokers = {node_id: Broker(folder, node_id, config) for node_id in node_ids}
         voters = ",".join(f"{broker.node_id}@{HOST}:{broker.controller_port}" for broker in self)
         for broker in self:
             broker.config["controller.quorum.voters"] = voters
@@ -78,14 +88,11 @@ class Brokers:
             raise
 
     def _format(self):
-        """Copy one broker's empty storage to the others, which saves starting Java for each."""
         first, *others = self
         first.format()
         for broker in others:
-            shutil.copytree(first.data, broker.data)
-            identity = broker.data / "log/meta.properties"
-            cluster_id = re.search(r"cluster\.id=.*", identity.read_text())[0]
-            identity.write_text(f"version=1\nnode.id={broker.node_id}\n{cluster_id}\n")
+            shutil.copytree(first.data, broker.data)  # a controller also needs the cluster's first records
+            broker.join(first)
 
     def kill(self):
         for broker in self:
@@ -93,14 +100,13 @@ class Brokers:
 
     async def in_sync(self):
         """Whether every replica of every partition is in sync. Ask only while every broker runs."""
-        admin = AIOKafkaAdminClient(bootstrap_servers=self.bootstrap)
-        try:
-            await admin.start()
+        return all(len(partition["isr"]) == len(partition["replicas"]) for partition in await self.partitions())
+
+    async def partitions(self):
+        """Each partition's `topic`, `partition`, `leader`, `replicas` and `isr`."""
+        async with clients.administering(Settings(kafka_bootstrap=self.bootstrap)) as admin:
             topics = await admin.describe_topics()
-        finally:
-            await admin.close()
-        partitions = [partition for topic in topics for partition in topic["partitions"]]
-        return all(len(partition["isr"]) == len(partition["replicas"]) for partition in partitions)
+        return [partition | {"topic": topic["topic"]} for topic in topics for partition in topic["partitions"]]
 
     def __enter__(self):
         self.start()

@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import suppress
+from functools import partial
 from urllib.parse import urlsplit
 
 HOST = "127.0.0.1"
@@ -16,12 +17,16 @@ class Proxy:
         self.passed = 0
         """How many requests and replies, roughly."""
         self._pumps = set()
+        self._servers = []
 
     async def open(self, host, port):
-        self._target = host, port
-        self._server = await asyncio.start_server(self._serve, HOST, 0)
-        self.port = self._server.sockets[0].getsockname()[1]
+        self.port = await self.forward(host, port)
         return self
+
+    async def forward(self, host, port):
+        """Lead to one more server, and return the port for it. All of them go silent together."""
+        self._servers.append(server := await asyncio.start_server(partial(self._serve, (host, port)), HOST, 0))
+        return server.sockets[0].getsockname()[1]
 
     def instead_of(self, url):
         """`url`, leading here."""
@@ -41,13 +46,14 @@ class Proxy:
             pump.cancel()
 
     async def aclose(self):
-        self._server.close()
+        for server in self._servers:
+            server.close()
         self.cut()
         await asyncio.sleep(0.05)
 
-    async def _serve(self, reader, writer):
+    async def _serve(self, target, reader, writer):
         try:
-            answers, server = await asyncio.open_connection(*self._target)
+            answers, server = await asyncio.open_connection(*target)
         except OSError:
             writer.close()
             return

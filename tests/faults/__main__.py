@@ -8,13 +8,15 @@ import shutil
 import sys
 import tempfile
 import time
-from collections import Counter, defaultdict
+from collections import defaultdict
 from pathlib import Path
 from statistics import median
 
-from tests.faults.audit import audit, recovered
-from tests.faults.cluster import SHORT_TIMEOUTS, Failure, running
-from tests.faults.faults import FAULTS, LONG_OUTAGE, inject
+from firedamp.local.files import LocalError
+from tests.faults import upgrade
+from tests.faults.audit import audit, recovered, summary
+from tests.faults.cluster import SHORT_TIMEOUTS, Cluster, Failure, mutate
+from tests.faults.faults import BROKER_FAULTS, FAULTS, LONG_OUTAGE, inject
 from tests.faults.load import sending
 from tests.faults.mutations import MUTATIONS
 
@@ -29,9 +31,18 @@ def parse_options():
     parser.add_argument("--seed", type=int, default=1, help="for the faults and the readings (default: 1)")
     parser.add_argument("--outage", type=float, default=180, metavar="SECONDS", help="the long one; 0 for none")
     parser.add_argument("--only", choices=FAULTS, action="append", metavar="FAULT", help=", ".join(FAULTS))
-    parser.add_argument("--default-timeouts", action="store_true", help="do not shorten the service's timeouts")
+    parser.add_argument("--default-timeouts", action="store_true", help="shorten neither ours nor Kafka's")
     parser.add_argument("--break", dest="mutation", choices=MUTATIONS, help="put a bug in; the run should then fail")
-    return parser.parse_args()
+    upgrading = parser.add_argument_group("an upgrade under load, in place of the faults")
+    upgrading.add_argument("--upgrade-from", metavar="COMMIT", help="the release to start with")
+    upgrading.add_argument("--weeks", type=int, default=6, choices=range(1, 41), metavar="1-40", help="of history (6)")
+    upgrading.add_argument("--together", type=float, default=90, metavar="SECONDS", help="old beside new (90)")
+    upgrading.add_argument("--migrate-late", action="store_true", help="while the new roles run, as Kubernetes may")
+    upgrading.add_argument("--database", metavar="URL", help="make and drop a database there, not on a private server")
+    options = parser.parse_args()
+    if options.database and not options.upgrade_from:
+        parser.error("--database needs --upgrade-from, since the faults kill the server")
+    return options
 
 
 def plan(chance, kinds, count, long_outage):
@@ -56,41 +67,42 @@ async def run(options, folder):
     kinds, long_outage = options.only or list(FAULTS), options.outage > 0 and not options.only
     chance = random.Random(options.seed)
     rounds = plan(chance, kinds, options.faults, long_outage)
-    timeouts = {} if options.default_timeouts else SHORT_TIMEOUTS
-    recoveries = defaultdict(list)
-    async with running(folder, timeouts, options.mutation) as cluster, sending(cluster, options.seed) as load:
+    cluster = Cluster(folder, {} if options.default_timeouts else SHORT_TIMEOUTS)
+    if options.mutation:
+        mutate(cluster, options.mutation)
+    recoveries, stops = defaultdict(list), defaultdict(list)
+    async with cluster, sending(cluster, options.seed) as load:
         await recovered(cluster, load)
         began = time.monotonic()
         for number, names in enumerate(rounds, start=1):
             print(f"{time.strftime('%X')} {number:3}/{len(rounds)} {' + '.join(names)}", end="", flush=True)
             await asyncio.sleep(chance.uniform(0, 1))
-            await inject(cluster, names, f"{options.seed} {number}", options.outage)
+            struck_at = time.time()
+            await inject(cluster, load, names, f"{options.seed} {number}", options.outage)
             mended = time.monotonic()
             await recovered(cluster, load)
             for name in names:
                 recoveries[name].append(time.monotonic() - mended)
-            print(f": recovered in {recoveries[names[0]][-1]:.1f} s", flush=True)
+            print(f": recovered in {recoveries[names[0]][-1]:.1f} s", end="")
+            for name in set(names).intersection(BROKER_FAULTS):
+                stops[name].append(await load.stored_since(struck_at))
+                print(f"; storage stopped for {stops[name][-1]:.1f} s", end="")
+            print(flush=True)
         found = await audit(cluster, load)
-        summarise(load, recoveries, time.monotonic() - began)
+        summarise(cluster, recoveries, stops, time.monotonic() - began)
+        print(summary(load))
         return found
 
 
-def summarise(load, recoveries, taken_s):
+def summarise(cluster, recoveries, stops, taken_s):
     print(f"\n{'Fault':30} Times  Recovery, median  Longest")
     for name, times_s in sorted(recoveries.items()):
         print(f"{name:30} {len(times_s):5} {median(times_s):15.1f} s {max(times_s):6.1f} s")
-    gateways = load.gateways
-    replies = sum((gateway.replies for gateway in load.posting), Counter())
-    print(
-        f"\n{sum(map(len, recoveries.values()))} faults in {taken_s / 60:.1f} minutes",
-        f"{sum(len(gateway.readings) for gateway in gateways):,} readings acknowledged, "
-        f"and {sum(len(gateway.garbage) for gateway in gateways):,} bad messages",
-        f"{sum(gateway.statement['reductions_tco2e'] for gateway in gateways):,.3f} t CO2e by calc, "
-        f"with {sum(len(gateway.statement['gaps']) for gateway in gateways):,} gaps",
-        f"Posts: {', '.join(f'{count:,} × {kind}' for kind, count in sorted(replies.items()))}; "
-        f"the slowest 503 took {max(gateway.slowest_refusal_s for gateway in load.posting):.1f} s",
-        sep="\n",
-    )
+    print(f"\n{sum(map(len, recoveries.values()))} faults in {taken_s / 60:.1f} minutes")
+    for name, times_s in sorted(stops.items()):
+        print(f"{name} stopped storage for {max(times_s):.1f} s at most, and {median(times_s):.1f} s in the median")
+    if struck := [f"{node_id} {deed} {count} ×" for (deed, node_id), count in sorted(cluster.struck.items())]:
+        print(f"Broker {', '.join(struck)}")
 
 
 def main():
@@ -99,8 +111,8 @@ def main():
     folder = Path(tempfile.mkdtemp(prefix="firedamp-faults-"))
     print(f"Seed {options.seed}; data and logs in {folder}", flush=True)
     try:
-        found = asyncio.run(run(options, folder))
-    except Failure as failure:
+        found = asyncio.run((upgrade.run if options.upgrade_from else run)(options, folder))
+    except (Failure, LocalError) as failure:
         found = [str(failure)]
     if found:
         print("\nFAILED", *found, f"The data and logs stay in {folder}", sep="\n")

@@ -10,10 +10,18 @@ from contextlib import redirect_stdout, suppress
 from datetime import UTC, datetime
 
 import firedamp
+from benchmarks.versions import PRESENT
 from firedamp.cli import main
 from firedamp.ingest.topics import KafkaUnavailable
 from tests import cases
 from tests.faults.load import COMMENCED, ENDED, document
+
+PERIOD = {"from": COMMENCED.isoformat(), "to": ENDED.isoformat()}
+
+# aiokafka leaves some of its own tasks to fail unobserved in an outage, with our adapter among the frames.
+_AIOKAFKAS_OWN_TASK = re.compile(
+    r"never retrieved.* defined at \S+/aiokafka/\S+ exception=(Kafka|Request|Node)\w+Error"
+)
 
 # A reading with two rows, or with two corrections, appears twice.
 _STORED = """
@@ -25,13 +33,19 @@ WHERE site IN ({})
 
 async def recovered(cluster, load):
     """Wait until every role is ready and at work, and all that was measured by now is in the totals."""
+    await _ready(cluster)
+    working = [role for role in cluster.consumers + cluster.workers if role.wanted]
+    await asyncio.gather(load.caught_up(), *map(cluster.works, working))
+    await settled(cluster)
+
+
+async def _ready(cluster):
     for role in cluster.roles:
-        await cluster.answers(role, 200)
-    await asyncio.gather(load.caught_up(), *map(cluster.works, cluster.consumers + cluster.workers))
-    await _settled(cluster)
+        if role.wanted:
+            await cluster.answers(role, 200)
 
 
-async def _settled(cluster):
+async def settled(cluster):
     async def stored():
         with suppress(KafkaUnavailable):
             return await cluster.lag.wait(None, 5)
@@ -46,13 +60,25 @@ async def _settled(cluster):
 async def audit(cluster, load):
     """The broken promises, in words; none if all is well."""
     async with load.at_rest():
-        await _settled(cluster)
+        await settled(cluster)
         found = [*await _readings(cluster, load), *await _rejects(cluster, load), *_replies(load), *_logs(cluster)]
         for gateway in load.gateways:
             found += await _totals(cluster, gateway)
-        for role in cluster.roles:
-            await cluster.answers(role, 200)
+        await _ready(cluster)
     return found
+
+
+def summary(load):
+    """The figures of a run that has been audited."""
+    gateways = load.gateways
+    replies = ", ".join(f"{count:,} × {kind}" for kind, count in sorted(load.replies().items()))
+    return (
+        f"{sum(len(gateway.readings) for gateway in gateways):,} readings acknowledged, "
+        f"and {sum(len(gateway.garbage) for gateway in gateways):,} bad messages\n"
+        f"{sum(gateway.statement['reductions_tco2e'] for gateway in gateways):,.3f} t CO2e by calc, "
+        f"with {sum(len(gateway.statement['gaps']) for gateway in gateways):,} gaps\n"
+        f"Posts: {replies}; the slowest 503 took {max(gateway.slowest_refusal_s for gateway in load.posting):.1f} s"
+    )
 
 
 def _some(what, culprits):
@@ -85,27 +111,28 @@ async def _rejects(cluster, load):
 
 def _replies(load):
     """A gateway may be told to come again, and may find the API gone. Nothing else is to be expected."""
-    replies = sum((gateway.replies for gateway in load.posting), Counter())
-    return [f"posts answered {kind}: {n}" for kind, n in replies.items() if kind not in ("202", "503", "no connection")]
+    expected = "202", "503", "no connection"
+    return [f"posts answered {kind}: {count}" for kind, count in load.replies().items() if kind not in expected]
 
 
 def _logs(cluster):
     """An outage is a warning. A traceback means that a role took one for a bug, or has one."""
 
-    def ours(line):  # aiokafka leaves some of its own tasks to fail unobserved
+    def ours(line):
+        if _AIOKAFKAS_OWN_TASK.search(line):
+            return False
         return "Traceback" in line and ("aiokafka" not in line or firedamp.__path__[0] in line)
 
     return [
         f"tracebacks in {role.process.log}: {count}"
         for role in cluster.roles
-        if (count := sum(map(ours, role.process.log.read_text().splitlines())))
+        if role.version is PRESENT and (count := sum(map(ours, role.process.log.read_text().splitlines())))
     ]
 
 
 async def _totals(cluster, gateway):
     """The whole statement, and the worker's running total, against `firedamp calc` on the gateway's own record."""
-    period = {"from": COMMENCED.isoformat(), "to": ENDED.isoformat()}
-    wanted = await asyncio.to_thread(_calc, cluster.folder, gateway, period)
+    wanted = await asyncio.to_thread(_calc, cluster.folder, gateway)
 
     async def get(path, **query):
         async def probe():
@@ -114,7 +141,7 @@ async def _totals(cluster, gateway):
 
         return await cluster.until(f"{path} answers", probe)
 
-    served = await get(f"/v1/sites/{gateway.site}/reductions", **period)
+    served = await get(f"/v1/sites/{gateway.site}/reductions", **PERIOD)
     (running,) = [total for total in (await get("/v1/reductions"))["sites"] if total["site"] == gateway.site]
     figures = {name: wanted[name] for name in ("baseline_tco2e", "project_tco2e", "reductions_tco2e")}
     gateway.statement = wanted
@@ -126,7 +153,8 @@ async def _totals(cluster, gateway):
     return []
 
 
-def _calc(folder, gateway, period):
+def calc_arguments(folder, gateway):
+    """Write the gateway's own record into files, and return the arguments that give them to `firedamp`."""
     site, readings = folder / f"{gateway.site}.json", folder / f"{gateway.site}.csv"
     site.write_text(json.dumps(document(gateway.site)))
     with readings.open("w", newline="") as file:
@@ -134,7 +162,11 @@ def _calc(folder, gateway, period):
         table.writerow(["tag", "time", "value"])
         for (tag, time_s), value in gateway.readings.items():
             table.writerow([tag, datetime.fromtimestamp(time_s, UTC).isoformat(), value])
-    dates = [f"--{end}={date}" for end, date in period.items()]
+    dates = [f"--{end}={date}" for end, date in PERIOD.items()]
+    return ["calc", str(site), str(readings), *dates, "--json"]
+
+
+def _calc(folder, gateway):
     with redirect_stdout(io.StringIO()) as printed, suppress(SystemExit):
-        main(["calc", str(site), str(readings), *dates, "--json"])
+        main(calc_arguments(folder, gateway))
     return json.loads(printed.getvalue())

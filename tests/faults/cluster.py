@@ -1,29 +1,26 @@
 """A whole installation to break: private servers, and each role a process behind proxies of its own."""
 
 import asyncio
-import os
-import re
 import sys
 import time
-from contextlib import AsyncExitStack, aclosing, asynccontextmanager
-from pathlib import Path
+from collections import Counter
+from contextlib import AsyncExitStack, aclosing, asynccontextmanager, suppress
 
 import asyncpg
 import httpx
+from aiokafka.errors import KafkaError
 from prometheus_client.parser import text_string_to_metric_families
 
 from firedamp.ingest import topics
 from firedamp.ingest.lag import Lag
-from firedamp.local.kafka import Kafka
 from firedamp.local.ports import HOST, free_port
 from firedamp.local.postgres import Postgres
-from firedamp.local.process import Process
 from firedamp.settings import Settings
-from firedamp.store import keys, migrate, sites
+from firedamp.store import keys, migrate
 from firedamp.store.database import Database
+from tests.brokers import KAFKA_TIMEOUTS, Broker, Brokers
+from tests.faults.roles import Role
 from tests.proxy import Proxy
-
-ROOT = Path(__file__).parents[2]
 
 # A fault must outlast a timeout to be of interest, and the defaults would make each one take a minute.
 SHORT_TIMEOUTS = {
@@ -38,6 +35,7 @@ _IMPATIENT_BROKER = {
     "group.min.session.timeout.ms": 1000,
     "log.initial.task.delay.ms": 0,
     "log.retention.check.interval.ms": 500,
+    "leader.imbalance.check.interval.seconds": 1,  # or a broker that came back would lead nothing for five minutes
 }
 
 TIMEOUT_S = 180
@@ -47,105 +45,121 @@ class Failure(AssertionError):
     """The service broke a promise."""
 
 
-class Role:
-    """One process of the service, with its links to the `database` and, unless it is a worker, to `kafka`."""
-
-    def __init__(self, name, folder):
-        self.name, self.kind = name, name.partition("-")[0]
-        self.process = Process(name, folder)
-        self.port = free_port()
-        self.url = f"http://{HOST}:{self.port}"
-        self.listener = name.upper().replace("-", "")
-        self.command = [sys.executable, "-m", "firedamp", self.kind]
-        self.database = self.kafka = None
-        self.env = {}
-        self.wanted = False
-        """Whether it should be running, since nothing but a fault may end it."""
-
-    async def start(self):
-        # TCP keep-alive would tell the servers that the last process is gone, but a silent proxy answers for it.
-        for link in filter(None, (self.database, self.kafka)):
-            link.cut()
-        await asyncio.to_thread(self.process.launch, self.command, env=self.env, cwd=ROOT)
-        self.wanted = True
-
-    async def kill(self):
-        self.wanted = False
-        await asyncio.to_thread(self.process.kill)
-
-    def signal(self, number):
-        os.kill(self.process.pid, number)
-
-    async def terminate(self):
-        """Send SIGTERM and return the exit status, which is -9 if it had to be killed in the end."""
-        self.wanted, child = False, self.process._child
-        await asyncio.to_thread(self.process.stop)
-        return child.returncode
-
-
 class Cluster:
-    """`settings`, `database` and `sql` reach the servers directly. `client` speaks to the API as an admin."""
+    """`async with Cluster(folder)` starts the servers and the roles, and waits until each is ready.
 
-    def __init__(self, folder):
+    `settings`, `database` and `sql` reach the servers directly. `client` speaks to the API as an admin. `limits` holds
+    the roles' timeouts; without `timeouts`, they and the brokers' are the defaults.
+    """
+
+    def __init__(self, folder, timeouts=SHORT_TIMEOUTS, *, replicated=True):
         self.folder = folder
-        self.kafka = Kafka(folder, _IMPATIENT_BROKER)
+        self.brokers = Brokers(folder, _IMPATIENT_BROKER | ({} if timeouts else KAFKA_TIMEOUTS), replicated=replicated)
         self.postgres = Postgres(folder, {"shared_buffers": "128MB"})
         self.api = Role("api", folder)
         self.consumers = [Role(f"consumer-{number}", folder) for number in (1, 2)]
         self.workers = [Role(f"worker-{number}", folder) for number in (1, 2)]
         self.roles = [self.api, *self.consumers, *self.workers]
+        self.struck = Counter()
+        """How often each broker was killed or frozen by itself, by (what was done, node id)."""
+        self._timeouts = timeouts
+        self._cleanup = AsyncExitStack()
 
-    async def _open(self, cleanup, timeouts):
-        async def proxy(port):
-            return await cleanup.enter_async_context(aclosing(await Proxy().open(HOST, port)))
+    async def __aenter__(self):
+        try:
+            await self._open()
+        except BaseException:
+            await self._cleanup.aclose()
+            raise
+        return self
 
-        # A Kafka client goes wherever the broker says that it is, so each proxy needs a listener that advertises it.
-        listeners, advertised = {"CLIENT": self.kafka.port}, {"CLIENT": self.kafka.port}
-        for role in self.roles:
-            role.database = await proxy(self.postgres.port)
-            if role.kind != "worker":
-                listeners[role.listener] = free_port()
-                role.kafka = await proxy(listeners[role.listener])
-                advertised[role.listener] = role.kafka.port
-        self.kafka.config |= _listener_config(listeners | {"CONTROLLER": self.kafka.controller_port}, advertised)
+    async def __aexit__(self, *_):
+        await self._cleanup.aclose()
 
-        for server in (self.kafka, self.postgres):
-            cleanup.push_async_callback(asyncio.to_thread, server.kill)
-        await asyncio.gather(asyncio.to_thread(self.kafka.start), self._open_database(cleanup, timeouts))
+    async def _open(self):
+        await self._link_kafka()
+        for server in (self.brokers, self.postgres):
+            self._cleanup.push_async_callback(asyncio.to_thread, server.kill)
+        await asyncio.gather(asyncio.to_thread(self.brokers.start), self._open_database())
         await topics.ensure(self.settings)
-
-        inherited = {name: value for name, value in os.environ.items() if not name.startswith("FIREDAMP_")}
         for role in self.roles:
-            given = timeouts | {"database_url": role.database.instead_of(self.postgres.url)}
-            given["port" if role is self.api else "health_port"] = role.port
-            if role.kafka:
-                given["kafka_bootstrap"] = f"{HOST}:{role.kafka.port}"
-            role.env = inherited | {f"FIREDAMP_{name.upper()}": str(value) for name, value in given.items()}
-            cleanup.push_async_callback(role.kill)
+            self._cleanup.push_async_callback(role.kill)
+        await self.start(self._first_roles())
 
-    async def _open_database(self, cleanup, timeouts):
-        await asyncio.to_thread(self.postgres.start)
-        self.settings = Settings(database_url=self.postgres.url, kafka_bootstrap=self.kafka.bootstrap)
-        self.limits = self.settings.model_copy(update=timeouts)
-        await migrate.upgrade(self.settings)
+    def _first_roles(self):
+        return self.roles
+
+    async def _proxy(self):
+        return await self._cleanup.enter_async_context(aclosing(Proxy()))
+
+    async def _link_kafka(self):
+        """A Kafka client goes wherever a broker says that it is, so each proxy needs listeners that advertise it."""
+        clients = [role for role in self.roles if role.kind != "worker"]
+        bootstraps = {role: [] for role in clients}
+        for role in clients:
+            role.kafka = await self._proxy()
+        taken = {role.port for role in self.roles} | {self.postgres.port}
+        taken |= {port for broker in self.brokers for port in (broker.port, broker.controller_port)}
+        for broker in self.brokers:
+            listening = {"CLIENT": broker.port, "CONTROLLER": broker.controller_port}
+            advertised = {"CLIENT": broker.port}
+            for role in clients:
+                listener = _listener(role)
+                listening[listener] = _another_port(taken)
+                advertised[listener] = await role.kafka.forward(HOST, listening[listener])
+                bootstraps[role].append(f"{HOST}:{advertised[listener]}")
+            broker.config |= _listener_config(listening, advertised)
+        for role, addresses in bootstraps.items():
+            role.settings["kafka_bootstrap"] = ",".join(addresses)
+
+    async def _open_database(self):
+        self.url = await self._new_database()
+        self.settings = Settings(database_url=self.url, kafka_bootstrap=self.brokers.bootstrap)
+        self.limits = self.settings.model_copy(update=self._timeouts)
         self.database = Database(self.settings)
         self.lag = Lag(self.settings, self.database)
         for client in (self.database, self.lag):
-            cleanup.push_async_callback(client.close)
-        async with self.database.transaction() as conn:
-            _, key = await keys.create(conn, "faults", ["admin"], None, "faults")
+            self._cleanup.push_async_callback(client.close)
+        for role in self.roles:
+            role.settings |= self._timeouts | {"database_url": await self._link_database(role)}
         client = httpx.AsyncClient(
             base_url=self.api.url,
-            headers={"Authorization": f"Bearer {key}"},
+            headers={"Authorization": f"Bearer {await self._install()}"},
             timeout=TIMEOUT_S,
             verify=False,
             trust_env=False,
         )
-        self.client = await cleanup.enter_async_context(client)
+        self.client = await self._cleanup.enter_async_context(client)
+
+    async def _new_database(self):
+        await asyncio.to_thread(self.postgres.start)
+        return self.postgres.url
+
+    async def _link_database(self, role):
+        role.database = await self._proxy()
+        await role.database.open(HOST, self.postgres.port)
+        return role.database.instead_of(self.url)
+
+    async def _install(self):
+        """Make the tables, and return an admin's key."""
+        await migrate.upgrade(self.settings)
+        async with self.database.transaction() as conn:
+            _, key = await keys.create(conn, "faults", ["admin"], None, "faults")
+        return key
+
+    async def start(self, roles):
+        for role in roles:
+            await role.start()
+        for role in roles:
+            await self.answers(role, 200)
+
+    def serving(self):
+        """The APIs to which a load balancer would send a request."""
+        return [self.api]
 
     @asynccontextmanager
     async def connection(self):
-        connection = await asyncpg.connect(self.postgres.url)
+        connection = await asyncpg.connect(self.url)
         try:
             yield connection
         finally:
@@ -157,23 +171,32 @@ class Cluster:
             return [await connection.fetch(statement) for statement in statements][-1]
 
     async def add_site(self, document):
-        async with self.database.transaction() as conn:
-            await sites.save(conn, document, "faults")
+        reply = await self.client.put(f"{self.serving()[0].url}/v1/sites/{document['id']}", json=document)
+        reply.raise_for_status()
 
     def second_broker(self):
-        """Not yet started. Clients reach it without a proxy."""
-        broker = Kafka(self.folder / "second")
-        ports = {role.listener: free_port() for role in self.roles if role.kafka} | {"CLIENT": broker.port}
-        broker.config = _listener_config(ports, ports) | {
-            "process.roles": "broker",
-            "node.id": 2,
-            "controller.quorum.voters": f"1@{HOST}:{self.kafka.controller_port}",
-        }
-        # All that formatting would write for a broker, without starting Java for it.
-        cluster_id = re.search(r"cluster\.id=.*", (self.kafka.data / "log/meta.properties").read_text())[0]
-        (broker.data / "log").mkdir(parents=True)
-        (broker.data / "log/meta.properties").write_text(f"version=1\nnode.id=2\n{cluster_id}\n")
+        """For a cluster that has one; not yet started. It is no controller, and clients reach it without a proxy."""
+        first = self.brokers[1]
+        config = {"process.roles": "broker", "controller.quorum.voters": first.config["controller.quorum.voters"]}
+        broker = Broker(self.folder, 2, config)
+        taken = {broker.port}
+        ports = {_listener(role): _another_port(taken) for role in self.roles if role.kafka} | {"CLIENT": broker.port}
+        broker.config |= _listener_config(ports, ports)
+        broker.join(first)
         return broker
+
+    async def brokers_whole(self):
+        """Wait until every replica is in sync, and every broker leads the partitions that are meant for it."""
+
+        def whole(partition):
+            replicas = partition["replicas"]
+            return len(partition["isr"]) == len(replicas) and partition["leader"] == replicas[0]
+
+        async def probe():
+            with suppress(KafkaError):
+                return all(map(whole, await self.brokers.partitions()))
+
+        await self.until("the brokers are in sync", probe)
 
     async def status(self, role, path="/readyz"):
         """None if nothing answers."""
@@ -215,6 +238,18 @@ class Cluster:
         await self.until(f"{role.name} does some work", probe)
 
 
+def _listener(role):
+    return role.name.upper().replace("-", "")
+
+
+def _another_port(taken):
+    """A port looks free until its server has started."""
+    while (port := free_port()) in taken:
+        pass
+    taken.add(port)
+    return port
+
+
 def _listener_config(listening, advertised):
     """A broker's settings for two dicts of ports by listener."""
 
@@ -226,21 +261,6 @@ def _listener_config(listening, advertised):
         "advertised.listeners": addresses(advertised),
         "listener.security.protocol.map": ",".join(f"{name}:PLAINTEXT" for name in {*listening, "CONTROLLER"}),
     }
-
-
-@asynccontextmanager
-async def running(folder, timeouts=SHORT_TIMEOUTS, mutation=None):
-    """A Cluster with every role ready. `cluster.limits` holds the roles' timeouts."""
-    cluster = Cluster(folder)
-    async with AsyncExitStack() as cleanup:
-        await cluster._open(cleanup, timeouts)
-        if mutation:
-            mutate(cluster, mutation)
-        for role in cluster.roles:
-            await role.start()
-        for role in cluster.roles:
-            await cluster.answers(role, 200)
-        yield cluster
 
 
 def mutate(cluster, name):

@@ -28,7 +28,9 @@ class Fault(NamedTuple):
 
 FAULTS = {}
 LONG_OUTAGE = "hold-database-down"
+BROKER_FAULTS = "kill-broker", "freeze-broker"
 _ALL = "api consumers workers database kafka"
+_INGESTION = "api consumers database kafka"
 
 
 def fault(needs):
@@ -39,11 +41,11 @@ def fault(needs):
     return register
 
 
-async def inject(cluster, names, seed, outage_s=None):
+async def inject(cluster, load, names, seed, outage_s=None):
     """Run these faults at once."""
     faults = {name: fault.run for name, fault in FAULTS.items()}
     faults[LONG_OUTAGE] = partial(kill_postgres, down_s=outage_s)
-    await asyncio.gather(*(faults[name](cluster, random.Random(f"{seed} {name}")) for name in names))
+    await asyncio.gather(*(faults[name](cluster, load, random.Random(f"{seed} {name}")) for name in names))
 
 
 async def _crash(roles, chance):
@@ -54,17 +56,17 @@ async def _crash(roles, chance):
 
 
 @fault("api")
-async def kill_api(cluster, chance):
+async def kill_api(cluster, load, chance):
     await _crash([cluster.api], chance)
 
 
 @fault("consumers")
-async def kill_consumer(cluster, chance):
+async def kill_consumer(cluster, load, chance):
     await _crash([chance.choice(cluster.consumers)], chance)
 
 
 @fault("workers")
-async def kill_worker(cluster, chance):
+async def kill_worker(cluster, load, chance):
     await _crash([chance.choice(cluster.workers)], chance)
 
 
@@ -80,19 +82,19 @@ async def _caught_writing(cluster, table):
 
 
 @fault(_ALL)
-async def kill_consumers_in_mid_write(cluster, chance):
+async def kill_consumers_in_mid_write(cluster, load, chance):
     async with _caught_writing(cluster, "readings"):
-        await _crash(cluster.consumers, chance)
+        await _crash([role for role in cluster.consumers if role.wanted], chance)
 
 
 @fault(_ALL)
-async def kill_workers_in_mid_pass(cluster, chance):
+async def kill_workers_in_mid_pass(cluster, load, chance):
     async with _caught_writing(cluster, "rollup_state"):
         await _crash(cluster.workers, chance)
 
 
 @fault("api consumers workers")
-async def terminate_roles(cluster, chance):
+async def terminate_roles(cluster, load, chance):
     """As in a rolling update. Each must leave by itself, with status 0, even if a server is away."""
     roles = [cluster.api, chance.choice(cluster.consumers), chance.choice(cluster.workers)]
     for role, status in zip(roles, await asyncio.gather(*(role.terminate() for role in roles)), strict=True):
@@ -102,15 +104,41 @@ async def terminate_roles(cluster, chance):
 
 
 @fault("kafka api")
-async def kill_kafka(cluster, chance):
-    """Meanwhile a post gets a prompt 503 with Retry-After."""
-    await asyncio.to_thread(cluster.kafka.kill)
+async def kill_kafka(cluster, load, chance):
+    """All three brokers. Meanwhile a post gets a prompt 503 with Retry-After."""
+    await asyncio.to_thread(cluster.brokers.kill)
     began = time.monotonic()
     reply = await cluster.client.post(f"/v1/sites/{UNAUDITED}/readings", json=pipeline.message(UNAUDITED, 0, FT=1))
     taken_s = time.monotonic() - began
     if reply.status_code != 503 or "Retry-After" not in reply.headers or taken_s > PROMPT_S:
         raise Failure(f"without Kafka a post got {reply.status_code} {dict(reply.headers)} after {taken_s:.1f} s")
-    await asyncio.to_thread(cluster.kafka.start)
+    await asyncio.to_thread(cluster.brokers.start)
+
+
+async def _next_broker(cluster, deed):
+    """Each takes its turn, and not before it leads its share of the partitions again."""
+    await cluster.brokers_whole()
+    broker = min(cluster.brokers, key=lambda broker: cluster.struck[deed, broker.node_id])
+    cluster.struck[deed, broker.node_id] += 1
+    return broker
+
+
+@fault(_INGESTION)
+async def kill_broker(cluster, load, chance):
+    """Posts and storage must go on before it comes back."""
+    broker = await _next_broker(cluster, "killed")
+    await asyncio.to_thread(broker.kill)
+    await load.stored_from_now()
+    await asyncio.to_thread(broker.start)
+
+
+@fault(_INGESTION)
+async def freeze_broker(cluster, load, chance):
+    """The same, but no connection is refused or reset, and the broker wakes believing that it still leads."""
+    broker = await _next_broker(cluster, "frozen")
+    broker.freeze()
+    await load.stored_from_now()
+    broker.thaw()
 
 
 async def _next_state(lines):
@@ -121,7 +149,7 @@ async def _next_state(lines):
 
 
 @fault("database api")
-async def kill_postgres(cluster, chance, down_s=None):
+async def kill_postgres(cluster, load, chance, down_s=None):
     """A live stream that was open goes on afterwards, with the readings that came meanwhile."""
 
     async def opened():
@@ -147,7 +175,7 @@ async def kill_postgres(cluster, chance, down_s=None):
 
 
 @fault("consumers")
-async def freeze_consumer(cluster, chance):
+async def freeze_consumer(cluster, load, chance):
     """Its partitions go to the other, and it wakes with records and offsets that are no longer its own."""
     role = chance.choice(cluster.consumers)
     role.signal(signal.SIGSTOP)
@@ -156,8 +184,9 @@ async def freeze_consumer(cluster, chance):
 
 
 @fault("kafka")
-async def add_topics(cluster, chance):
+async def add_topics(cluster, load, chance):
     """Each new topic makes the group rebalance."""
+    await cluster.brokers_whole()
     for _ in range(2):
         await topics.ensure(cluster.settings, f"new-{chance.getrandbits(32):08x}")
         await asyncio.sleep(cluster.limits.kafka_discovery_s * chance.uniform(0.5, 1))
@@ -188,12 +217,12 @@ async def _stall(cluster, chance, server, timeout_s):
 
 
 @fault("database consumers api")
-async def stall_database(cluster, chance):
+async def stall_database(cluster, load, chance):
     await _stall(cluster, chance, "database", cluster.limits.database_timeout_s)
 
 
 @fault("kafka consumers")
-async def stall_kafka(cluster, chance):
+async def stall_kafka(cluster, load, chance):
     await _stall(cluster, chance, "kafka", cluster.limits.kafka_session_timeout_s)
 
 
@@ -204,7 +233,7 @@ async def _refuse(cluster, chance, begin, end):
 
 
 @fault("database")
-async def make_database_read_only(cluster, chance):
+async def make_database_read_only(cluster, load, chance):
     setting, reload = "default_transaction_read_only", "SELECT pg_reload_conf()"
     await _refuse(
         cluster, chance, [f"ALTER SYSTEM SET {setting} = on", reload], [f"ALTER SYSTEM RESET {setting}", reload]
@@ -218,7 +247,7 @@ BEGIN RAISE EXCEPTION 'could not extend file: No space left on device' USING ERR
 
 
 @fault("database")
-async def fail_commits(cluster, chance):
+async def fail_commits(cluster, load, chance):
     """A full disk's error, at the last moment: every statement of the consumer and the worker passes, but COMMIT."""
     trigger = """CREATE CONSTRAINT TRIGGER full_disk AFTER INSERT OR DELETE ON stale
                  INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION full_disk()"""

@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from contextlib import AsyncExitStack, aclosing, asynccontextmanager, suppress
 from datetime import UTC, datetime, timedelta
-from itertools import count
+from itertools import count, islice
 
 import httpx
 import orjson
@@ -18,6 +18,8 @@ from tests import pipeline
 TICK_S = 0.25
 MESSAGES_PER_TICK = 2
 SLOT_S = 300
+_SOME_READINGS_S = 2
+_DAY_S = 86_400
 _MOST_AT_ONCE = 200
 
 UNAUDITED = "probe"
@@ -26,6 +28,14 @@ UNAUDITED = "probe"
 # The reporting period then holds every reading, so the worker's running total depends on them all.
 ENDED = datetime.now(UTC).date() - timedelta(days=1)
 COMMENCED = ENDED - timedelta(days=360)
+
+
+_WAITS = """
+SELECT count(*) AS stored, coalesce(max(extract(epoch FROM received)::float8 - offered_at), 0) AS longest_s
+FROM unnest($1::text[], $2::text[], $3::int8[], $4::float8[]) AS offered (site, tag, time_s, offered_at)
+JOIN channels USING (site, tag)
+JOIN readings ON channel = channels.id AND time = to_timestamp(time_s)
+"""
 
 
 def document(site):
@@ -55,6 +65,12 @@ def history(chance):
     raise RuntimeError("the run has outlasted a year of readings")
 
 
+def _readings(message):
+    if isinstance(message["time"], str):
+        return {}
+    return {(tag, message["time"]): value for tag, value in message["values"].items() if value is not None}
+
+
 class Gateway:
     """Of its messages a tenth come late, a tenth twice, and a few first without values. Some are not readings."""
 
@@ -62,6 +78,8 @@ class Gateway:
         self.cluster, self.site = cluster, site
         self.readings = {}
         """The acknowledged values, by (tag, time)."""
+        self.offered = {}
+        """When each reading was first ready to be sent, in seconds since 1970, by (tag, time)."""
         self.garbage = set()
         self.statement = None
         """What `firedamp calc` made of them in the last audit."""
@@ -86,6 +104,14 @@ class Gateway:
         if self._held and chance.random() < 0.4:
             self._queue(self._held.pop(chance.randrange(len(self._held))))
 
+    def backlog(self, days):
+        """Take the next days' messages out of their turn, for `upload`."""
+        return [{"site": self.site} | message for message in islice(self._history, days * _DAY_S // SLOT_S)]
+
+    def upload(self, messages):
+        for message in messages:
+            self._queue(message)
+
     def release(self):
         """Send all that was held back to come late."""
         while self._held:
@@ -94,6 +120,8 @@ class Gateway:
     def _queue(self, message):
         self._outbox.append(message)
         self._queued += 1
+        for key in _readings(message):
+            self.offered.setdefault(key, time.time())
 
     async def forward(self):
         while True:
@@ -107,9 +135,7 @@ class Gateway:
     def _acknowledged(self, message):
         if isinstance(message["time"], str):
             self.garbage.add(message["time"])
-        else:
-            values = message["values"]
-            self.readings |= {(tag, message["time"]): value for tag, value in values.items() if value is not None}
+        self.readings |= _readings(message)
 
     async def caught_up(self):
         """Wait until all that is queued now has been acknowledged."""
@@ -135,9 +161,10 @@ class HttpGateway(Gateway):
         self.slowest_refusal_s = 0.0
 
     async def send(self, messages):
+        api = random.choice(self.cluster.serving())
         began = time.monotonic()
         try:
-            reply = await self.cluster.client.post(f"/v1/sites/{self.site}/readings", json=messages)
+            reply = await self.cluster.client.post(f"{api.url}/v1/sites/{self.site}/readings", json=messages)
         except httpx.TransportError as error:
             self.replies["timed out" if isinstance(error, httpx.TimeoutException) else "no connection"] += 1
             return False
@@ -155,7 +182,7 @@ class KafkaGateway(Gateway):
         super().__init__(cluster, site, seed)
         self._topic = topic
         self._link = topics.Link(
-            cluster.limits, lambda: AIOKafkaProducer(bootstrap_servers=cluster.kafka.bootstrap, acks="all")
+            cluster.limits, lambda: AIOKafkaProducer(bootstrap_servers=cluster.brokers.bootstrap, acks="all")
         )
 
     async def send(self, messages):
@@ -174,6 +201,7 @@ class Load:
     """Two sites that post, one that sends to the shared topic, and one with a topic of its own."""
 
     def __init__(self, cluster, seed):
+        self._cluster = cluster
         topic = cluster.settings.kafka_topic
         self.posting = [HttpGateway(cluster, site, seed) for site in ("posts-1", "posts-2")]
         self.gateways = [
@@ -190,8 +218,35 @@ class Load:
                 gateway.tick()
 
     async def caught_up(self):
-        for gateway in self.gateways:
-            await gateway.caught_up()
+        await asyncio.gather(*(gateway.caught_up() for gateway in self.gateways))
+
+    def replies(self):
+        """How many posts got each answer so far."""
+        return sum((gateway.replies for gateway in self.posting), Counter())
+
+    async def stored_from_now(self):
+        """Wait until each site has measured some more readings, and they are acknowledged and stored."""
+        now = time.time()
+        await asyncio.sleep(_SOME_READINGS_S)
+        await self.stored_since(now)
+
+    async def stored_since(self, moment):
+        """Wait until all that was offered between that moment and now is stored, and return the longest wait of it."""
+        offered = [
+            (gateway.site, tag, time_s, offered_at)
+            for gateway in self.gateways
+            for (tag, time_s), offered_at in gateway.offered.items()
+            if offered_at >= moment
+        ]
+        columns = [[reading[column] for reading in offered] for column in range(4)]
+        await self.caught_up()
+        async with self._cluster.connection() as connection:
+
+            async def probe():
+                found = await connection.fetchrow(_WAITS, *columns)
+                return found["stored"] == len(offered) and found
+
+            return (await self._cluster.until("what the gateways sent is stored", probe))["longest_s"]
 
     @asynccontextmanager
     async def at_rest(self):

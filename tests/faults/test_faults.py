@@ -1,7 +1,9 @@
-"""The short run: each kind of fault once, on one installation. The tests go in order, and the last one spoils it."""
+"""The short run: each kind of fault once, on one installation. The tests go in order, and the last ones spoil it.
+
+It has one broker, to save time. tests/ingest/test_replicated.py freezes and kills one of three.
+"""
 
 import asyncio
-import os
 import shutil
 import signal
 import time
@@ -15,8 +17,8 @@ from aiokafka.errors import KafkaError
 
 from tests import pipeline
 from tests.faults.audit import audit, recovered
-from tests.faults.cluster import mutate, running
-from tests.faults.faults import FAULTS, inject
+from tests.faults.cluster import Cluster, mutate
+from tests.faults.faults import BROKER_FAULTS, FAULTS, inject
 from tests.faults.load import document, sending
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
@@ -36,12 +38,9 @@ ROUNDS = [
 
 @pytest_asyncio.fixture(scope="module", loop_scope="module")
 async def cluster(tmp_path_factory):
-    with pytest.MonkeyPatch.context() as patch:
-        # These brokers live for a minute, and Java's optimising compiler would cost more than it saves.
-        patch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1", prepend=" ")
-        async with running(tmp_path_factory.mktemp("faults")) as cluster:
-            yield cluster
-    for server in (cluster.kafka, cluster.postgres):  # the logs stay
+    async with Cluster(tmp_path_factory.mktemp("faults"), replicated=False) as cluster:
+        yield cluster
+    for server in (*cluster.brokers, cluster.postgres):  # the logs stay
         shutil.rmtree(server.data)
 
 
@@ -63,12 +62,12 @@ async def send_one(cluster, site, minute):
 
 
 async def test_the_rounds_hold_every_kind_of_fault():
-    assert sorted(" + ".join(ROUNDS).split(" + ")) == sorted(FAULTS)
+    assert sorted(" + ".join(ROUNDS).split(" + ")) == sorted(FAULTS.keys() - set(BROKER_FAULTS))
 
 
 @pytest.mark.parametrize("faults", ROUNDS)
 async def test_every_role_recovers_by_itself(cluster, load, faults):
-    await inject(cluster, faults.split(" + "), SEED)
+    await inject(cluster, load, faults.split(" + "), SEED)
     await recovered(cluster, load)
 
 
@@ -80,7 +79,7 @@ async def test_data_that_kafka_expired_unread_raises_an_alert(cluster, load):
     try:
         await create_topic(cluster, "expiring", broker=1, config={"retention.ms": "1"})
         await send_one(cluster, "expiring", 0)
-        async with AIOKafkaConsumer(bootstrap_servers=cluster.kafka.bootstrap) as observer:
+        async with AIOKafkaConsumer(bootstrap_servers=cluster.brokers.bootstrap) as observer:
 
             async def expired():
                 with suppress(KafkaError):
@@ -123,7 +122,7 @@ async def test_a_partition_without_a_leader_does_not_hold_up_the_others(cluster,
     async def all_moved_on():
         return all(offset > before[partition] for partition, offset in (await offsets()).items())
 
-    os.kill(second_broker.process.pid, signal.SIGSTOP)
+    second_broker.freeze()
     try:
         await leaving.terminate()  # so that the other must take up every partition anew
         await cluster.until("the consumer reports the partition", lambda: leaderless(1))
@@ -132,10 +131,9 @@ async def test_a_partition_without_a_leader_does_not_hold_up_the_others(cluster,
         await asyncio.sleep(1)
         assert staying.kafka.passed - passed < 300 * (time.monotonic() - began), "it asks for a leader without pause"
     finally:
-        os.kill(second_broker.process.pid, signal.SIGCONT)
+        second_broker.thaw()
     await cluster.until("the partition has a leader again", lambda: leaderless(0))
     await send_one(cluster, "far", 1)
-    await leaving.start()
     await recovered(cluster, load)
     assert len(await cluster.sql("SELECT time FROM readings JOIN channels ON id = channel WHERE site = 'far'")) == 2
 
@@ -148,11 +146,10 @@ async def test_each_reading_is_stored_once_and_the_totals_equal_calc(cluster, lo
 
 async def test_the_audit_fails_when_offsets_are_committed_early(cluster, load):
     mutate(cluster, "early-commit")
-    await asyncio.gather(*(role.terminate() for role in cluster.consumers))
-    for role in cluster.consumers:
-        await role.start()
+    await asyncio.gather(*(role.terminate() for role in cluster.consumers if role.wanted))
+    await cluster.consumers[0].start()
     await recovered(cluster, load)
-    await inject(cluster, ["kill-consumers-in-mid-write"], SEED)
+    await inject(cluster, load, ["kill-consumers-in-mid-write"], SEED)
     found = "\n".join(await audit(cluster, load))
     assert "acknowledged readings lost" in found
     assert "differs from calc" in found
