@@ -29,7 +29,8 @@ def describe_gaps(ledger: Ledger, period: Period, gaps: Iterable[Gap], signals: 
     for gap in gaps:
         start = parse_instant(gap.start, period.zone)
         end = start + round(gap.hours * HOUR)
-        inside = intersect([(start, end)], [(period.start, period.end)]) or [(start, end)]
+        first, last = max(start, period.start), min(end, period.end)
+        inside = [(first, last) if first < last else (start, end)]
         hours = {cause: _hours(intersect(inside, spans)) for cause, spans in flaws.get(gap.tag, {}).items()}
         hours["no-reading"] = round(_hours(inside) - sum(hours.values()), 9)
         gap.causes = {cause: time for cause, time in sorted(hours.items()) if time > 0}

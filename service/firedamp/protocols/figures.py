@@ -80,6 +80,8 @@ def figure_rows(
     for figure in figures:
         columns = owners.setdefault(figure.stream, {**labels, owner_key: [figure.stream] * len(ledger)})
         values = figure_values(figure, ledger)
-        columns[figure.key] = np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
+        cells = columns[figure.key] = values.tolist()
+        for row in np.isnan(values).nonzero()[0].tolist():
+            cells[row] = None
     tables = [[dict(zip(c, row, strict=True)) for row in zip(*c.values(), strict=True)] for c in owners.values()]
     return [row for rows in zip(*tables, strict=True) for row in rows]

@@ -127,4 +127,9 @@ class Period:
 
     def stamp(self, instant: int) -> str:
         """An instant as local ISO 8601 with its offset."""
-        return to_datetime(instant, self.zone).isoformat()
+        return _stamp(instant, self.zone)
+
+
+@lru_cache(maxsize=1024)  # most findings have the period's own ends
+def _stamp(instant: int, zone: ZoneInfo) -> str:
+    return to_datetime(instant, zone).isoformat()

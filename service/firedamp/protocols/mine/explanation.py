@@ -1,6 +1,7 @@
 """What a mine's statement says beside its figures: gaps, losses and closing balances."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 from firedamp.protocols.common.explain import name_gaps
@@ -68,6 +69,7 @@ def _stream_losses(result: MineResult, traced: list[TracedGap]) -> list[Loss]:
     site = sheet.site
     limit_binds = result.cap is not None and result.cap.value <= result.terms["MM_E"].value
 
+    @cache
     def worth(name: str) -> float:
         if limit_binds:
             return 0.0

@@ -35,6 +35,12 @@ _LIMITS = ("limit", "AMM_DC", "headroom")
 
 def uncredited(sheet: Worksheet, line: Line) -> list[Range]:
     """When a stream's gas flowed without being credited, or nothing shows whether any flowed."""
+    if line.name not in sheet.uncredited:
+        sheet.uncredited[line.name] = _uncredited(sheet, line)
+    return sheet.uncredited[line.name]
+
+
+def _uncredited(sheet: Worksheet, line: Line) -> list[Range]:
     period = sheet.period
     stretches = [(span.start, span.end) for span in sheet.terms.daily.spans("loss") if span.owner == line.name]
     cadence = sheet.site.channels[line.stream.flow].cadence or HOUR

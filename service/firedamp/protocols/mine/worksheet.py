@@ -13,6 +13,7 @@ from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.grid import Period
 from firedamp.quantify.lazy import cached_property
 from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.ranges import Range
 
 B = TypeVar("B", bound=Balance)
 
@@ -52,6 +53,8 @@ class Worksheet(worksheet.Worksheet[MineSite]):
         """By stream: the gas that enters the baseline now."""
         self.held_over: dict[str, Gas] = {}
         """By stream: the gas that still waits for mining at the period's end."""
+        self.uncredited: dict[str, list[Range]] = {}
+        """By stream: what `lost_gas.uncredited` has found."""
 
     def cite(self, where: str) -> str:
         return self.site.cite(where)

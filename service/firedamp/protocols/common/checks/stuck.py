@@ -59,6 +59,7 @@ def sensor_stuck(review: Review[Any, Any]) -> Iterator[Fault]:
             if not possible.any():
                 continue
             suspect = suspects[:, number] & (share_flowing(review, tag, history.days) > 0)
+            possible &= ~_steady_only_at_rest(history, tag, role, possible & suspect)
             for hours in history.hours(suspect, _NEIGHBOURHOOD, including=possible):
                 for span, message in _stuck_in(review, tag, role, hours):
                     found[tag].append(span)
@@ -75,7 +76,7 @@ def _suspect_days(history: History) -> Mask:
 
 
 def _could_hold_a_run(history: History, tag: str) -> Mask:
-    """The days that, with the day after, have enough repeats for a run that counts. Other hours need not be read.
+    """The days that have repeats for half of a run that counts, and with a day beside them for all of it.
 
     Each slot of a run repeats the one before, but for its first and those that follow a missing one.
     """
@@ -83,9 +84,22 @@ def _could_hold_a_run(history: History, tag: str) -> Mask:
     channel = history.review.site.channels[tag]
     missing = days[f"{tag}:due_hours"] - days[f"{tag}:valid_hours"]
     hours = days[f"{tag}:repeat_hours"] + missing * channel.slowest / (channel.cadence or HOUR)
-    hours[:-1] += hours[1:].copy()
-    first_slots = 2 * channel.slowest / HOUR  # one more for the slot that a change of the clocks cuts short
-    return hours + first_slots >= _STUCK["hours"]
+    beside = np.zeros(len(days))
+    beside[1:] = hours[:-1]
+    beside[:-1] = np.maximum(beside[:-1], hours[1:])
+    hours += 2 * channel.slowest / HOUR  # the first slot, and one that a change of the clocks cuts short
+    return (hours >= _STUCK["hours"] / 2) & (hours + beside >= _STUCK["hours"])
+
+
+def _steady_only_at_rest(history: History, tag: str, role: Role, among: Mask) -> Mask:
+    """A stop repeats too. These days' own hours show that nothing else did, so the days around need not be read."""
+    days = history.days
+    at_rest = _at_rest(history.review, tag, role)
+    cleared = np.zeros(len(days), bool)
+    for hours in history.hours(among & (days[f"{tag}:lowest"] <= at_rest)):
+        if len(hours) and not (_flat(hours, tag) & (hours[f"{tag}:highest"] > at_rest)).any():
+            cleared |= (days.starts >= hours.starts[0]) & (days.starts <= hours.starts[-1])
+    return cleared
 
 
 def _left_by_exclusions(review: Review[Any, Any], tag: str, role: Role, found: list[Range]) -> Iterator[Fault]:

@@ -92,8 +92,10 @@ def _dominate(history: History, tag: str, fills: list[Fill]) -> Mask:
         if np.count_nonzero(counted) < rule["gaps"]:
             continue
         gaps = np.bincount(day[counted], minlength=len(days)).astype(np.float64)
-        filled = np.bincount(day[counted], hours[counted], len(days)).astype(np.float64)
         chronic = _around(gaps, rule["days"]) >= rule["gaps"]
+        if not chronic[day].any():
+            continue
+        filled = np.bincount(day[counted], hours[counted], len(days)).astype(np.float64)
         chronic &= _around(filled, rule["days"]) > rule["share"] * _around(time, rule["days"])
         held |= chronic[day]
     return held

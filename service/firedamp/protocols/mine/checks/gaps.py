@@ -17,6 +17,10 @@ MineReview = Review[MineSite, MineResult]
 
 def _gaps(review: MineReview) -> list[TracedGap]:
     """The gaps of the channels that may be substituted."""
+    return review.remembered("gaps", lambda: _traced(review))
+
+
+def _traced(review: MineReview) -> list[TracedGap]:
     result = review.result
     tags = [tag for tag, role in review.site.roles.items() if role not in ("signal", "cooling")]
     gaps = trace_gaps(review.evidence, result.terms.daily, result.period, tags, TIERS)
@@ -66,8 +70,10 @@ def gap_partly_corroborated(review: MineReview) -> Iterator[Fault]:
     daily = review.result.terms.daily
     used = substituted_time(daily)
     lost: dict[str, list[Range]] = {}
+    losses = daily.spans("loss")
     for tag in list(used):
-        lost[tag] = merge((s.start, s.end) for s in daily.spans("loss") if s.owner in review.uses[tag].streams)
+        streams = review.uses[tag].streams
+        lost[tag] = merge((span.start, span.end) for span in losses if span.owner in streams)
     for gap in _gaps(review):
         if overlaps(used[gap.tag], gap.start, gap.end) and overlaps(lost[gap.tag], gap.start, gap.end):
             message = (
