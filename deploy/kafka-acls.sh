@@ -18,9 +18,11 @@ allow() {
 
 case $kind in
 service)
-    allow --topic "$topic" --operation Create --operation Write --operation Read "$@"
-    allow --topic "$topic." --resource-pattern-type prefixed --operation Read "$@"
+    allow --topic "$topic" --operation Create --operation Write --operation Read --operation DescribeConfigs "$@"
+    allow --topic "$topic." --resource-pattern-type prefixed --operation Read --operation DescribeConfigs "$@"
     allow --group "$group" --operation Read "$@"
+    # To give a new topic no less than the cluster's default replication.
+    allow --cluster --operation DescribeConfigs "$@"
     ;;
 gateway)
     site=${1:?name the site}

@@ -1,10 +1,12 @@
-"""The roles on servers that insist on TLS, with SASL/SCRAM and the ACLs of deploy/kafka-acls.sh in Kafka."""
+"""The roles on servers that insist on TLS, with SCRAM, OAuth and the ACLs of deploy/kafka-acls.sh in Kafka."""
 
+import asyncio
 import json
 import os
 import shutil
 import ssl
 import subprocess
+import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -15,6 +17,7 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.errors import TopicAuthorizationFailedError
 from cryptography.hazmat.primitives import serialization
 
+from firedamp.ingest import durability, topics
 from firedamp.ingest.producer import KafkaUnavailable, Producer
 from firedamp.local.binaries import kafka_class_path
 from firedamp.local.kafka import Kafka
@@ -22,12 +25,15 @@ from firedamp.local.ports import HOST
 from firedamp.local.postgres import Postgres
 from firedamp.settings import Settings
 from firedamp.store.migrate import upgrade
+from tests import pipeline
 from tests.deploy import flare
+from tests.oauth import TokenEndpoint, unsigned_token
 from tests.servers import execute, wait_for
 from tests.up import eventually, up
 
 ACLS = Path(__file__).parents[2] / "deploy" / "kafka-acls.sh"
 LOGIN = 'org.apache.kafka.common.security.scram.ScramLoginModule required username="admin" password="admin-secret";'
+UNSIGNED_TOKENS = 'org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required unsecuredLoginStringClaim_sub="broker";'
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +73,9 @@ def kafka(folder):
     trust = {"ssl.truststore.type": "PEM", "ssl.truststore.location": folder / "ca.pem"}
     config = {
         "listener.security.protocol.map": "CLIENT:SASL_SSL,CONTROLLER:PLAINTEXT",
-        "sasl.enabled.mechanisms": "SCRAM-SHA-512",
+        "sasl.enabled.mechanisms": "SCRAM-SHA-512,OAUTHBEARER",
+        "listener.name.client.oauthbearer.sasl.jaas.config": UNSIGNED_TOKENS,
+        "listener.name.client.oauthbearer.connections.max.reauth.ms": 600_000,  # so connections end with their tokens
         "sasl.mechanism.inter.broker.protocol": "SCRAM-SHA-512",
         "listener.name.client.scram-sha-512.sasl.jaas.config": LOGIN,
         "ssl.keystore.type": "PEM",
@@ -91,6 +99,17 @@ def kafka(folder):
         options = ["--bootstrap-server", server.bootstrap, "--command-config", folder / "admin.properties"]
         for grant in (["service", "service"], ["gateway", "north", "north"]):
             subprocess.run([ACLS, *grant, *options], env=os.environ | {"KAFKA_HOME": str(folder)}, check=True)
+        untrusted = [
+            "--allow-principal",
+            "User:untrusted",
+            "--topic",
+            "untrusted",
+            "--operation",
+            "Create",
+            "--operation",
+            "Write",
+        ]
+        subprocess.run([tool, "--add", *untrusted, *options], check=True)
         wait_for(create_site_topics(login("admin", server.bootstrap, folder)))
         yield {
             "kafka_bootstrap": server.bootstrap,
@@ -148,6 +167,11 @@ def test_a_posted_reading_reaches_the_total_and_no_password_reaches_the_logs(ser
     assert not any("service-secret" in log.read_text() for log in service.logs.iterdir())
 
 
+async def test_the_service_may_check_each_of_its_topics(service, kafka):
+    report = await durability.check(Settings(**kafka))
+    assert (len(report.topics), report.unchecked) == (3, [])
+
+
 def test_a_gateway_speaks_for_its_own_site_and_no_other(service, gateway):
     wait_for(produce(gateway, "firedamp.readings.north", flare.hour("north", 0) + flare.hour("north-gob", 0)))
 
@@ -179,6 +203,52 @@ async def test_kafka_is_not_used_with_a_wrong_password_or_an_unknown_certificate
         await producer.check()
     await producer.close()
     assert cause in caplog.text
+
+
+def with_oauth(kafka, **source):
+    no_password = {"kafka_sasl_username": None, "kafka_sasl_password": None}
+    return kafka | no_password | {"kafka_sasl_mechanism": "OAUTHBEARER"} | source
+
+
+async def test_every_client_signs_in_with_oauth_and_outlives_its_tokens(folder, kafka, settings):
+    life_s = 3
+    with TokenEndpoint("admin", life_s, folder / "server.pem") as endpoint:
+        own = {"database_url": settings.database_url, "kafka_topic": "oauth", "kafka_group": "oauth"}
+        oauth = Settings(**with_oauth(kafka, **endpoint.settings), **own)
+        producer = Producer(oauth)
+        async with pipeline.opened(oauth) as store, pipeline.consuming(oauth):
+            await store.site("oauth")
+            for minute in range(3):
+                await producer.send("oauth", [pipeline.message("oauth", minute, FT=1)])
+                await store.drained()
+                await asyncio.sleep(life_s * (minute < 2))
+                await producer.check()
+            assert len(await store.values("oauth")) == 3
+        await producer.close()
+        assert await durability.check(oauth) == (["oauth"], [], [])
+    assert endpoint.issued >= 3
+
+
+async def test_a_refused_token_is_named_as_the_likely_cause(kafka, tmp_path, caplog):
+    (tmp_path / "token").write_text("not-a-web-token")
+    with pytest.raises(KafkaUnavailable):
+        await durability.check(Settings(**with_oauth(kafka, kafka_oauth_token_file=tmp_path / "token")))
+    assert "refused the OAuth token" in caplog.text
+
+
+async def test_a_user_who_may_not_read_settings_still_creates_a_safe_topic_and_is_told_it_is_unchecked(folder, kafka):
+    command = f"echo {unsigned_token('untrusted', time.time() + 600)}"
+    untrusted = Settings(**with_oauth(kafka, kafka_oauth_token_command=command), kafka_topic="untrusted")
+    await topics.ensure(untrusted)
+    admin = Settings(
+        **kafka | {"kafka_sasl_username": "admin", "kafka_sasl_password": "admin-secret"}, kafka_topic="untrusted"
+    )
+
+    async def found():
+        return (await durability.check(admin)) == (["untrusted"], [], [])
+
+    await pipeline.eventually(found)
+    assert await durability.check(untrusted) == (["untrusted"], [], ["untrusted"])
 
 
 async def test_postgres_is_not_used_without_tls_or_with_an_unknown_certificate(folder, postgres):
