@@ -33,7 +33,10 @@ from tests.up import eventually, up
 
 ACLS = Path(__file__).parents[2] / "deploy" / "kafka-acls.sh"
 LOGIN = 'org.apache.kafka.common.security.scram.ScramLoginModule required username="admin" password="admin-secret";'
-UNSIGNED_TOKENS = 'org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required unsecuredLoginStringClaim_sub="broker";'
+UNSIGNED_TOKENS = (
+    "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required "
+    'unsecuredLoginStringClaim_sub="broker";'
+)
 
 
 @pytest.fixture(scope="module")

@@ -7,6 +7,8 @@ from prometheus_client import REGISTRY
 from sqlalchemy import text
 
 from firedamp.ingest import aiokafka_private, topics
+from firedamp.ingest.lag import Lag
+from firedamp.store import offsets
 from tests.pipeline import administering, consuming, eventually, message, opened, produce
 
 
@@ -62,6 +64,17 @@ async def test_a_topic_deleted_while_the_consumer_takes_it_up_hides_no_later_one
             assert f"{settings.kafka_topic}.north" not in await admin.list_topics()
         await arrives(store, "north", 2)
     assert reconnections() == before
+
+
+async def test_a_topic_made_anew_counts_as_unread_whatever_was_stored_of_the_old_one(store, settings):
+    await store(offsets.advance, settings.kafka_group, {(f"{settings.kafka_topic}.north", 0): 100})
+    await produce(settings, message("north", 0, FT=1), site="north")
+    lag = Lag(settings, store.database)
+    assert await lag.backlog("north") == 1
+    async with consuming(settings):
+        assert await lag.wait("north", 60)
+        assert await store.values("north") == {0: 1}
+    await lag.close()
 
 
 async def test_a_client_that_stops_finding_topics_is_replaced_and_says_so(store, settings, monkeypatch, caplog):

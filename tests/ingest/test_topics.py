@@ -10,7 +10,7 @@ from prometheus_client import REGISTRY
 
 from firedamp.ingest import durability, topics
 from firedamp.ingest.producer import KafkaUnavailable, Producer
-from tests.cli.test_commands import firedamp
+from tests.cli.test_commands import failure, firedamp
 from tests.pipeline import administering, consuming, eventually
 from tests.servers import wait_for
 
@@ -57,7 +57,7 @@ async def test_the_consumer_reports_each_unsafe_setting_of_a_site_topic_until_it
 def test_the_commands_tell_the_administrator(settings, firedamp, monkeypatch):
     for name in ("database_url", "kafka_bootstrap", "kafka_topic"):
         monkeypatch.setenv(f"FIREDAMP_{name.upper()}", getattr(settings, name))
-    assert "shows no topic" in firedamp("topics", status=1).err
+    assert "shows no topic" in failure(firedamp("topics"))
     wait_for(topics.ensure(settings))
     wait_for(checked(settings, 1))
     assert "None has settings" in firedamp("topics").out
@@ -65,7 +65,8 @@ def test_the_commands_tell_the_administrator(settings, firedamp, monkeypatch):
     wait_for(create_unsafe(settings))
     wait_for(checked(settings, 2))
     line = f"{settings.kafka_topic}.north has retention.bytes=1000000, so unread messages are deleted"
-    assert line in firedamp("topics", status=1).out
+    outcome = firedamp("topics")
+    assert line in outcome.out and outcome.code == 1
     assert line in firedamp("migrate").err
 
 

@@ -87,12 +87,14 @@ class _Network(AIOKafkaClient):  # type: ignore[misc]
             finally:
                 connection.close()
         except (OSError, errors.KafkaError) as error:
-            # A broker that refuses a token says so in a reply that aiokafka does not read, and then hangs up.
-            hung_up = self._sasl_oauth_token_provider and isinstance(error, errors.KafkaConnectionError)
-            hint = "; it may have refused the OAuth token" if hung_up else ""
-            log.error("Unable to use the broker at %s:%s: %r%s", host, port, error, hint)
+            log.error("Unable to use the broker at %s:%s: %r", host, port, error)
             return None
-        return metadata if metadata.brokers else None
+        if not metadata.brokers:
+            # A broker refuses a token in a reply that aiokafka does not read, and then answers with nothing.
+            cause = "has refused the OAuth token" if self._sasl_oauth_token_provider else "is still starting"
+            log.error("The broker at %s:%s names no brokers; most likely it %s", host, port, cause)
+            return None
+        return metadata
 
     async def _metadata_update(self, cluster: Any, topics: Collection[str] | None) -> bool:
         # A consumer names a topic when it misses one, and from then on would never hear of any other.

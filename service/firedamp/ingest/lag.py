@@ -31,13 +31,15 @@ class Lag:
 
     async def backlog(self, site: str | None = None) -> int:
         """How many Kafka records are not yet stored."""
-        return await self._short_of(await self._ends(site))
+        before = await self._stored()
+        return _unread(await self._ends(site), before, await self._stored())
 
     async def wait(self, site: str | None, timeout_s: float) -> bool:
         """Wait until all that Kafka holds now is stored, whatever comes meanwhile; False if time runs out."""
         deadline = time.monotonic() + timeout_s
+        before = await self._stored()
         ends = await self._ends(site)
-        while await self._short_of(ends):
+        while _unread(ends, before, await self._stored()):
             if time.monotonic() >= deadline:
                 return False
             await asyncio.sleep(_POLL_S)
@@ -72,10 +74,19 @@ class Lag:
             return False
         return site is None or topics.owner(self._settings, partition.topic) in (None, site)
 
-    async def _short_of(self, ends: dict[Partition, int]) -> int:
+    async def _stored(self) -> dict[Partition, int]:
         async with self._database.transaction() as conn:
-            stored = await offsets.stored(conn, self._settings.kafka_group)
-        return sum(max(0, end - stored.get(partition, 0)) for partition, end in ends.items())
+            return await offsets.stored(conn, self._settings.kafka_group)
 
     async def close(self) -> None:
         await self._link.close()
+
+
+def _unread(ends: dict[Partition, int], before: dict[Partition, int], stored: dict[Partition, int]) -> int:
+    """`before` was stored before Kafka gave `ends`. An offset beyond the end is that of a topic since made anew."""
+    count = 0
+    for partition, end in ends.items():
+        offset = stored.get(partition, 0)
+        outdated = offset > end and offset == before.get(partition)
+        count += end if outdated else max(0, end - offset)
+    return count
