@@ -12,6 +12,9 @@ tests:
       - {series: 'firedamp_http_requests_total{route="/v1/sites", status="503"}', values: 0+1x30}
       - {series: firedamp_consumer_lag_messages, values: 900000-1000x30}
       - {series: firedamp_consumer_leaderless_partitions, values: 0x30}
+      - {series: firedamp_consumer_open_transaction_seconds, values: 5x30}
+      - {series: 'firedamp_kafka_unsafe_topics{setting="retention.ms"}', values: 0x30}
+      - {series: firedamp_kafka_unchecked_topics, values: 0x30}
       - {series: firedamp_kafka_expired_timestamp_seconds, values: 0x30}
       - {series: firedamp_stale_oldest_seconds, values: 2x30}
       - {series: firedamp_worker_failures_total, values: 3x30}
@@ -33,6 +36,9 @@ tests:
       - {series: 'firedamp_http_requests_total{route="/v1/sites", status="503"}', values: 0+10x30}
       - {series: firedamp_consumer_lag_messages, values: 20000+1000x30}
       - {series: firedamp_consumer_leaderless_partitions, values: 1x30}
+      - {series: firedamp_consumer_open_transaction_seconds, values: 0+60x30}
+      - {series: 'firedamp_kafka_unsafe_topics{setting="retention.ms"}', values: 1x30}
+      - {series: firedamp_kafka_unchecked_topics, values: 1x30}
       - {series: firedamp_kafka_expired_timestamp_seconds, values: 60x30}
       - {series: firedamp_stale_oldest_seconds, values: 0+60x30}
       - {series: firedamp_worker_failures_total, values: 0x30}
@@ -53,6 +59,9 @@ tests:
           - {labels: '{alertname="FiredampRequestsFailing"}', value: 1}
           - {labels: '{alertname="FiredampConsumerBehind"}', value: 1}
           - {labels: '{alertname="FiredampPartitionOffline"}', value: 1}
+          - {labels: '{alertname="FiredampTransactionOpen"}', value: 1}
+          - {labels: '{alertname="FiredampTopicUnsafe"}', value: 1}
+          - {labels: '{alertname="FiredampTopicUnchecked"}', value: 1}
           - {labels: '{alertname="FiredampDataExpired"}', value: 1}
           - {labels: '{alertname="FiredampWorkerBehind"}', value: 1}
           - {labels: '{alertname="FiredampWorkerFailing"}', value: 1}

@@ -46,6 +46,23 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Partitions that no broker can serve: {{ $value }}"
+      - alert: FiredampTransactionOpen
+        expr: max(firedamp_consumer_open_transaction_seconds) > 120
+        labels: {severity: warning}
+        annotations:
+          summary: "A gateway's open transaction has held up a partition for {{ $value | humanizeDuration }}"
+      - alert: FiredampTopicUnsafe
+        expr: max by (setting) (firedamp_kafka_unsafe_topics) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Topics whose {{ $labels.setting }} can lose data: {{ $value }}"
+      - alert: FiredampTopicUnchecked
+        expr: max(firedamp_kafka_unchecked_topics) > 0
+        for: 15m
+        labels: {severity: info}
+        annotations:
+          summary: "Topics whose settings Firedamp may not read: {{ $value }}"
       - alert: FiredampDataExpired
         expr: time() - max(firedamp_kafka_expired_timestamp_seconds > 0) < 86400
         labels: {severity: critical}

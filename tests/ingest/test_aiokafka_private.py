@@ -38,3 +38,17 @@ async def test_the_library_s_own_refreshes_pass_through_the_pause(consumer):
         for _ in range(3):
             await pauses.get()
     assert await consumer.topics()
+
+
+async def test_a_hardened_client_goes_on_hearing_of_every_topic_after_it_has_missed_one(settings):
+    missing = TopicPartition(f"{settings.kafka_topic}.missing", 0)
+    async with aiokafka_private.harden(AIOKafkaConsumer(**clients.client_options(settings))) as consumer:
+        with pytest.raises(TimeoutError):
+            await asyncio.wait_for(consumer.end_offsets([missing]), 0.2)
+        await topics.ensure(settings)
+        there = TopicPartition(settings.kafka_topic, 0)
+        async with asyncio.timeout(60):
+            while not aiokafka_private.has_leader(consumer, there):
+                await aiokafka_private.refresh_metadata(consumer)
+        for edge in aiokafka_private.Edge:
+            assert await aiokafka_private.offsets_at(consumer, edge, [there, missing]) == {there: 0}

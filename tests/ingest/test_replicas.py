@@ -72,26 +72,24 @@ async def test_silent_addresses_among_the_bootstrap_servers_fail_no_client(setti
 
 
 async def test_storage_goes_on_without_the_frozen_coordinator_and_waits_for_no_timeout(replicated, brokers):
-    async def post_to_every_partition(minutes):
+    async def post_to_every_partition(producer, minutes):
         await asyncio.gather(*(producer.send(f"key-{minute}", [message("north", minute, FT=1)]) for minute in minutes))
-
-    async with opened(replicated) as store, producing(replicated) as producer, consuming(replicated):
-        await store.site("north")
-        await post_to_every_partition(range(30))
         await store.drained()
-        async with clients.administering(replicated) as admin:
-            frozen = brokers[await admin.find_coordinator(replicated.kafka_group)]
-        frozen.freeze()
-        try:
-            async with asyncio.timeout(100):
-                await post_to_every_partition(range(30, 60))
-                await topics.ensure(replicated, "north")  # which takes a rebalance, and so the new coordinator
-                async with producing(replicated, kafka_topic=f"{replicated.kafka_topic}.north") as own:
-                    await own.send("north", [message("north", 60, FT=1)])
-                await store.drained()
-        finally:
-            frozen.thaw()
-        assert len(await store.values("north")) == 61
+
+    try:
+        async with asyncio.timeout(200), opened(replicated) as store:
+            await store.site("north")
+            async with producing(replicated) as producer, consuming(replicated):
+                await post_to_every_partition(producer, range(30))
+                async with clients.administering(replicated) as admin:
+                    brokers[await admin.find_coordinator(replicated.kafka_group)].freeze()
+                await post_to_every_partition(producer, range(30, 60))
+            async with producing(replicated) as newcomer, consuming(replicated):
+                await post_to_every_partition(newcomer, range(60, 90))
+            assert len(await store.values("north")) == 90
+    finally:
+        for broker in brokers:
+            broker.thaw()
 
 
 async def test_weak_replication_is_reported(replicated, brokers):

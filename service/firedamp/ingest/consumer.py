@@ -20,6 +20,7 @@ from firedamp.ingest.partitions import Partitions, publish_losses, request_timeo
 from firedamp.ingest.progress import DiscoveryCheck, OpenTransactions, Progress, StallDetector, Stalled
 from firedamp.ingest.sink import Sink, size_bytes
 from firedamp.settings import Settings
+from firedamp.store import schema
 from firedamp.store.database import Database
 
 log = logging.getLogger(__name__)
@@ -40,7 +41,7 @@ async def run(settings: Settings, stop: asyncio.Event) -> None:
     database = Database(settings)
     try:
         async with health.serve(settings, "consumer") as pulse:
-            work = asyncio.create_task(_keep_consuming(settings, Sink(settings, database, pulse), pulse, stop))
+            work = asyncio.create_task(_keep_consuming(settings, database, pulse, stop))
             stopped = asyncio.create_task(stop.wait())
             try:
                 await asyncio.wait([work, stopped], return_when=asyncio.FIRST_COMPLETED)
@@ -54,7 +55,9 @@ async def run(settings: Settings, stop: asyncio.Event) -> None:
         await database.close()
 
 
-async def _keep_consuming(settings: Settings, sink: Sink, pulse: health.Pulse, stop: asyncio.Event) -> None:
+async def _keep_consuming(settings: Settings, database: Database, pulse: health.Pulse, stop: asyncio.Event) -> None:
+    await schema.await_migration(database, pulse, stop)
+    sink = Sink(settings, database, pulse)
     while not stop.is_set():
         try:
             await _Session(settings, sink, pulse).run(stop)

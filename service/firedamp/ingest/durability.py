@@ -36,6 +36,7 @@ _KEYS = (
     "retention.ms",
     "retention.bytes",
 )
+_SETTINGS = (_REPLICAS, *_KEYS)
 
 
 class Risk(NamedTuple):
@@ -110,6 +111,8 @@ def _early_deletion(config: Config, wanted_ms: int) -> Iterator[tuple[str, str, 
 async def watch(settings: Settings, followed: Callable[[], Collection[str]]) -> None:
     """Keep the metrics true and log each new risk, checking every minute and whenever `followed()` changes."""
     report = Report([], [], [])
+    for setting in _SETTINGS:
+        metrics.UNSAFE_TOPICS.labels(setting)  # shown from the start, and kept through a reconnection
     checked: Collection[str] = ()
     due = 0.0
     while True:
@@ -127,7 +130,7 @@ async def watch(settings: Settings, followed: Callable[[], Collection[str]]) -> 
 
 
 def _publish(report: Report, earlier: Report) -> None:
-    for setting in (_REPLICAS, *_KEYS):
+    for setting in _SETTINGS:
         metrics.UNSAFE_TOPICS.labels(setting).set(sum(risk.setting == setting for risk in report.risks))
     metrics.UNCHECKED_TOPICS.set(len(report.unchecked))
     for risk in sorted(set(report.risks).difference(earlier.risks)):

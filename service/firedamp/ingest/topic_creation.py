@@ -16,21 +16,23 @@ log = logging.getLogger(__name__)
 
 _DEFAULT_REPLICAS = "default.replication.factor"
 _IN_SYNC = "min.insync.replicas"
+_ROLES = "process.roles"
+_QUORUM = ("controller.quorum.voters", "controller.quorum.bootstrap.servers")
+_BROKER_KEYS = (_DEFAULT_REPLICAS, _IN_SYNC, _ROLES, *_QUORUM)
 _REFUSALS = (errors.InvalidConfigurationError, errors.PolicyViolationError, errors.InvalidRequestError)
 
 
 async def create(settings: Settings, admin: AIOKafkaAdminClient, name: str, partitions: int) -> None:
     """Raises a KafkaError that says why it cannot. It is no error if another process was quicker."""
     broker = str(aiokafka_private.answering_broker(admin))
-    cluster = (await described(admin, ConfigResourceType.BROKER, [broker], [_DEFAULT_REPLICAS, _IN_SYNC])).get(
-        broker, {}
-    )
+    cluster = (await described(admin, ConfigResourceType.BROKER, [broker], _BROKER_KEYS)).get(broker, {})
     if settings.kafka_replication:
         most = fewest = settings.kafka_replication
     else:
-        brokers = await known_brokers(admin, await admin.describe_topics())
-        fewest = max(min(SAFE_REPLICAS, len(brokers)), int(cluster.get(_DEFAULT_REPLICAS, 1)), _in_sync(cluster))
-        most = max(SAFE_REPLICAS, fewest)
+        brokers = len(await known_brokers(admin, await admin.describe_topics()))
+        default = max(int(cluster.get(_DEFAULT_REPLICAS, 1)), _in_sync(cluster))
+        most = max(SAFE_REPLICAS, default)
+        fewest = 1 if brokers == 1 and _is_only_controller(cluster) else max(min(SAFE_REPLICAS, brokers), default)
     # The controller knows of brokers that we cannot see, and gives replicas to those that are down. So ask it.
     for replicas in range(most, fewest - 1, -1):
         try:
@@ -48,6 +50,11 @@ def _in_sync(cluster: Config) -> int:
     return int(cluster.get(_IN_SYNC, 1))
 
 
+def _is_only_controller(broker: Config) -> bool:
+    """A cluster of one node, whose defaults may have been copied from a larger one."""
+    return "controller" in broker.get(_ROLES, "") and not any("," in broker.get(key, "") for key in _QUORUM)
+
+
 def _config(settings: Settings, replicas: int, cluster: Config) -> Config:
     """Those that matter most come first."""
     config = {
@@ -59,7 +66,7 @@ def _config(settings: Settings, replicas: int, cluster: Config) -> Config:
         config[_IN_SYNC] = str(min(replicas, max(SAFE_IN_SYNC, _in_sync(cluster))))
     else:
         config["flush.messages"] = "1"  # one broker may be the only one to hold a message
-        if replicas < _in_sync(cluster):  # by the administrator's choice; no write could be acknowledged
+        if replicas < _in_sync(cluster):  # or no write could ever be acknowledged
             config[_IN_SYNC] = str(replicas)
     return config | {"unclean.leader.election.enable": "false"}
 
