@@ -232,7 +232,11 @@ async def test_every_client_signs_in_with_oauth_and_outlives_its_tokens(folder, 
     assert endpoint.issued >= 3
 
 
-async def test_a_refused_token_is_named_as_the_likely_cause(kafka, tmp_path, caplog):
+async def test_a_token_from_a_file_is_taken_unless_the_broker_refuses_it(kafka, tmp_path, caplog):
+    (tmp_path / "good").write_text(unsigned_token("north", time.time() + 600))
+    report = await durability.check(Settings(**with_oauth(kafka, kafka_oauth_token_file=tmp_path / "good")))
+    assert report.topics == ["firedamp.readings.north"]
+
     (tmp_path / "token").write_text("not-a-web-token")
     with pytest.raises(KafkaUnavailable):
         await durability.check(Settings(**with_oauth(kafka, kafka_oauth_token_file=tmp_path / "token")))
