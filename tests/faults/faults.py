@@ -6,7 +6,7 @@ import random
 import signal
 import time
 from collections.abc import Callable
-from contextlib import aclosing, asynccontextmanager
+from contextlib import aclosing, asynccontextmanager, contextmanager
 from datetime import datetime
 from functools import partial
 from typing import NamedTuple
@@ -141,6 +141,27 @@ async def freeze_broker(cluster, load, chance):
     broker.thaw()
 
 
+async def _posts_go_on(load):
+    """Wait until more posts are taken, a bad message among them. The audit sees to it that both are kept."""
+    for gateway in load.posting:
+        gateway.tick()
+        gateway.garble({"FT": 1})
+    await asyncio.gather(*(gateway.caught_up() for gateway in load.posting))
+
+
+@contextmanager
+def _no_post_refused_for_the_database(load):
+    """Only for an API that runs throughout, since one that starts without the database knows no key."""
+
+    def refusals():
+        return sum(gateway.refused_for_the_database for gateway in load.posting)
+
+    before = refusals()
+    yield
+    if refused := refusals() - before:
+        raise Failure(f"{refused} posts got 503 for want of the database")
+
+
 async def _next_state(lines):
     async for line in lines:
         if line.startswith("data: "):
@@ -148,9 +169,17 @@ async def _next_state(lines):
     raise Failure("the live stream ended")
 
 
+async def _only_the_api_is_ready(cluster):
+    for role in cluster.roles:
+        wanted = 200, 200 if role is cluster.api else 503
+        found = await cluster.status(role, "/healthz"), await cluster.status(role)
+        if found != wanted:
+            raise Failure(f"without the database, {role.name} answers {found} at /healthz and /readyz, not {wanted}")
+
+
 @fault("database api")
 async def kill_postgres(cluster, load, chance, down_s=None):
-    """A live stream that was open goes on afterwards, with the readings that came meanwhile."""
+    """Posts go on. A live stream that was open goes on afterwards, with the readings that came meanwhile."""
 
     async def opened():
         reply = await cluster.client.send(cluster.client.build_request("GET", "/v1/sites/own-topic/live"), stream=True)
@@ -159,12 +188,12 @@ async def kill_postgres(cluster, load, chance, down_s=None):
     async with aclosing(await cluster.until("the live stream opens", opened)) as stream:
         lines = stream.aiter_lines()
         await _next_state(lines)
-        await asyncio.to_thread(cluster.postgres.kill)
-        await asyncio.sleep(down_s or chance.uniform(0, 2))
-        for role in cluster.roles:
-            if down_s and (await cluster.status(role), await cluster.status(role, "/healthz")) != (503, 200):
-                raise Failure(f"without the database, {role.name} should be alive and not ready")
-        await asyncio.to_thread(cluster.postgres.start)
+        with _no_post_refused_for_the_database(load):
+            await asyncio.to_thread(cluster.postgres.kill)
+            await asyncio.gather(_posts_go_on(load), asyncio.sleep(down_s or chance.uniform(0, 2)))
+            if down_s:
+                await _only_the_api_is_ready(cluster)
+            await asyncio.to_thread(cluster.postgres.start)
         ((latest,),) = await cluster.sql("SELECT last_reading FROM rollup_state WHERE site = 'own-topic'")
 
         async def has_news():
@@ -192,18 +221,23 @@ async def add_topics(cluster, load, chance):
         await asyncio.sleep(cluster.limits.kafka_discovery_s * chance.uniform(0.5, 1))
 
 
-async def _stall(cluster, chance, server, timeout_s):
-    """Silence the links of one consumer and perhaps of other roles. That consumer must be alive and not ready.
+@asynccontextmanager
+async def _stalled(cluster, chance, server, timeout_s, always=()):
+    """Silence the links of one consumer, of `always` and of some other roles. The consumer is alive and not ready.
 
-    Then each link delivers what it held, or is reset, or stays silent while new connections pass.
+    After the block each link delivers what it held, or is reset, or stays silent while new connections pass.
     """
     consumer = chance.choice(cluster.consumers)
-    others = [role for role in cluster.roles if getattr(role, server) and role is not consumer]
-    links = [getattr(role, server) for role in (consumer, *chance.sample(others, chance.randint(1, len(others))))]
+    roles = [consumer, *always]
+    others = [role for role in cluster.roles if getattr(role, server) and role not in roles]
+    roles += chance.sample(others, chance.randint(1, len(others)))
+    links = [getattr(role, server) for role in roles]
     endings = [chance.choice(["deliver", "reset", "stay silent"]) for _ in links]
     for link in links:
         link.flowing.clear()
-    await asyncio.sleep(timeout_s * chance.uniform(0.5, 1.5))
+    lasting = asyncio.create_task(asyncio.sleep(timeout_s * chance.uniform(0.5, 1.5)))
+    yield
+    await lasting
     await cluster.answers(consumer, 503)
     if await cluster.status(consumer, "/healthz") != 200:
         raise Failure(f"{consumer.name} is not alive while its link to {server} stalls")
@@ -218,17 +252,20 @@ async def _stall(cluster, chance, server, timeout_s):
 
 @fault("database consumers api")
 async def stall_database(cluster, load, chance):
-    await _stall(cluster, chance, "database", cluster.limits.database_timeout_s)
+    with _no_post_refused_for_the_database(load):
+        async with _stalled(cluster, chance, "database", cluster.limits.database_timeout_s, always=[cluster.api]):
+            await _posts_go_on(load)
 
 
 @fault("kafka consumers")
 async def stall_kafka(cluster, load, chance):
-    await _stall(cluster, chance, "kafka", cluster.limits.kafka_session_timeout_s)
+    async with _stalled(cluster, chance, "kafka", cluster.limits.kafka_session_timeout_s):
+        pass
 
 
-async def _refuse(cluster, chance, begin, end):
+async def _refuse(cluster, load, chance, begin, end):
     await cluster.sql(*begin)
-    await asyncio.sleep(chance.uniform(1, 3))
+    await asyncio.gather(_posts_go_on(load), asyncio.sleep(chance.uniform(1, 3)))
     await cluster.sql(*end)
 
 
@@ -236,7 +273,7 @@ async def _refuse(cluster, chance, begin, end):
 async def make_database_read_only(cluster, load, chance):
     setting, reload = "default_transaction_read_only", "SELECT pg_reload_conf()"
     await _refuse(
-        cluster, chance, [f"ALTER SYSTEM SET {setting} = on", reload], [f"ALTER SYSTEM RESET {setting}", reload]
+        cluster, load, chance, [f"ALTER SYSTEM SET {setting} = on", reload], [f"ALTER SYSTEM RESET {setting}", reload]
     )
 
 
@@ -251,4 +288,4 @@ async def fail_commits(cluster, load, chance):
     """A full disk's error, at the last moment: every statement of the consumer and the worker passes, but COMMIT."""
     trigger = """CREATE CONSTRAINT TRIGGER full_disk AFTER INSERT OR DELETE ON stale
                  INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION full_disk()"""
-    await _refuse(cluster, chance, [_FULL_DISK, trigger], ["DROP TRIGGER full_disk ON stale"])
+    await _refuse(cluster, load, chance, [_FULL_DISK, trigger], ["DROP TRIGGER full_disk ON stale"])

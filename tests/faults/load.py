@@ -100,9 +100,12 @@ class Gateway:
             elif luck > 0.12:
                 self._queue(message)
             if luck > 0.99:
-                self._queue(message | {"time": f"garbage {next(self._serials)}"})
+                self.garble(message["values"])
         if self._held and chance.random() < 0.4:
             self._queue(self._held.pop(chance.randrange(len(self._held))))
+
+    def garble(self, values):
+        self._queue({"site": self.site, "time": f"garbage {next(self._serials)}", "values": values})
 
     def backlog(self, days):
         """Take the next days' messages out of their turn, for `upload`."""
@@ -159,6 +162,7 @@ class HttpGateway(Gateway):
         super().__init__(*arguments)
         self.replies = Counter()
         self.slowest_refusal_s = 0.0
+        self.refused_for_the_database = 0
 
     async def send(self, messages):
         api = random.choice(self.cluster.serving())
@@ -170,6 +174,7 @@ class HttpGateway(Gateway):
             return False
         if reply.status_code == 503:
             self.slowest_refusal_s = max(self.slowest_refusal_s, time.monotonic() - began)
+            self.refused_for_the_database += "database" in reply.text
         bare = reply.status_code == 503 and not reply.headers.get("Retry-After", "").isdigit()
         self.replies["503 without Retry-After" if bare else str(reply.status_code)] += 1
         return reply.status_code == 202

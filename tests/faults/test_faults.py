@@ -71,6 +71,16 @@ async def test_every_role_recovers_by_itself(cluster, load, faults):
     await recovered(cluster, load)
 
 
+@pytest.fixture(scope="module")
+def second_broker(cluster):
+    broker = cluster.second_broker()
+    broker.launch()
+    yield broker
+    broker.kill()
+    shutil.rmtree(broker.data)
+
+
+@pytest.mark.usefixtures("second_broker")  # which starts meanwhile, for the next test
 async def test_data_that_kafka_expired_unread_raises_an_alert(cluster, load):
     await cluster.add_site(document("expiring"))
     partition = TopicPartition(f"{cluster.settings.kafka_topic}.expiring", 0)
@@ -95,15 +105,6 @@ async def test_data_that_kafka_expired_unread_raises_an_alert(cluster, load):
         return [(alert["site"], alert["severity"]) for alert in alerts if alert["kind"] == "data-expired"]
 
     assert await cluster.until("an alert is raised", raised) == [("expiring", "critical")]
-
-
-@pytest.fixture(scope="module")
-def second_broker(cluster):
-    broker = cluster.second_broker()
-    broker.launch()
-    yield broker
-    broker.kill()
-    shutil.rmtree(broker.data)
 
 
 async def test_a_partition_without_a_leader_does_not_hold_up_the_others(cluster, load, second_broker):
