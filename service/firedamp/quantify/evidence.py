@@ -17,7 +17,7 @@ from firedamp.quantify.grid import STEPS, Step, ceil_slot, floor_slot
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.ranges import Range, intersect, subtract
 from firedamp.quantify.readings import EMPTY, Series
-from firedamp.quantify.silences import SilentDays, silences_among
+from firedamp.quantify.silences import SilentDays, blank_rows, silences_among
 from firedamp.quantify.slots import Slots, to_slots
 from firedamp.site.clock import CLOCK_TOLERANCE, DAY, NEVER
 
@@ -96,7 +96,7 @@ class Evidence(ABC):
 
     def every_row(self, start: int, end: int, step: Step = "day", scenario: Scenario = AS_METERED) -> Ledger:
         """As `ledger`, with rows for the silent time too, in which every slot is missing."""
-        pieces = [self.engine.silence(step, first, last) for first, last in self.silences(start, end)]
+        pieces = [blank_rows(self.engine, step, first, last) for first, last in self.silences(start, end)]
         known = self.ledger(start, end, step, scenario)
         if not pieces:
             return known

@@ -9,8 +9,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from firedamp.quantify import grid
@@ -20,10 +22,11 @@ from firedamp.quantify.frame import Extent
 from firedamp.quantify.grid import Step
 from firedamp.quantify.ledger import Ledger, Span
 from firedamp.quantify.ranges import Range, intersect, merge, subtract
-from firedamp.quantify.readings import Series
+from firedamp.quantify.readings import Floats, Series
 from firedamp.site.clock import DAY, ceil_day, floor_day
 
 _LONG = 31 * DAY
+_REMEMBERED_STRETCHES = 4_096
 
 
 def longest_short_silence(engine: Engine) -> int:
@@ -45,6 +48,35 @@ def silences_between(engine: Engine, heard: Iterable[Range]) -> list[Range]:
     """The long silences between stretches that hold all the readings."""
     longest = longest_short_silence(engine)
     return [(before, after) for (_, before), (after, _) in pairwise(merge(heard)) if after - before > longest]
+
+
+class _Runs(NamedTuple):
+    """Rows that repeat each other, kept once."""
+
+    values: Floats
+    lengths: NDArray[np.intp]
+
+
+_blank_days: dict[tuple[str, int, int], _Runs] = {}
+"""By the site's fingerprint and the stretch. A site that joins late in its period needs the same ones on every pass."""
+
+
+def blank_rows(engine: Engine, step: Step, start: int, end: int) -> Ledger:
+    """What `engine.silence` gives, with whole days remembered."""
+    zone = engine.site.zone
+    if step == "hour" or end - start < 3 * DAY:
+        return engine.silence(step, start, end)
+    first, last = ceil_day(start, zone), floor_day(end, zone)
+    key = engine.site.fingerprint, first, last
+    if (runs := _blank_days.get(key)) is None:
+        values = engine.silence(step, first, last).values
+        turns = np.flatnonzero(np.append(True, (values[1:] != values[:-1]).any(axis=1)))
+        if len(_blank_days) >= _REMEMBERED_STRETCHES:
+            _blank_days.clear()
+        runs = _blank_days[key] = _Runs(values[turns], np.diff(turns, append=len(values)))
+    starts = grid.edges(zone, DAY, first, last)[:-1]
+    days = Ledger(engine.columns, starts, np.repeat(runs.values, runs.lengths, axis=0), [()] * len(starts))
+    return Ledger.chain(engine.columns, [engine.silence(step, start, first), days, engine.silence(step, last, end)])
 
 
 class SilentDays:
