@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from firedamp.quantify import grid
-from firedamp.quantify.drift import Scenario
+from firedamp.quantify.drift import AS_METERED, Scenario
 from firedamp.quantify.engine import Engine
 from firedamp.quantify.frame import Extent
 from firedamp.quantify.grid import Step
@@ -26,6 +26,7 @@ from firedamp.quantify.readings import Floats, Series
 from firedamp.site.clock import DAY, ceil_day, floor_day
 
 _LONG = 31 * DAY
+_CLEAR_MARGINS = 3  # a silent day is this far from any reading, and from any date that the document names
 _REMEMBERED_STRETCHES = 4_096
 
 
@@ -69,7 +70,8 @@ def blank_rows(engine: Engine, step: Step, start: int, end: int) -> Ledger:
     first, last = ceil_day(start, zone), floor_day(end, zone)
     key = engine.site.fingerprint, first, last
     if (runs := _blank_days.get(key)) is None:
-        values = engine.silence(step, first, last).values
+        clear = _CLEAR_MARGINS * engine.margin
+        values = SilentDays(engine, [(first - clear, last + clear)]).rows(step, first, last, AS_METERED).values
         turns = np.flatnonzero(np.append(True, (values[1:] != values[:-1]).any(axis=1)))
         if len(_blank_days) >= _REMEMBERED_STRETCHES:
             _blank_days.clear()
@@ -86,7 +88,7 @@ class SilentDays:
         """`silences` has the times of the readings on either side of each."""
         self._engine = engine
         self._zone = engine.site.zone
-        self._clear = 3 * engine.margin
+        self._clear = _CLEAR_MARGINS * engine.margin
         self.silences = silences
         self.ranges = [
             (ceil_day(before + self._clear, self._zone), floor_day(after - self._clear, self._zone))

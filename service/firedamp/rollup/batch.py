@@ -44,7 +44,7 @@ class Passes:
         """Pass over the sites that have little to recompute. Returns the others, and those that have failed."""
         passes = await self._open(conn, site_ids, alone=False)
         passes = [each for each in passes if each.is_live()]
-        await _fetch_latest(conn, passes)
+        await _fetch_latest(conn, passes, self.memory.lookbacks)
         passes = [each for each in passes if each.effort() <= LIVE_EFFORT]
         await _fetch_rows(conn, passes)
         raised = await self.monitor.load(conn, [each.site.id for each in passes], clock.now())
@@ -62,6 +62,9 @@ class Passes:
         async with self._computing:
             done = await asyncio.to_thread(compute) if passes else []
         await self._save(conn, done, raised)
+        self.memory.lookbacks |= {
+            each.site.id: each.lookback(seen) for each, seen in zip(passes, evidence, strict=True) if seen.asked_from
+        }
         finished = {each.site.id for each, _ in done}
         return [site for site in site_ids if site not in finished]
 
@@ -144,8 +147,11 @@ def _known(source: sites.Source, head: Head) -> KnownSite:
     return KnownSite(source.token, stored, engine)
 
 
-async def _fetch_latest(conn: AsyncConnection, passes: Sequence[SitePass]) -> None:
-    wanted = [readings.Wanted(each.known.stored.channel_ids, *each.latest_wanted()) for each in passes]
+async def _fetch_latest(conn: AsyncConnection, passes: Sequence[SitePass], lookbacks: Mapping[str, int]) -> None:
+    wanted = [
+        readings.Wanted(each.known.stored.channel_ids, *each.latest_wanted(lookbacks.get(each.site.id, 0)))
+        for each in passes
+    ]
     for each, asked, series in zip(passes, wanted, await readings.of_sites(conn, wanted), strict=True):
         each.take_latest(Latest(asked.start, series))
 

@@ -14,10 +14,10 @@ from firedamp.store.sites import StoredSite
 T = TypeVar("T")
 
 _MEGABYTE = 1 << 20
-_FOR_SITES = 64 * _MEGABYTE
-_FOR_ROWS = 32 * _MEGABYTE
-_SITE_BYTES = 8_000
-_PART_BYTES = 1_200  # of a channel, a device, a stream or a record
+_FOR_SITES = 72 * _MEGABYTE
+_FOR_ROWS = 24 * _MEGABYTE
+_SITE_BYTES = 12_000
+_PART_BYTES = 1_500  # of a channel, a device, a stream or a record
 _IDLE_S = 600.0
 
 
@@ -87,3 +87,5 @@ class Memory:
     def __init__(self) -> None:
         self.sites: Shelf[KnownSite] = Shelf(_FOR_SITES)
         self.rows: Shelf[KnownRows] = Shelf(_FOR_ROWS)
+        self.lookbacks: dict[str, int] = {}
+        """How much further back than its own hours each site's last live pass read readings."""

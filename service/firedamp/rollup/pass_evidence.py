@@ -15,6 +15,7 @@ from firedamp.quantify.readings import Series
 from firedamp.rollup.evidence import StoredEvidence
 from firedamp.rollup.memory import KnownSite
 from firedamp.rollup.rows import SiteRows
+from firedamp.site.clock import NEVER
 from firedamp.store import rollups
 from firedamp.store.rollup_state import Head
 
@@ -45,6 +46,10 @@ class PassEvidence(StoredEvidence):
         self.rows = rows
         self._head = head
         self._latest = latest
+        if latest:
+            self._window = latest.start, NEVER, latest.series
+        self.asked_from: list[int] = []
+        """The start of each stretch of readings that was asked for."""
 
     def closed_until(self) -> int | None:
         return self._head.closed_until
@@ -56,6 +61,7 @@ class PassEvidence(StoredEvidence):
         return super().unreadable() if self._head.has_unreadable else ()
 
     def readings(self, tags: Iterable[str], start: int, end: int) -> Mapping[str, Series]:
+        self.asked_from.append(start)
         if self._latest and start >= self._latest.start:
             return {tag: self._latest.series[tag].between(start, end) for tag in tags}
         return super().readings(tags, start, end)

@@ -21,11 +21,12 @@ from firedamp.rollup.rows import SiteRows, Table
 from firedamp.site.clock import CLOCK_TOLERANCE, DAY, HOUR, NEVER, floor_day
 from firedamp.store import readings, rollups
 from firedamp.store.alerts import Raised
-from firedamp.store.rollup_state import Basis, Head, Mark, RunningTotal, State
+from firedamp.store.rollup_state import Basis, Head, Mark, State
 
 LIVE_EFFORT = 0.05
 """Effort is counted in the engine's strides. This is two days of a mine with 20 channels at two minutes."""
 _EFFORT_OF_A_RANGE = 0.01
+_LOOKBACK = DAY
 
 
 class Outcome(NamedTuple):
@@ -70,14 +71,24 @@ class SitePass:
         end = max([before.last + 1, *(end for _, end in self._changes)])
         return self._effort([*self._changes, (before.last + 1, end)]) <= LIVE_EFFORT
 
-    def latest_wanted(self) -> Range:
-        """The readings that a live pass is sure to need."""
+    def latest_wanted(self, lookback: int) -> Range:
+        """The readings that a live pass will need, if it looks as much further back as the last one did."""
+        assert self._before
+        start = self._needed_from() - (lookback if self._changes else 0)
+        return start, max(self.horizon, self._before.last + 1)
+
+    def lookback(self, evidence: PassEvidence) -> int:
+        """How much further back than `_needed_from` the pass has read, as far as that is cheap to fetch in advance."""
+        needed = self._needed_from()
+        return max((needed - start for start in evidence.asked_from if 0 < needed - start <= _LOOKBACK), default=0)
+
+    def _needed_from(self) -> int:
         assert self._before
         start = self._before.last + 1
         if recent := [first for first, last in self._changes if last > start - DAY]:
             margin = self.engine.margin
             start = floor_slot(self.site.zone, HOUR, min(start, *recent) - margin) - 2 * margin
-        return start, max(self.horizon, self._before.last + 1)
+        return start
 
     def take_latest(self, latest: Latest) -> None:
         assert self._before
@@ -87,9 +98,9 @@ class SitePass:
 
     def rows_wanted(self) -> Iterator[tuple[Table, int, int]]:
         """The rollups that a live pass is sure to need, and does not have."""
-        assert self._before and self._latest
+        assert self._before and self._extent and self._latest
         zone = self.site.zone
-        first, end = self._before.covered(self.site)
+        first, end = self._extent.covered(self.site)
         period = running.period_at(self.site, self.now, self.head.closed_until)
         days = min(period.start, self._before.last) - self.engine.reach - running.CHECKED_HISTORY
         hours = floor_day(self._latest.start, zone)
@@ -158,9 +169,8 @@ class SitePass:
         if not stored.archived:
             spans = [mark.span for mark in self.marks]
             found = monitor.assess(Pass(evidence, period, result, self._before, spans), raised)
-        total: RunningTotal = running.total(result)
         same_basis = self.basis is not None and self._silences == self.basis.silences
         columns = () if same_basis else list(self.engine.columns)
         basis = Basis(stored.fingerprint, engines.VERSION, columns, self._extent, self._silences)
-        state = State(self.site.id, stored.revision, basis, total, same_basis)
+        state = State(self.site.id, stored.revision, basis, running.total(result), same_basis)
         return Outcome(state, found, evidence.take_changes(), evidence.rows)

@@ -14,7 +14,7 @@ from firedamp import protocols
 from firedamp.alerts.letters import Letter, dashboard_link, site_label
 from firedamp.quantify.grid import Period
 from firedamp.rollup import running
-from firedamp.rollup.evidence import StoredEvidence, ask
+from firedamp.rollup.evidence import StoredEvidence, open_evidence
 from firedamp.settings import Settings
 from firedamp.site import clock
 from firedamp.site.clock import DAY, HOUR, local_date, midnight
@@ -65,7 +65,10 @@ async def queue_summaries(settings: Settings, db: Database) -> None:
         if week.end <= clock.to_instant(summarised_until):
             continue
         try:
-            letter = (await ask(db, site, partial(_summary, week=week, dashboard_url=settings.dashboard_url))).value
+            async with db.snapshot() as conn:
+                (source,) = await sites.sources(conn, [site])  # `sites.load` would keep it in memory
+                evidence, _ = await open_evidence(conn, source.validated())
+                letter = await asyncio.to_thread(_summary, evidence, week, settings.dashboard_url)
         except Exception as error:
             if is_outage(error):
                 raise

@@ -57,7 +57,7 @@ SELECT s.id, s.token, s.version, s.revision, s.archived, v.document::text,
        (SELECT count(*) FROM import_withdrawals JOIN imports ON id = import_id WHERE site = s.id)
 FROM sites s JOIN site_versions v ON v.site = s.id AND v.version = s.version WHERE s.id = ANY($1)
 """
-_CACHED_SITES = 2_000
+_CACHED_SITES = 500  # of up to 100 kB each
 
 
 @dataclass(frozen=True)
