@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import timedelta
-from functools import partial
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -18,7 +17,7 @@ from firedamp.rollup.evidence import StoredEvidence, open_evidence
 from firedamp.settings import Settings
 from firedamp.site import clock
 from firedamp.site.clock import DAY, HOUR, local_date, midnight
-from firedamp.store import mail, periods
+from firedamp.store import mail, periods, sites
 from firedamp.store.database import Database, is_outage
 
 log = logging.getLogger(__name__)
