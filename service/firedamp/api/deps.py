@@ -5,7 +5,7 @@ All are coroutines, because FastAPI would hand a plain function to a thread.
 
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
-from functools import cache, partial
+from functools import cache
 from typing import Annotated, NamedTuple, cast
 
 from fastapi import Depends, Path, Query, Request
@@ -67,7 +67,7 @@ async def _admit(request: Request, key: Key | None, *, confirmed: bool) -> Key:
     state = request.app.state
     state.rate_limiter.spend(key.id)
     if confirmed and not key.use_is_noted:
-        await state.prompt_writes.attempt(partial(keys.note_use, key_id=key.id))
+        await state.prompt_writes.note_use(key.id)
     site = request.path_params.get("site")
     if site is not None and not key.may_see(site):
         raise Problem(403, f"this key does not cover the site {site[:100]!r}")

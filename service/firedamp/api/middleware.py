@@ -9,7 +9,6 @@ from http import HTTPMethod, HTTPStatus
 
 from fastapi import Request
 from prometheus_client import Counter, Histogram
-from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from firedamp.api import limits
@@ -111,7 +110,7 @@ class _Exchange:
     async def receive(self) -> Message:
         if self.status or self._state.get("body_read"):
             return await self._receive()  # a stream, listening for the client to leave
-        if not self._body_bytes and (declared := Headers(scope=self._scope).get("content-length", "")).isdecimal():
+        if not self._body_bytes and (declared := dict(self._scope["headers"]).get(b"content-length", b"")).isdigit():
             self._check_size(int(declared))
         try:
             async with asyncio.timeout(limits.BODY_IDLE_S):
@@ -147,17 +146,19 @@ class _Exchange:
         requests, seconds = _series(method, route, self.status)
         requests.inc()
         seconds.observe(self._seconds)
+        level = logging.DEBUG if route in PROBES and self.status == HTTPStatus.OK else logging.INFO
+        if not log.isEnabledFor(level):
+            return
         client = self._scope.get("client")
-        log.log(
-            logging.DEBUG if route in PROBES and self.status == HTTPStatus.OK else logging.INFO,
-            "request",
-            extra={
-                "request_id": self._id,
-                "method": method,
-                "path": self._scope["path"],
-                "status": self.status,
-                "duration_ms": round((time.perf_counter() - self._began) * 1000, 1),
-                "key": self._state.get("key_name"),
-                "client": client[0] if client else None,
-            },
+        # Not `log.log`, which searches the stack for its caller and checks each field's name.
+        line = logging.LogRecord(log.name, level, "", 0, "request", None, None)
+        vars(line).update(
+            request_id=self._id,
+            method=method,
+            path=self._scope["path"],
+            status=self.status,
+            duration_ms=round((time.perf_counter() - self._began) * 1000, 1),
+            key=self._state.get("key_name"),
+            client=client[0] if client else None,
         )
+        log.handle(line)

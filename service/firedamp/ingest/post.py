@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, Field
 
-from firedamp.ingest import forwarded
+from firedamp.ingest import forwarded, ordinary
 from firedamp.ingest.intake import Intake, Target, rejects
 from firedamp.ingest.line_protocol import Precision
 from firedamp.ingest.message import decode
@@ -66,6 +66,10 @@ async def accept(
     Without `writes`, or if the database does not take them, the rejects go through Kafka too.
     """
     if len(body) < SMALL_BYTES:
+        if short := ordinary.record(to.site, to.target, body):
+            record, readings = short
+            await producer.send(to.site, [record])
+            return Receipt(accepted=readings, rejected=0, problems=[])
         rows, refused, receipt = judge(to, body, origin, precision)
     else:
         async with thread_turn():

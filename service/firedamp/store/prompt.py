@@ -5,11 +5,12 @@ import logging
 import math
 import time
 from collections.abc import Awaitable, Callable
+from functools import partial
 
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.settings import Settings
-from firedamp.store import disk
+from firedamp.store import disk, keys
 from firedamp.store.database import Database, is_outage
 
 log = logging.getLogger(__name__)
@@ -25,6 +26,7 @@ class PromptWrites:
     def __init__(self, settings: Settings) -> None:
         self._db = Database(settings.model_copy(update={"database_pool_size": _POOL_SIZE}))
         self._failed = -math.inf
+        self._noting: set[str] = set()
 
     async def attempt(self, work: Callable[[AsyncConnection], Awaitable[object]]) -> bool:
         """Whether `work` is known to have been committed. False if the database is away, busy or read-only."""
@@ -41,6 +43,16 @@ class PromptWrites:
             log.warning("the database is not taking a post's writes", extra={"error": repr(error)})
             return False
         return True
+
+    async def note_use(self, key_id: str) -> None:
+        """Of a key's requests that come together, only the first writes."""
+        if key_id in self._noting:
+            return
+        self._noting.add(key_id)
+        try:
+            await self.attempt(partial(keys.note_use, key_id=key_id))
+        finally:
+            self._noting.remove(key_id)
 
     async def close(self) -> None:
         await self._db.close()
