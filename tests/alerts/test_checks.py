@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from firedamp.alerts import gaps, monitor
-from firedamp.ingest.post import judge
+from firedamp.ingest.post import Destination, judge
 from firedamp.rollup.worker import refresh_site
 from firedamp.site.clock import DAY, HOUR, MINUTE
 from firedamp.store import alerts, audit, corrections, offsets, rejected, rollup_state, sites
@@ -205,7 +205,7 @@ async def test_the_alert_for_rejects_names_their_causes(rig):
     stored = await rig.store(sites.load, rig.site)
     bodies = [b"modbus,site=elsewhere FT=1 1740830400\n" * 2, *(b"modbus FT=1 9000000%02d" % n for n in range(5))]
     for body in bodies:
-        await rig.store(rejected.keep, judge(stored, body, "test")[1])
+        await rig.store(rejected.keep, judge(Destination.of_stored(stored), body, "test")[1])
 
     detail = (await rig.sweep())["rejects-waiting", ""].detail
     assert detail.count("Cause: ") == 2

@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from firedamp.ingest.post import judge
+from firedamp.ingest.post import Destination, judge
 from firedamp.ingest.replay import Replay, replay
 from firedamp.store import rejected
 from tests.pipeline import T0, consuming, message, opened, produce
@@ -32,7 +32,7 @@ def graphite(minutes):
 
 
 async def post(store, body, origin="gateway", site=None, precision=None):
-    return await store(rejected.keep, judge(site or store.north, body, origin, precision)[1])
+    return await store(rejected.keep, judge(Destination.of_stored(site or store.north), body, origin, precision)[1])
 
 
 async def payloads(store):

@@ -22,7 +22,6 @@ from firedamp.quantify.readings import Instants, Series
 from firedamp.site.clock import DAY
 from firedamp.site.files import FileSettings
 from firedamp.store import audit, imports, readings, rejected
-from firedamp.store.channels import SiteChannels
 from firedamp.store.database import Database
 from firedamp.store.imports import Kept
 from firedamp.store.rows import GOOD
@@ -54,18 +53,14 @@ async def check_file(db: Database, upload: Upload, stored: StoredSite, settings:
 
 
 async def check_messages(db: Database, body: bytes, stored: StoredSite, precision: Precision | None) -> PostReceipt:
-    rows, _, receipt = await asyncio.to_thread(post.judge, _destination(stored), body, "a dry run", precision)
+    rows, _, receipt = await asyncio.to_thread(
+        post.judge, post.Destination.of_stored(stored), body, "a dry run", precision
+    )
     batch = {}
     for tag, channel in stored.channel_ids.items():
         own = rows[rows["channel"] == channel]
         batch[tag] = Series(own["time"], own["value"], own["quality"] == GOOD)
     return PostReceipt(**dict(receipt), conflicts=await count_conflicts(db, stored.channel_ids, batch))
-
-
-def _destination(stored: StoredSite) -> post.Destination:
-    site = stored.site
-    aliases = {tag: channel.aliases for tag, channel in site.channels.items()}
-    return post.Destination.of(SiteChannels(site.id, stored.version, site.timezone, stored.channel_ids, aliases))
 
 
 async def count_conflicts(db: Database, channel_ids: Mapping[str, int], batch: Mapping[str, Series]) -> int:
@@ -126,7 +121,7 @@ class Importing:
     async def messages(self, body: bytes, precision: Precision | None) -> PostReceipt:
         """A file of JSON messages or of line protocol."""
         origin = f"file {self.upload.name}"
-        to = _destination(self.stored)
+        to = post.Destination.of_stored(self.stored)
         rows, refused, receipt = await asyncio.to_thread(post.judge, to, body, origin, precision)
         given = {"precision": precision} if precision else {}
         kept = await self._keep(given)

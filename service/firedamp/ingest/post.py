@@ -18,6 +18,7 @@ from firedamp.store import rejected
 from firedamp.store.channels import SiteChannels
 from firedamp.store.prompt import PromptWrites
 from firedamp.store.rows import Rows
+from firedamp.store.sites import StoredSite
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +51,12 @@ class Destination(NamedTuple):
     @classmethod
     def of(cls, known: SiteChannels) -> "Destination":
         return cls(known.site, Target(known), {channel: tag for tag, channel in known.ids.items()})
+
+    @classmethod
+    def of_stored(cls, stored: StoredSite) -> "Destination":
+        site = stored.site
+        aliases = {tag: channel.aliases for tag, channel in site.channels.items()}
+        return cls.of(SiteChannels(site.id, stored.version, site.timezone, stored.channel_ids, aliases))
 
 
 async def accept(
