@@ -37,6 +37,12 @@ def whole_copy(stack):
     eventually(compared)
 
 
+@pytest.fixture(scope="module")
+def service(service):
+    whole_copy(service)  # at once, since the metric is that of the API which was started last
+    return service
+
+
 @contextmanager
 def altered(servers, settings, change, back):
     name = urlsplit(settings.database_url).path[1:]
@@ -151,7 +157,6 @@ def test_posts_go_on_while_a_table_is_locked(service, site, table, monkeypatch):
     monkeypatch.setattr(prompt, "_TIMEOUT_S", 0.2)
     monkeypatch.setattr(prompt, "_PAUSE_S", 0)
     path = f"/v1/sites/{site}/readings"
-    whole_copy(service)
     service.client.post(path, json=MESSAGE).raise_for_status()
 
     async def post_while_locked(conn):

@@ -80,7 +80,8 @@ def test_the_reply_says_what_was_refused_and_that_is_kept(service, site):
     assert [(p["message"], p["tag"]) for p in receipt["problems"]] == [(1, "FT-999"), (1, "AT-101"), (2, None)]
     assert stored(service, site) == {(NOON, "FT-101"): 1}
     (reject,) = items(service, f"/v1/sites/{site}/rejected")
-    assert service.client.get(f"/v1/sites/{site}/rejected/{reject['id']}/payload").json() == sent
+    kept = service.client.get(f"/v1/sites/{site}/rejected/{reject['id']}/payload").text.splitlines()
+    assert list(map(json.loads, kept)) == [{"time": NOON, "values": {"FT-999": 2, "AT-101": "much"}}, sent[1]]
 
 
 def test_a_post_cannot_speak_for_another_site(service, site):
