@@ -12,6 +12,8 @@ tests:
       - {series: 'firedamp_http_requests_total{route="/v1/sites", status="503"}', values: 0+1x30}
       - {series: firedamp_consumer_lag_messages, values: 900000-1000x30}
       - {series: firedamp_consumer_leaderless_partitions, values: 0x30}
+      - {series: firedamp_consumer_failing, values: 0x30}
+      - {series: firedamp_database_disk_full, values: 0x30}
       - {series: firedamp_consumer_open_transaction_seconds, values: 5x30}
       - {series: 'firedamp_kafka_unsafe_topics{setting="retention.ms"}', values: 0x30}
       - {series: firedamp_kafka_unchecked_topics, values: 0x30}
@@ -36,6 +38,8 @@ tests:
       - {series: 'firedamp_http_requests_total{route="/v1/sites", status="503"}', values: 0+10x30}
       - {series: firedamp_consumer_lag_messages, values: 20000+1000x30}
       - {series: firedamp_consumer_leaderless_partitions, values: 1x30}
+      - {series: firedamp_consumer_failing, values: 1x30}
+      - {series: firedamp_database_disk_full, values: 1x30}
       - {series: firedamp_consumer_open_transaction_seconds, values: 0+60x30}
       - {series: 'firedamp_kafka_unsafe_topics{setting="retention.ms"}', values: 1x30}
       - {series: firedamp_kafka_unchecked_topics, values: 1x30}
@@ -59,6 +63,8 @@ tests:
           - {labels: '{alertname="FiredampRequestsFailing"}', value: 1}
           - {labels: '{alertname="FiredampConsumerBehind"}', value: 1}
           - {labels: '{alertname="FiredampPartitionOffline"}', value: 1}
+          - {labels: '{alertname="FiredampStorageFailing"}', value: 1}
+          - {labels: '{alertname="FiredampDiskFull"}', value: 1}
           - {labels: '{alertname="FiredampTransactionOpen"}', value: 1}
           - {labels: '{alertname="FiredampTopicUnsafe"}', value: 1}
           - {labels: '{alertname="FiredampTopicUnchecked"}', value: 1}
@@ -75,3 +81,18 @@ tests:
         exp_alerts:
           - exp_labels: {kind: device-off, severity: critical}
             exp_annotations: {summary: "Unacknowledged device-off alerts: 2"}
+
+  - name: compression raises an alert only when its trouble lasts
+    interval: 5m
+    input_series:
+      - {series: 'firedamp_compression_attempts_total{outcome="failed"}', values: 0+1x300}
+      - {series: firedamp_compression_due_chunks, values: 2x300}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing", alertname=~"FiredampCompression.*"})
+        eval_time: 1h
+        exp_samples: []
+      - expr: count by (alertname) (ALERTS{alertstate="firing", alertname=~"FiredampCompression.*"})
+        eval_time: 25h
+        exp_samples:
+          - {labels: '{alertname="FiredampCompressionFailing"}', value: 1}
+          - {labels: '{alertname="FiredampCompressionBehind"}', value: 1}

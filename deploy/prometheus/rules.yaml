@@ -40,6 +40,29 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value }} messages wait in Kafka, and the backlog is not shrinking"
+      - alert: FiredampStorageFailing
+        expr: firedamp_consumer_failing > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The consumer at {{ $labels.instance }} cannot store some readings, and the database is not at fault"
+      - alert: FiredampDiskFull
+        expr: max(firedamp_database_disk_full) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: The database's disk is full
+      - alert: FiredampCompressionFailing
+        expr: sum(increase(firedamp_compression_attempts_total{outcome="failed"}[30m])) > 0
+        for: 2h
+        labels: {severity: warning}
+        annotations:
+          summary: Compressing old readings keeps failing
+      - alert: FiredampCompressionBehind
+        expr: min(firedamp_compression_due_chunks) > 0
+        for: 1d
+        labels: {severity: warning}
+        annotations:
+          summary: Old readings have awaited compression for a day
       - alert: FiredampPartitionOffline
         expr: sum(firedamp_consumer_leaderless_partitions) > 0
         for: 5m
