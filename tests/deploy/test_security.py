@@ -17,7 +17,7 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.errors import TopicAuthorizationFailedError
 from cryptography.hazmat.primitives import serialization
 
-from firedamp.ingest import durability, topics
+from firedamp.ingest import clients, durability, topics
 from firedamp.ingest.producer import KafkaUnavailable, Producer
 from firedamp.local.binaries import kafka_class_path
 from firedamp.local.kafka import Kafka
@@ -210,7 +210,7 @@ async def test_kafka_is_not_used_with_a_wrong_password_or_an_unknown_certificate
 
 def with_oauth(kafka, **source):
     no_password = {"kafka_sasl_username": None, "kafka_sasl_password": None}
-    return kafka | no_password | {"kafka_sasl_mechanism": "OAUTHBEARER"} | source
+    return kafka | no_password | {"kafka_sasl_mechanism": "OAUTHBEARER", "kafka_timeout_s": 60} | source
 
 
 async def test_every_client_signs_in_with_oauth_and_outlives_its_tokens(folder, kafka, settings):
@@ -219,14 +219,16 @@ async def test_every_client_signs_in_with_oauth_and_outlives_its_tokens(folder, 
         own = {"database_url": settings.database_url, "kafka_topic": "oauth", "kafka_group": "oauth"}
         oauth = Settings(**with_oauth(kafka, **endpoint.settings), **own)
         producer = Producer(oauth)
-        async with pipeline.opened(oauth) as store, pipeline.consuming(oauth):
+        async with pipeline.opened(oauth) as store, pipeline.consuming(oauth), clients.administering(oauth) as admin:
             await store.site("oauth")
+            await admin.list_topics()  # on a connection whose token will have expired by its next request
             for minute in range(3):
                 await producer.send("oauth", [pipeline.message("oauth", minute, FT=1)])
                 await store.drained()
                 await asyncio.sleep(life_s * (minute < 2))
                 await producer.check()
             assert len(await store.values("oauth")) == 3
+            assert "oauth" in await admin.list_topics()
         await producer.close()
         assert await durability.check(oauth) == (["oauth"], [], [])
     assert endpoint.issued >= 3

@@ -40,7 +40,7 @@ def harden(client: Client) -> Client:
     """Make a client that has not started bear a silent broker. Returns the same client."""
     network = client.client if isinstance(client, AIOKafkaProducer) else client._client
     network.__class__ = _Network
-    network.adopt(every_topic=not isinstance(client, AIOKafkaProducer))
+    network.adopt(every_topic=not isinstance(client, AIOKafkaProducer), resend=isinstance(client, AIOKafkaAdminClient))
     return client
 
 
@@ -53,7 +53,9 @@ class _Network(AIOKafkaClient):  # type: ignore[misc]
 
     _get_conn_lock = nullcontext()  # aiokafka has one lock for all brokers; `_get_conn` has a task for each
 
-    def adopt(self, *, every_topic: bool) -> None:
+    def adopt(self, *, every_topic: bool, resend: bool) -> None:
+        """`resend` is for a client that does not itself try again when its connection closes."""
+        self._resend = resend
         self._every_topic = every_topic
         self._connecting: dict[tuple[int, int], asyncio.Task[Any]] = {}
         self._last_to_answer: int | None = None
@@ -148,7 +150,12 @@ class _Network(AIOKafkaClient):  # type: ignore[misc]
 
     async def send(self, node_id: int, request: Any, *, group: int = ConnectionGroup.DEFAULT) -> Any:
         with self._awaiting(node_id):
-            return await super().send(node_id, request, group=group)
+            try:
+                return await super().send(node_id, request, group=group)
+            except errors.KafkaConnectionError:
+                if not self._resend:
+                    raise
+                return await super().send(node_id, request, group=group)
 
     @contextmanager
     def _awaiting(self, node: int) -> Iterator[None]:
