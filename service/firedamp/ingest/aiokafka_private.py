@@ -160,6 +160,7 @@ class _Network(AIOKafkaClient):  # type: ignore[misc]
     @contextmanager
     def _awaiting(self, node: int) -> Iterator[None]:
         """While a broker keeps us waiting, keep asking whether it still belongs to the cluster."""
+        timer: asyncio.TimerHandle
 
         def overdue() -> None:
             nonlocal timer
