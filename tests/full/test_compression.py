@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from sqlalchemy import text
 
-from firedamp.site.clock import SECOND
+from firedamp.site.clock import DAY, NEVER, SECOND
 from firedamp.store import compression, readings, rows, writing
 from firedamp.store.chunks import ChunksMoved
 from firedamp.store.migrate import upgrade
@@ -173,7 +173,7 @@ async def test_rows_that_waited_for_a_compression_are_stored_once(store, monkeyp
 
 
 async def test_one_worker_compresses_at_a_time(store):
-    await store(writing.write, rows.make(1, [T0 - 30 * 86_400 * SECOND], [1.0], rows.GOOD))
+    await store(writing.write, rows.make(1, [T0 - 30 * DAY], [1.0], rows.GOOD))
     async with paused(store) as first:
         assert await compression._attempt(store.database, "any") == "postponed"
     assert first.result() == ["done", "done"]
@@ -230,3 +230,24 @@ async def test_a_backup_has_the_compressed_and_the_late_readings(store, servers,
         async with opened(store.settings.model_copy(update={"database_url": url})) as restored:
             assert await restored.sql(COUNT) == [(2 * MANY + 100,)]
             assert await send(restored, 0) == writing.Written(repeated=MANY)
+
+
+@pytest.mark.parametrize("plans", ["force_custom_plan", "force_generic_plan"])
+async def test_a_pass_of_the_worker_has_all_the_readings_whatever_an_administrator_does(store, plans):
+    """A pass takes a new snapshot for each statement, after it has its locks and its plan."""
+    sent = MANY
+
+    async def read():
+        async with store.database.transaction() as conn:
+            await conn.execute(text(f"SET LOCAL plan_cache_mode = {plans}"))
+            return len((await readings.series(conn, {"FT": 1}, -NEVER, NEVER))["FT"].time)
+
+    async with outsider(store) as administrator:
+        for offset_s, by_hand in enumerate([COMPRESS, COMPRESS, DECOMPRESS, COMPRESS, COMPRESS], start=1):
+            assert await read() == sent
+            await administrator.execute(f"BEGIN; {by_hand}")
+            reading = asyncio.create_task(read())
+            await asyncio.wait([reading], timeout=0.5)
+            await administrator.execute("COMMIT")
+            assert await reading == await read() == sent
+            sent += (await send(store, offset_s, 100)).new
