@@ -14,7 +14,7 @@ from firedamp.store.chunks import ChunksMoved
 from firedamp.store.migrate import upgrade
 from tests import stack as stacks
 from tests.deploy.test_backup import RESTORE, owned_database, run
-from tests.pipeline import T0, eventually, opened
+from tests.pipeline import T0, consuming, eventually, opened, produce
 from tests.servers import execute
 
 __all__ = ["owned_database"]
@@ -220,15 +220,18 @@ async def test_a_worker_compresses_as_an_owner_who_is_no_superuser(owned_databas
 
 
 async def test_a_backup_has_the_compressed_and_the_late_readings(store, servers, tmp_path):
+    await store(writing.write, rows.make(2, [T0], [np.nan], rows.BAD))  # a batch with nothing but nulls
     await compress(store)
     await send(store, 1)
     await compress(store)
     await send(store, 2, 100)
+    everything = "SELECT * FROM readings ORDER BY channel, time"
     run("pg_dump", "--format=custom", "--file", tmp_path / "dump", store.settings.database_url)
     with servers.database() as url:
         run(RESTORE, tmp_path / "dump", url)
         async with opened(store.settings.model_copy(update={"database_url": url})) as restored:
-            assert await restored.sql(COUNT) == [(2 * MANY + 100,)]
+            assert await restored.sql(COUNT) == [(2 * MANY + 101,)]
+            assert await restored.sql(everything) == await store.sql(everything)
             assert await send(restored, 0) == writing.Written(repeated=MANY)
 
 
@@ -251,3 +254,25 @@ async def test_a_pass_of_the_worker_has_all_the_readings_whatever_an_administrat
             await administrator.execute("COMMIT")
             assert await reading == await read() == sent
             sent += (await send(store, offset_s, 100)).new
+
+
+async def test_a_batch_of_late_rows_that_outlasts_the_timeout_is_stored_and_so_is_another_sites(settings):
+    """On 2.19.3 these rows take about twice the timeout."""
+    minutes = np.arange(30_000) / 8
+
+    def flows(site, minutes):
+        return [{"site": site, "time": T0 // SECOND + minute * 60, "values": {"FT": 1}} for minute in minutes]
+
+    async with opened(settings) as store:
+        north = await store.site("north")
+        await store.site("south")
+        early = T0 + (minutes * 60 * SECOND).astype(int) + SECOND
+        await store(writing.write, rows.make(north.channel_ids["FT"], early, np.ones(len(early)), rows.GOOD))
+        assert await compress(store) == ["done"]
+        late = [flows("north", part.tolist()) for part in np.split(minutes, 10)]
+        await produce(settings, *late, flows("south", [100_000]), partition=0)
+        async with consuming(settings, database_timeout_s=3):
+            async with asyncio.timeout(280):
+                while await store.sql(COUNT) != [(2 * len(minutes) + 1,)]:  # noqa: ASYNC110
+                    await asyncio.sleep(1)
+        assert await store.values("south") == {100_000: 1}
