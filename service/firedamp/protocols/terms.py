@@ -142,6 +142,11 @@ def ratio(numerator: Operand, denominator: Expr) -> Expr:
     return choose(above(denominator, 0), quotient, 0)
 
 
+def column_sum(column: str, value: float) -> Expr:
+    """The sum of a column of the daily sheet, which is `value`."""
+    return Expr(value, ("SUM(", Ref("column", column), ")"))
+
+
 class Definition(NamedTuple):
     symbol: str
     name: str
@@ -184,7 +189,7 @@ class Terms:
     def column(self, column: str, month: date | None = None) -> Expr:
         """The sum of a column of the sheet, over the period or over the calendar month that starts on `month`."""
         if month is None:
-            return Expr(self.daily.total(column), ("SUM(", Ref("column", column), ")"))
+            return column_sum(column, self.daily.total(column))
         first, last = self.daily.starts.searchsorted(
             (midnight(month, self._zone), midnight(add_months(month, 1), self._zone))
         )

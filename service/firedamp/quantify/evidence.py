@@ -1,9 +1,9 @@
 """What a statement may ask about a site, wherever the answers are kept."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,12 +14,15 @@ from firedamp.quantify.engine import Engine
 from firedamp.quantify.forfeits import Forfeit
 from firedamp.quantify.frame import Extent
 from firedamp.quantify.grid import STEPS, Step, ceil_slot, floor_slot
+from firedamp.quantify.lasting import Sized
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.ranges import Range, intersect, subtract
 from firedamp.quantify.readings import EMPTY, Series
 from firedamp.quantify.silences import SilentDays, blank_rows, silences_among
 from firedamp.quantify.slots import Slots, to_slots
 from firedamp.site.clock import CLOCK_TOLERANCE, DAY, NEVER
+
+K = TypeVar("K", bound=Sized)
 
 _RECENT_ANSWERS = 8
 """The checks ask for the same few stretches again and again, while a series asks for thousands once each."""
@@ -103,6 +106,13 @@ class Evidence(ABC):
         pieces = sorted(filter(len, [known, *pieces]), key=lambda piece: int(piece.starts[0]))
         edges = grid.edges(self.site.zone, STEPS[step], start, min(end, self.present)).clip(start)
         return Ledger.chain(self.engine.columns, pieces).fold(edges)
+
+    def lasting(self, key: Hashable, start: int, end: int, work: Callable[[], K]) -> K:
+        """What `work` gives, or gave earlier if the rows of `[start, end)` have not been recomputed since.
+
+        It may depend only on `key` and on what those rows depend on. Change nothing in it.
+        """
+        return work()
 
     def stored(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger | None:
         """Rows that were computed earlier, if there are any."""

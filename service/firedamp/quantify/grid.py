@@ -117,8 +117,8 @@ class Period:
 
     def _parts(self, day: date, months: int) -> dict[date, "Period"]:
         parts = {}
-        last = self.last_day
-        while day <= last:
+        last = max(self.start, self.end - 1)
+        while midnight(day, self.zone) <= last:
             following = add_months(day, months)
             start, end = midnight(day, self.zone), midnight(following, self.zone)
             parts[day] = Period(self.zone, max(start, self.start), min(end, self.end))

@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 from typing import NoReturn, cast
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -25,16 +26,23 @@ def ledger_until(evidence: Evidence, start: int, end: int, step: Step, scenario:
     return evidence.ledger(start, end, step, scenario)
 
 
+def on_the_hour(zone: ZoneInfo, end: Varying) -> Instants:
+    """Its values, once those that cut an hour have been parted from the rest."""
+    ends = end.values
+    hours = grid.edges(zone, HOUR, int(ends.min()), int(ends.max()))
+    whole = hours[hours.searchsorted(ends)] == ends
+    if not whole.all():
+        raise Parting(whole if whole.any() else None)
+    return ends
+
+
 class _GrowingLedger:
     """At each point: the days that are over, and a last row for the day so far. It gives only totals and spans."""
 
     def __init__(self, evidence: Evidence, start: int, end: Varying, scenario: Scenario) -> None:
-        ends = end.values
         zone = evidence.site.zone
+        ends = on_the_hour(zone, end)
         first, last = int(ends.min()), int(ends.max())
-        on_the_hour = np.isin(ends, grid.edges(zone, HOUR, first, last))
-        if not on_the_hour.all():
-            raise Parting(on_the_hour if on_the_hour.any() else None)
         midnights = grid.edges(zone, DAY, first, last + 1)
         day_starts = midnights[midnights.searchsorted(ends, "right") - 1].clip(start)
         self.columns = evidence.engine.columns

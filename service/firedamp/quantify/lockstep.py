@@ -105,6 +105,11 @@ def varies(number: object) -> TypeGuard[Varying]:
     return isinstance(number, Varying)
 
 
+def latest(end: int) -> int:
+    """The greatest value of an end that may vary."""
+    return int(end.values.max()) if varies(end) else end
+
+
 def as_float(number: Any) -> float:
     """`float`, for a number that may vary."""
     return number if type(number) is Varying else float(number)  # type: ignore[return-value]

@@ -1,10 +1,10 @@
 """A view of the evidence in which excluded readings count again, to tell what their exclusion gains."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 
 from firedamp.quantify.drift import AS_METERED, Scenario
 from firedamp.quantify.engine import Engine
-from firedamp.quantify.evidence import Evidence
+from firedamp.quantify.evidence import Evidence, K
 from firedamp.quantify.grid import Step
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.readings import Series
@@ -21,6 +21,9 @@ class RestoredEvidence(Evidence):
 
     def readings(self, tags: Iterable[str], start: int, end: int) -> Mapping[str, Series]:
         return self._evidence.readings(tags, start, end)
+
+    def lasting(self, key: Hashable, start: int, end: int, work: Callable[[], K]) -> K:
+        return self._evidence.lasting((key, self._restored), start, end, work)
 
     def ledger(self, start: int, end: int, step: Step = "day", scenario: Scenario = AS_METERED) -> Ledger:
         return self._evidence.ledger(start, end, step, scenario | self._restored)

@@ -1,7 +1,7 @@
 import numpy as np
 from pytest import approx
 
-from firedamp.protocols.nitric.baseline import find_outliers
+from firedamp.protocols.nitric.outliers import find_outliers
 from tests import cases
 from tests.protocols.nitric.plants import MISSING, Plant, at, between, found, losses, warns
 
@@ -62,9 +62,9 @@ def test_the_screen_drops_outliers_but_not_substitutes_or_hours():
 
 def test_the_screen_uses_the_sample_deviation():
     # The last value is 2 population deviations from the mean of five, but 1.79 sample deviations; of six, 2.04.
-    assert not find_outliers([np.array([1, 1, 1, 1, 6.0])])[0].any()
-    assert [mask.tolist() for mask in find_outliers([np.ones(5), np.array([7.0])])] == [[False] * 5, [True]]
-    assert not find_outliers([np.array([5.0])])[0].any()
+    assert not find_outliers(np.array([1, 1, 1, 1, 6.0])).any()
+    assert find_outliers(np.array([1, 1, 1, 1, 1, 7.0])).tolist() == [False] * 5 + [True]
+    assert not find_outliers(np.array([5.0])).any()
 
 
 def test_time_without_status_operates_unless_it_is_maintenance():

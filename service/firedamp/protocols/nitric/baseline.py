@@ -1,8 +1,6 @@
-"""The baseline sampling period of a secondary project, and the screen for outliers (section 5.1.3.1)."""
+"""The baseline sampling period of a secondary project (section 5.1.3.1)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +8,8 @@ import numpy as np
 from firedamp.protocols.nitric.conditions import broken_means
 from firedamp.protocols.nitric.document import Baseline, NitricSite, Quantity
 from firedamp.protocols.nitric.history import History
-from firedamp.protocols.nitric.parameters import DOUBT, MOST_TIME_OUTSIDE, OUTLIER_DEVIATIONS, SAMPLING_DAYS
+from firedamp.protocols.nitric.outliers import find_outliers
+from firedamp.protocols.nitric.parameters import DOUBT, MOST_TIME_OUTSIDE, SAMPLING_DAYS
 from firedamp.protocols.nitric.plant import Condition, starting_in, within_limits
 from firedamp.protocols.nitric.rollup import column
 from firedamp.protocols.nitric.timeline import timeline
@@ -55,6 +54,11 @@ class _Slots(NamedTuple):
     conditions: dict[Condition, Floats]
     measured: dict[Quantity, Floats]
 
+    @property
+    def nbytes(self) -> int:
+        arrays = self.starts, self.hours, self.acid_t, self.has_acid, *self.conditions.values(), *self.measured.values()
+        return sum(array.nbytes for array in arrays)
+
 
 def sampling_span(site: NitricSite, baseline: Baseline) -> Range:
     """The sampling period, less any of it after the catalyst went in."""
@@ -70,22 +74,9 @@ def first_weeks(history: History, baseline: Baseline) -> tuple[float, float]:
     site = history.site
     start, end = sampling_span(site, baseline)
     end = min(end, start + SAMPLING_DAYS * DAY)
-    rows = history.hours(start, end)
+    rows = history.metered_hours(start, end)
     sampled = rows.total(column("acid_slots")) * site.cadence / HOUR
     return sampled, (end - start) / HOUR - sampled - rows.total(column("stopped_hours"))
-
-
-def find_outliers(parts: Sequence[Floats]) -> list[Mask]:
-    """Step 3: the values more than 1.96 sample standard deviations from the mean of all the parts.
-
-    A year of minutes stays in parts, which fit the processor's cache: joining them takes longer than the screen.
-    """
-    count = sum(len(part) for part in parts)
-    if count < 2:
-        return [np.zeros(len(part), np.bool_) for part in parts]
-    mean = sum(part.sum() for part in parts) / count
-    limit = OUTLIER_DEVIATIONS * sqrt(sum(np.square(part - mean).sum() for part in parts) / (count - 1))
-    return [np.abs(part - mean) > limit for part in parts]
 
 
 def baseline_sample(history: History, baseline: Baseline) -> Sample:
@@ -95,7 +86,7 @@ def baseline_sample(history: History, baseline: Baseline) -> Sample:
 def _cautious_sample(history: History, baseline: Baseline) -> Sample:
     """The sample as it stands, or without the time in doubt if that gives the lower factor."""
     site = history.site
-    slots = history.remember_for_all_views("sampled slots", lambda: _read(history, baseline))
+    slots = history.lasting("sampled slots", *_covered(history, baseline), lambda: _read(history, baseline))
     whole = _sample(history, baseline, slots, np.zeros(len(slots.starts), np.bool_))
     forfeits = [(each.start, each.end) for each in history.dated_forfeits() if each.part != "substitutes"]
     doubted = starting_in(slots.starts, forfeits)
@@ -180,7 +171,7 @@ def _sample(history: History, baseline: Baseline, slots: _Slots, doubted: Mask) 
         channel = filled.channels[quantity]
         missing = np.isnan(values[kept]) | channel.set_aside[hour]
         measured = values[kept][~missing]
-        pooled = np.concatenate([measured[~find_outliers([measured])[0]], channel.low[hour[missing]]])
+        pooled = np.concatenate([measured[~find_outliers(measured)], channel.low[hour[missing]]])
         means[quantity] = float(pooled.mean()) if len(pooled) else 0.0
         outliers[quantity] = len(hour) - len(pooled)
     return Sample(hours, acid_t, outside_share, condition_means, means, outliers, faults)

@@ -10,15 +10,18 @@ from firedamp.protocols.nitric.baseline import sampling_span
 from firedamp.protocols.nitric.campaigns import Part, last_reported, split
 from firedamp.protocols.nitric.conditions import half_time_test, mean_test
 from firedamp.protocols.nitric.document import NitricSite
+from firedamp.protocols.nitric.growing import stretch_until
 from firedamp.protocols.nitric.history import History
 from firedamp.protocols.nitric.parameters import SUB_CAMPAIGN_SHARE
 from firedamp.protocols.nitric.records import Reported
 from firedamp.protocols.nitric.stretch import Stretch, new_terms
+from firedamp.protocols.nitric.timeline import timeline
 from firedamp.protocols.statement import Result
 from firedamp.protocols.terms import Expr, total
 from firedamp.quantify.drift import AS_METERED, DriftCorrection, Scenario
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.grid import Period
+from firedamp.quantify.lockstep import latest
 from firedamp.quantify.ranges import Range
 from firedamp.site.clock import DAY
 
@@ -96,9 +99,10 @@ def calculate(site: NitricSite, evidence: Evidence, period: Period) -> NitricRes
 
 def _calculate(history: History, period: Period, parts: list[Part]) -> NitricResult:
     terms = new_terms(history, parts[0].calculated_from, parts[-1].end)
+    timeline(history, parts[0].calculated_from, latest(parts[-1].end))  # once, for all the campaigns
     reckoned = []
     for number, part in enumerate(parts, start=1):
-        stretch = Stretch(history, terms, part.calculated_from, part.end, number if len(parts) > 1 else None)
+        stretch = stretch_until(history, terms, part.calculated_from, part.end, number if len(parts) > 1 else None)
         reckoned.append(_reckon(stretch, part))
     totals = []
     for symbol, name in (("be", "Baseline emissions"), ("pe", "Project emissions"), ("reported", "Reductions")):
@@ -111,6 +115,7 @@ def _calculate(history: History, period: Period, parts: list[Part]) -> NitricRes
     for year in period.years():
         summed = total(share[year] for share in shares if year in share)
         vintages[year] = terms.define(f"vintage_{year}_tco2e", summed, "tCO2e", "section 7.4", f"Vintage {year}").value
+    terms.daily = terms.daily.adding({key: days for item in reckoned for key, days in item.stretch.columns.items()})
     baseline, project, reductions = totals
     return NitricResult(
         period, terms, baseline, project, reductions, history.scenario, parts=reckoned, vintages=vintages
@@ -199,7 +204,7 @@ def _vintage_shares(item: Reckoned) -> dict[int, Expr]:
     hours = {}
     if len(years) > 1:
         for year, span in years.items():
-            rows = stretch.counted & (stretch.rows.starts >= span.start) & (stretch.rows.starts < span.end)
+            rows = stretch.counted & (stretch.rows.starts >= span.start) & (stretch.rows.starts < latest(span.end))
             summed = stretch.sum(f"operating_hours_{year}", stretch.daily(stretch.hourly("operating_hours") * rows))
             hours[year] = stretch.define(f"oh_{year}_h", summed, "h", "section 7.4", f"Operating hours in {year}")
     whole = total(hours.values())

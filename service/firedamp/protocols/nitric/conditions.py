@@ -8,7 +8,7 @@ import numpy as np
 from firedamp.protocols.nitric.document import NitricSite
 from firedamp.protocols.nitric.history import History
 from firedamp.protocols.nitric.parameters import DOUBT, HISTORY_TRIMMED, MOST_TIME_OUTSIDE
-from firedamp.protocols.nitric.plant import CONDITIONS, Condition, burner_values, within, within_limits
+from firedamp.protocols.nitric.plant import CONDITIONS, Condition, burner_values, starting_in, within, within_limits
 from firedamp.protocols.nitric.rollup import column
 from firedamp.protocols.nitric.stretch import Stretch
 from firedamp.protocols.terms import Expr, above, choose, ratio
@@ -42,28 +42,29 @@ class _Shown(NamedTuple):
     offset: float = 0.0
 
 
-def broken_means(site: NitricSite, starts: Instants, sums: Sums) -> list[Condition]:
+def broken_means(
+    site: NitricSite, starts: Instants, sums: Sums, total: Callable[[Floats], float] = np.sum
+) -> list[Condition]:
     """The conditions whose mean over the rows breaks its limit. Each set of limits judges its own time."""
     broken = []
     for start, end, limits in site.limits:
-        rows = slice(*starts.searchsorted((start, end)))
+        rows = starting_in(starts, [(start, end)])
         for condition in CONDITIONS:
-            count = sums(f"{condition}_slots")[rows].sum()
-            if count and not within(limits, condition, sums(f"{condition}_sum")[rows].sum() / count):
+            count = total(sums(f"{condition}_slots") * rows)
+            if count and not within(limits, condition, total(sums(f"{condition}_sum") * rows) / count):
                 broken.append(condition)
     return list(dict.fromkeys(broken))
 
 
 def days_outside(stretch: Stretch) -> Mask:
     """The sheet's operating days on which a mean breaks its limit or is lacking."""
-    days = stretch.terms.daily
     means = {}
     for condition in CONDITIONS:
         count = stretch.daily(f"{condition}_slots")
         means[condition] = stretch.daily(f"{condition}_sum") / np.where(count, count, np.nan)
-    outside = ~within_limits(stretch.site, days.starts, means)
-    if stretch.history.evidence.cautions:
-        for tag, _, unproven in unproven_days(stretch.site, days):
+    outside = ~within_limits(stretch.site, stretch.day_starts, means)
+    if any(code == BURNER_UNPROVEN for code, _ in stretch.history.evidence.cautions):
+        for tag, _, unproven in unproven_days(stretch.site, stretch.sheet):
             if stretch.history.cautious(BURNER_UNPROVEN, tag):
                 outside |= unproven
     return (stretch.daily("operating_slots") > 0) & outside
@@ -140,7 +141,7 @@ def mean_test(stretch: Stretch) -> Expr:
         if abs(scale - 1) > 1e-12 or offset:
             total = total * scale + count * offset
         stretch.define(symbol, ratio(total, count), unit, where, f"Mean {name}")
-    passed = not broken_means(site, stretch.rows.starts, stretch.hourly)
+    passed = not broken_means(site, stretch.rows.starts, stretch.hourly, stretch.total)
     channels = [f"channel:{tag}" for tag in site.burner_tags]
     return stretch.given("mean_test", passed, "1 = passed", where, "Mean test", "site:allowable", *channels)
 

@@ -1,7 +1,8 @@
 """A plant's stored hours and readings, with what is worked out from them kept for the next point of a series."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import TypeVar
+from functools import partial
+from typing import NamedTuple, TypeVar
 from weakref import proxy
 
 import numpy as np
@@ -17,16 +18,24 @@ from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.forfeits import Forfeit
 from firedamp.quantify.frame import Extent, Frame
 from firedamp.quantify.grid import Period
+from firedamp.quantify.lasting import Sized, blocks_of
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.ranges import Range
-from firedamp.quantify.readings import Series
+from firedamp.quantify.readings import EMPTY, Series
 from firedamp.site.clock import DAY, HOUR, NEVER
 from firedamp.site.records import IntervalRecord
 
 T = TypeVar("T")
+K = TypeVar("K", bound=Sized)
 R = TypeVar("R", bound=IntervalRecord)
 
-_BLOCK = 32 * DAY
+
+class _Block(NamedTuple):
+    monitors: dict[Quantity, Series]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for series in self.monitors.values() for array in series)
 
 
 class _UntilNow(Evidence):
@@ -58,6 +67,11 @@ class History:
         """For what no finding changes, so that a hold costs no further pass over the readings."""
         return remembered(self.evidence.source, (key, self.scenario), work)
 
+    def lasting(self, name: str, start: int, end: int, work: Callable[[], K]) -> K:
+        """Likewise for slots of `[start, end)`, which the evidence may keep from one statement to the next."""
+        kept = partial(self.evidence.source.lasting, (name, self.scenario), start, end, work)
+        return self.remember_for_all_views((name, start, end), kept)
+
     def cautious(self, code: str, subject: str) -> bool:
         """Whether this view takes that finding at its cautious value."""
         return (code, subject) in self.evidence.cautions
@@ -77,7 +91,7 @@ class History:
 
     def uncovered(self, records: Iterable[IntervalRecord], start: int, end: int) -> list[Range]:
         """The stretches of `[start, end)` that none of the records covers, and that hold an operating hour."""
-        rows = self.hours(start, end)
+        rows = self.metered_hours(start, end)
         operating = rows.starts[rows[column("operating_slots")] > 0]
         found = []
         for first, last in uncovered(Period(self.site.zone, start, end), records):
@@ -102,7 +116,13 @@ class History:
 
     def hours(self, start: int, end: int) -> Ledger:
         """The hourly rows of `[start, end)`. The hour of the last reading may come as two."""
-        evidence = self.evidence
+        return self._hours(self.evidence, start, end)
+
+    def metered_hours(self, start: int, end: int) -> Ledger:
+        """The same, where it does not matter that `rollup.forfeit` has not marked them, which would take a copy."""
+        return self._hours(self.evidence.source, start, end)
+
+    def _hours(self, evidence: Evidence, start: int, end: int) -> Ledger:
         extent = evidence.extent
         rows = evidence.ledger(start, end, "hour", self.scenario)
         if extent is None or (horizon := self.horizon(end)) == evidence.covered[1]:
@@ -113,11 +133,14 @@ class History:
 
     def days(self, start: int, end: int) -> Ledger:
         """The same rows, added up into local days."""
-        rows = self.hours(start, end)
+        ends_in_silence = self.horizon(end) > self.evidence.covered[1]
+        rows = self.hours(start, end) if ends_in_silence else self.evidence.ledger(start, end, "day", self.scenario)
         if not len(rows):
             return rows
         days = grid.edges(self.site.zone, DAY, int(rows.starts[0]), int(rows.starts[-1]) + 1).clip(start)
-        return Ledger(rows.columns, rows.starts, rows.values, [()] * len(rows)).fold(days)
+        if ends_in_silence:
+            return Ledger(rows.columns, rows.starts, rows.values, [()] * len(rows)).fold(days)
+        return Ledger(rows.columns, days[days.searchsorted(rows.starts, "right") - 1], rows.values, [()] * len(rows))
 
     def frame(self, tags: Iterable[str], start: int, end: int) -> Frame:
         """Raw readings of `tags`, enough for the slots of `[start, end)`."""
@@ -133,25 +156,24 @@ class History:
         assert isinstance(site, NitricSite)
         return Plant(site, self.frame(tags, start, end))
 
-    def measured(self, quantity: Quantity, start: int, end: int) -> list[Series]:
-        """The start and value of each operating slot of `[start, end)` that has a valid value, in blocks."""
+    def measured(self, quantity: Quantity, start: int, end: int) -> Series:
+        """The start and value of each operating slot of `[start, end)` that has a valid value."""
         covered = self.evidence.covered
         start = max(start, covered[0])
-        end = min(end, self.horizon(end))
-        numbers = range(start // _BLOCK, min(end - 1, covered[1] + HOUR) // _BLOCK + 1)
-        return [self._block(number)[quantity].between(start, end) for number in numbers]
+        end = min(end, self.horizon(end), covered[1] + HOUR)
+        blocks = [self._block(*span).monitors[quantity].between(start, end) for span in blocks_of(start, end, covered)]
+        return Series(*map(np.concatenate, zip(*blocks, strict=True))) if blocks else EMPTY
 
-    def _block(self, number: int) -> dict[Quantity, Series]:
-        def read() -> dict[Quantity, Series]:
+    def _block(self, start: int, end: int) -> _Block:
+        def read() -> _Block:
             site = self.site
-            span = number * _BLOCK, (number + 1) * _BLOCK
             tags = [monitor.channel for monitor in site.monitors.values()]
             tags += filter(None, (site.status, site.cems.temperature, site.cems.pressure, *site.burner_tags))
-            plant = self.plant(tags, *span)
-            block = {}
+            plant = self.plant(tags, start, end)
+            monitors = {}
             for quantity, values in plant.measured.items():
-                valid = plant.slots.within(span) & plant.operating & ~np.isnan(values)
-                block[quantity] = Series(plant.slots.starts[valid], values[valid], valid[valid])
-            return block
+                valid = plant.slots.within((start, end)) & plant.operating & ~np.isnan(values)
+                monitors[quantity] = Series(plant.slots.starts[valid], values[valid], valid[valid])
+            return _Block(monitors)
 
-        return self.remember_for_all_views(("block", number), read)
+        return self.lasting("measured slots", start, end, read)

@@ -22,11 +22,10 @@ CONDITIONS: tuple[Condition, ...] = ("temperature", "pressure", "ratio")
 _ROUNDING = 1e-12
 
 
-def within(limits: Allowable | Upgrade, condition: Condition, values: Floats) -> Mask:
+def within(limits: Allowable | Upgrade, condition: Condition, values: Floats | float) -> Mask | bool:
     """Which values keep their limit, ends included. A mean that sits on a limit must not fail by rounding."""
     low, high = (0.0, limits.highest_ratio_pct) if condition == "ratio" else getattr(limits, condition)
-    inside: Mask = (values >= low - abs(low) * _ROUNDING) & (values <= high + abs(high) * _ROUNDING)
-    return inside
+    return (values >= low - abs(low) * _ROUNDING) & (values <= high + abs(high) * _ROUNDING)
 
 
 def within_limits(site: NitricSite, starts: Instants, values: Mapping[Condition, Floats]) -> Mask:

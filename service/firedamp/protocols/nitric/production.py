@@ -17,7 +17,7 @@ def highest_output(stretch: Stretch, equation: str) -> Expr:
 
 def default_factor(stretch: Stretch) -> Expr:
     """EF_New and EF_IPCC: the lowest among the years that the stretch touches (Table 6.1)."""
-    years = range(stretch.period.first_day.year, stretch.period.last_day.year + 1)
+    years = stretch.period.years()
     factors = {**stretch.site.default_factors, **TABLE_B1}
     lowest = min(factors[min(year, max(TABLE_B1))] for year in years)
     sources = dict.fromkeys("site:default_factors" if year < min(TABLE_B1) else "table:B.1" for year in years)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firedamp.protocols.nitric import equations
-from firedamp.protocols.nitric.baseline import baseline_sample, find_outliers
+from firedamp.protocols.nitric.baseline import baseline_sample
 from firedamp.protocols.nitric.document import Baseline, Quantity
 from firedamp.protocols.nitric.parameters import GWP_N2O, T_PER_MG
 from firedamp.protocols.nitric.plant import starting_in
@@ -13,6 +13,7 @@ from firedamp.protocols.nitric.production import default_factor, highest_output,
 from firedamp.protocols.nitric.stretch import Stretch
 from firedamp.protocols.terms import Expr, ratio
 from firedamp.quantify.frame import runs
+from firedamp.quantify.lockstep import latest
 from firedamp.quantify.readings import Floats, Mask, Series
 
 
@@ -85,7 +86,7 @@ def _project_emissions(stretch: Stretch, oh_n: Expr) -> Expr:
         acid_t = stretch["hno3_rp_t"].value
         factor = stretch["be_tco2e"].value / GWP_N2O / acid_t if acid_t else stretch.terms["ef_bl"].value
         emitted_mg = _bounded(stretch, "flow") * _bounded(stretch, "outlet") * stretch.hourly("operating_hours")
-        n2o_n = stretch.with_forfeited_excess(n2o_n, emitted_mg * T_PER_MG, factor * stretch.hourly("acid_t"))
+        n2o_n = stretch.with_forfeited_excess(n2o_n, emitted_mg * T_PER_MG, stretch.hourly("acid_t"), factor)
     return equations.secondary_project(stretch, n2o_n)
 
 
@@ -98,16 +99,7 @@ def _screened_mean(stretch: Stretch, quantity: Quantity) -> Expr:
     """Section 5.1.4.1: the mean of the measured values that pass the screen and of the substitutes, which always do."""
     stem, suffix, unit, name = _MEANS[quantity]
     used = ~stretch.set_aside(quantity)
-    parts = _measured(stretch, quantity, used & stretch.counted)
-    days = stretch.terms.daily.starts
-    counts, sums = np.zeros((2, len(days)))
-    for part, mask in zip(parts, find_outliers([part.value for part in parts]), strict=True):
-        dropped = np.flatnonzero(mask)
-        day = days.searchsorted(part.time[dropped], "right") - 1
-        counts += np.bincount(day, minlength=len(days))
-        sums += np.bincount(day, part.value[dropped], len(days))
-    outliers = stretch.sum(f"{quantity}_outlier_slots", counts)
-    outlying = stretch.sum(f"{quantity}_outlier_sum", sums)
+    outliers, outlying = stretch.outliers(quantity, _measured(stretch, quantity, used & stretch.counted))
     missing = (stretch.hourly("operating_slots") - stretch.hourly(f"{quantity}_slots") * used) * stretch.counted
     substitutes = stretch.sum(f"{quantity}_substitute_sum", stretch.daily(missing * stretch.high(quantity)))
     outliers = stretch.define(f"{stem}_n_outliers", outliers, "values", "section 5.1.4.1", f"Outliers of {name}")
@@ -117,12 +109,12 @@ def _screened_mean(stretch: Stretch, quantity: Quantity) -> Expr:
     return stretch.define(f"{stem}_n_{suffix}", mean, unit, "section 5.1.4.1", f"Mean {name}", source)
 
 
-def _measured(stretch: Stretch, quantity: Quantity, hours: Mask) -> list[Series]:
+def _measured(stretch: Stretch, quantity: Quantity, hours: Mask) -> Series:
     """A monitor's valid slots in those of the stretch's hours."""
-    parts = stretch.history.measured(quantity, stretch.period.start, stretch.period.end)
+    end = latest(stretch.period.end)
+    slots = stretch.history.measured(quantity, stretch.period.start, end)
     if hours.all():
-        return parts
-    edges = np.append(stretch.rows.starts, stretch.period.end)
-    left_out = [(int(edges[first]), int(edges[last])) for first, last in runs(~hours)]
-    masks = [~starting_in(part.time, left_out) for part in parts]
-    return [Series(part.time[mask], part.value[mask], part.good[mask]) for part, mask in zip(parts, masks, strict=True)]
+        return slots
+    edges = np.append(stretch.rows.starts, end)
+    kept = ~starting_in(slots.time, [(int(edges[first]), int(edges[last])) for first, last in runs(~hours)])
+    return Series(slots.time[kept], slots.value[kept], slots.good[kept])

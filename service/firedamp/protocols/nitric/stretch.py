@@ -6,16 +6,19 @@ import numpy as np
 
 from firedamp.protocols.nitric.document import Quantity
 from firedamp.protocols.nitric.history import History
+from firedamp.protocols.nitric.outliers import find_outliers
 from firedamp.protocols.nitric.rollup import column
 from firedamp.protocols.nitric.timeline import Timeline, timeline
-from firedamp.protocols.terms import Definition, Expr, Operand, Terms
+from firedamp.protocols.terms import Definition, Expr, Operand, Terms, column_sum
 from firedamp.quantify.grid import Period
-from firedamp.quantify.readings import Floats, Instants, Mask
+from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.lockstep import latest
+from firedamp.quantify.readings import Floats, Instants, Mask, Series
 
 
 def new_terms(history: History, start: int, end: int) -> Terms:
     """Terms whose sheet has the days of `[start, end)`."""
-    return Terms(history.days(start, end), history.site.zone)
+    return Terms(history.days(start, latest(end)), history.site.zone)
 
 
 class Stretch:
@@ -30,15 +33,26 @@ class Stretch:
         self.site = history.site
         self.terms = terms
         self.period = Period(history.site.zone, start, end)
-        self.rows = history.hours(start, end)
+        self.rows = history.metered_hours(start, latest(end))
         self.day = terms.daily.starts.searchsorted(self.rows.starts, "right") - 1
         """For each hour, the number of its day on the sheet."""
+        self.columns: dict[str, Floats] = {}
+        """The daily values that its terms sum, for the sheet."""
         self._prefix = f"c{number}_" if number else ""
         self._label = f", campaign {number}" if number else ""
 
+    @property
+    def day_starts(self) -> Instants:
+        """For each of the values that `daily` gives, the start of its day."""
+        return self.terms.daily.starts
+
+    @property
+    def sheet(self) -> Ledger:
+        return self.terms.daily
+
     @cached_property
     def timeline(self) -> Timeline:
-        return timeline(self.history, self.period.start, self.period.end)
+        return timeline(self.history, self.period.start, latest(self.period.end))
 
     @cached_property
     def _hour(self) -> Instants:
@@ -89,6 +103,9 @@ class Stretch:
         missing = operating - self.hourly(f"{quantity}_slots") * used
         return (self.hourly(f"{quantity}_sum") * used + missing * substitutes) / np.maximum(operating, 1)
 
+    def total(self, hourly: Floats) -> float:
+        return float(hourly.sum())
+
     def daily(self, hourly: str | Floats) -> Floats:
         """An hourly column, or values for each hour, summed into the days of the sheet."""
         values = self.hourly(hourly) if isinstance(hourly, str) else hourly
@@ -97,10 +114,11 @@ class Stretch:
     def sum(self, name: str, daily: Floats | Mask | None = None) -> Expr:
         """The sum of one of the ledger's columns, or of `daily`, which the sheet then shows under that name."""
         key = column(self._prefix + name)
-        if key not in self.terms.daily.columns:
-            values = self.daily(name) if daily is None else daily.astype(np.float64)
-            self.terms.daily = self.terms.daily.adding({key: values})
-        return self.terms.column(key)
+        if key in self.terms.daily.columns:
+            return self.terms.column(key)
+        if key not in self.columns:
+            self.columns[key] = self.daily(name) if daily is None else daily.astype(np.float64)
+        return column_sum(key, float(self.columns[key].sum()))
 
     def counted_sum(self, name: str, shares: Floats | Mask | float = 1.0) -> Expr:
         """The sum of one of the ledger's columns over the hours that count, each by its share."""
@@ -109,12 +127,29 @@ class Stretch:
             return self.sum(name)
         return self.sum(f"counted_{name}", self.daily(self.hourly(name) * weights))
 
-    def with_forfeited_excess(self, n2o: Expr, emitted_t: Floats, baseline_t: Floats) -> Expr:
-        """The project's N2O, with what each forfeited hour emitted beyond its own baseline."""
-        excess_t = np.where(self.counted, 0.0, np.maximum(emitted_t - baseline_t, 0.0))
-        if not excess_t.any():
+    def by_hour(self, daily: Mask) -> Mask:
+        """For each hour, the value of its day."""
+        return daily[self.day]
+
+    def outliers(self, name: str, measured: Series) -> tuple[Expr, Expr]:
+        """How many of a monitor's slots fail the screen, and the sum of their values."""
+        dropped = np.flatnonzero(find_outliers(measured.value))
+        days = self.day_starts
+        day = days.searchsorted(measured.time[dropped], "right") - 1
+        count = self.sum(f"{name}_outlier_slots", np.bincount(day, minlength=len(days)).astype(np.float64))
+        summed = self.sum(f"{name}_outlier_sum", np.bincount(day, measured.value[dropped], len(days)))
+        return count, summed
+
+    def forfeited_excess(self, emitted_t: Floats, baseline_t: Floats, factor: float) -> Expr | None:
+        """What the forfeited hours emitted, each beyond `factor` times its baseline."""
+        excess_t = np.where(self.counted, 0.0, np.maximum(emitted_t - factor * baseline_t, 0.0))
+        return self.sum("forfeited_excess_t", self.daily(excess_t)) if excess_t.any() else None
+
+    def with_forfeited_excess(self, n2o: Expr, emitted_t: Floats, baseline_t: Floats, factor: float) -> Expr:
+        """The project's N2O, with that excess."""
+        excess = self.forfeited_excess(emitted_t, baseline_t, factor)
+        if excess is None:
             return n2o
-        excess = self.sum("forfeited_excess_t", self.daily(excess_t))
         name = "N2O beyond the baseline in time that earns nothing"
         return n2o + self.define("n2o_forfeited_excess_t", excess, "tN2O", "section 5", name)
 
@@ -129,7 +164,7 @@ class Stretch:
 
     def by_day(self, name: str) -> Floats:
         """The daily values that `sum` put on the sheet."""
-        return self.terms.daily[column(self._prefix + name)]
+        return self.columns[column(self._prefix + name)]
 
     def definition(self, symbol: str) -> Definition | None:
         return self.terms.definitions.get(self._prefix + symbol)

@@ -78,10 +78,10 @@ def _outlet_n2o(stretch: Stretch) -> Expr:
     emitted = stretch.define("n2o_out_t", emitted, "tN2O", "Eq. 5.12", "N2O at the outlet")
     if stretch.counted.all():
         return emitted
-    outside = stretch.by_day("days_outside_aoc")[stretch.day] > 0
+    outside = stretch.by_hour(days_outside(stretch))
     acid_t = stretch.hourly("earning_acid_t")
     baseline_t = equations.daily_baseline_n2o(_n2o_t(stretch, "earning"), acid_t, stretch["ef_new"].value, outside)
-    return stretch.with_forfeited_excess(emitted, emitted_t, baseline_t * stretch["within_cap_share"].value)
+    return stretch.with_forfeited_excess(emitted, emitted_t, baseline_t, stretch["within_cap_share"].value)
 
 
 def _n2o_t(stretch: Stretch, name: str) -> Floats:

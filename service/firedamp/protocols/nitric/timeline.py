@@ -136,7 +136,7 @@ def _read(history: History, start: int, end: int, horizon: int) -> Timeline:
     last = end
     while True:
         edges = grid.edges(site.zone, HOUR, floor_day(first, site.zone), ceil_day(last, site.zone))
-        hours = _Hours(history, edges, history.hours(int(edges[0]), min(int(edges[-1]), horizon)))
+        hours = _Hours(history, edges, history.metered_hours(int(edges[0]), min(int(edges[-1]), horizon)))
         operating = hours.operating
         missing = [operating & np.isnan(values) for values in hours.values.values()]
         wanted = edges[:-1] < end

@@ -1,0 +1,64 @@
+"""What a process keeps from one question to the next: hourly rows, and slots that were worked out from readings.
+
+Whenever readings change, the worker writes the daily rows of their time anew. A value is kept together with the
+versions of those rows, and is given only to a snapshot that sees the same versions.
+"""
+
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from threading import Lock
+from typing import NamedTuple
+
+from firedamp.quantify.evidence import K
+from firedamp.quantify.lasting import Sized
+from firedamp.quantify.ledger import Ledger
+
+_MOST_BYTES = 48 << 20
+_ENTRY_BYTES = 2_000
+_SPAN_BYTES = 300
+
+
+class KeptRows(NamedTuple):
+    ledger: Ledger
+
+    @property
+    def nbytes(self) -> int:
+        return self.ledger.values.nbytes + _SPAN_BYTES * sum(map(len, self.ledger.parts))
+
+
+class _Entry(NamedTuple):
+    versions: bytes
+    value: Sized
+    size: int
+
+
+class Kept:
+    """Up to a number of bytes, less what was used longest ago. Any thread may use it."""
+
+    def __init__(self, most_bytes: int) -> None:
+        self._free = most_bytes
+        self._entries: OrderedDict[Hashable, _Entry] = OrderedDict()
+        self._lock = Lock()
+
+    def get(self, key: Hashable, versions: bytes, work: Callable[[], K], *, may_keep: bool) -> K:
+        with self._lock:
+            entry = self._entries.get(key)
+            if entry and entry.versions == versions:
+                self._entries.move_to_end(key)
+                return entry.value  # type: ignore[return-value]
+        value = work()
+        if may_keep:
+            self._put(key, _Entry(versions, value, _ENTRY_BYTES + len(versions) + value.nbytes))
+        return value
+
+    def _put(self, key: Hashable, entry: _Entry) -> None:
+        with self._lock:
+            if outdated := self._entries.pop(key, None):
+                self._free += outdated.size
+            self._entries[key] = entry
+            self._free -= entry.size
+            while self._free < 0:
+                self._free += self._entries.popitem(last=False)[1].size
+
+
+KEPT = Kept(_MOST_BYTES)
