@@ -18,7 +18,7 @@ from tests.protocols import samples
 from tests.protocols.samples import healthy, sample
 
 pytestmark = pytest.mark.usefixtures("made_up_protocol")
-IN_LOCKSTEP = [name for name in samples.NAMES if "livestock" not in name and "nitric" not in name]
+IN_LOCKSTEP = [name for name in samples.NAMES if not name.startswith("carb-livestock")]
 
 
 def hours_of(case, start, end):
@@ -53,6 +53,18 @@ def test_under_a_hold_and_from_before_the_first_reading_to_after_the_last(name, 
     stuck = healthy(name).changed(tag, start + DAY + 5 * HOUR, start + 4 * DAY + 9 * HOUR, level)
     points = assert_each_point_is_as_alone(stuck, start - 3 * HOUR - 7 * MINUTE, end + DAY + MINUTE, points=30)
     assert points[0].held_tco2e == 0 < points[-1].held_tco2e
+
+
+@pytest.mark.parametrize("name", ["nitric-acid-as-60-percent-solution", "nitric-non-compliance"])
+def test_a_nitric_plant_with_a_gap_and_forfeited_hours_of_high_emissions(name):
+    case = healthy(name)
+    start, end = case.period
+    analyser = case.site.cems.n2o.channel
+    bypassed = case.changed(analyser, start + 2 * DAY + 5 * HOUR, start + 3 * DAY, case.site.cems.n2o.potential[1])
+    silent = bypassed.changed(case.site.cems.flow.channel, start + 5 * DAY, start + 5 * DAY + 200 * MINUTE, np.nan)
+    stopped = silent.changed(case.site.status, start + 4 * DAY, start + 4 * DAY + 9 * HOUR, 0)
+    assert stopped.result().cautious.history.evidence.forfeits
+    assert_each_point_is_as_alone(stopped, start + 7 * MINUTE, end + 3 * HOUR, points=30)
 
 
 def test_a_day_so_far_is_forfeited_as_the_cautious_ledger_does_it():

@@ -190,11 +190,9 @@ class Terms:
         """The sum of a column of the sheet, over the period or over the calendar month that starts on `month`."""
         if month is None:
             return column_sum(column, self.daily.total(column))
-        first, last = self.daily.starts.searchsorted(
-            (midnight(month, self._zone), midnight(add_months(month, 1), self._zone))
-        )
+        span = midnight(month, self._zone), midnight(add_months(month, 1), self._zone)
         formula = "SUMIFS(", Ref("column", column), ", ", Ref("month", "month"), f", {month.year * 100 + month.month})"
-        return Expr(float(self.daily[column][first:last].sum()), formula)
+        return Expr(self.daily.total_between(column, *span), formula)
 
     def _add(self, definition: Definition) -> Expr:
         if self.definitions.setdefault(definition.symbol, definition) != definition:

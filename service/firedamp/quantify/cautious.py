@@ -70,7 +70,7 @@ class CautiousEvidence(Evidence):
 
     def forfeited(self, rows: Ledger) -> Ledger:
         """A copy of some rows of the source, each under the forfeits in which it starts."""
-        return self._forfeited(rows, self.forfeits) if self.forfeits else rows.copy()
+        return self._forfeited(rows, self.forfeits)
 
     def _forfeited(self, rows: Ledger, forfeits: Sequence[Forfeit]) -> Ledger:
         rows = rows.copy()

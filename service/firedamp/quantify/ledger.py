@@ -119,6 +119,11 @@ class Ledger:
         totals: Floats = self.values.sum(axis=0)
         return totals
 
+    def total_between(self, column: str, start: int, end: int) -> float:
+        """Of the rows that start in `[start, end)`."""
+        first, last = self.starts.searchsorted((start, end))
+        return float(self[column][first:last].sum())
+
     def between(self, start: int, end: int) -> "Ledger":
         """The rows that start in `[start, end)`."""
         first, last = self.starts.searchsorted((start, end))

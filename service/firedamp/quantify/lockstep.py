@@ -23,6 +23,10 @@ class Parting(Exception):
         self.some = some
 
 
+def _part(*_: object, **__: object) -> NoReturn:
+    raise Parting
+
+
 def _arithmetic(apply: Callable[[Any, Any], Any], *, reflected: bool = False) -> Callable[["Varying", Any], Any]:
     def method(self: "Varying", other: Any) -> Any:
         theirs = _values(other)
@@ -85,13 +89,21 @@ class Varying:
     def __abs__(self) -> Any:
         return varying(np.abs(self.values))
 
+    def __floor__(self) -> Any:
+        return varying(np.floor(self.values))
+
     def __bool__(self) -> bool:
         return self != 0
 
-    def _one_value(self, *_: object, **__: object) -> NoReturn:
-        raise Parting
+    __float__ = __int__ = __index__ = __hash__ = __array__ = __repr__ = __format__ = _part
 
-    __float__ = __int__ = __index__ = __hash__ = __array__ = __repr__ = __format__ = _one_value
+
+class _Apart:
+    __getattr__ = __getitem__ = __array__ = __bool__ = __len__ = _part
+
+
+APART: Any = _Apart()
+"""Stands for something that only a run for one point has. Any use of it parts the points."""
 
 
 def varying(values: NDArray[Any]) -> Any:

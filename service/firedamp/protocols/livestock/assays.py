@@ -25,7 +25,10 @@ def b0(site: LivestockSite, period: Period, group: str | None) -> float | None:
 
 
 def in_period(site: LivestockSite, period: Period) -> list[Assay]:
-    return [batch for batch in site.records_of(Assay) if period.first_day <= batch.date <= period.last_day]
+    last = max(period.start, period.end - 1)
+    return [
+        batch for batch in site.records_of(Assay) if period.first_day <= batch.date and site.instant(batch.date) <= last
+    ]
 
 
 def why_unused(site: LivestockSite, period: Period, batch: Assay) -> str | None:

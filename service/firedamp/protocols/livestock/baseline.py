@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from datetime import date
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from firedamp.protocols.livestock.records import CarryOver
 from firedamp.protocols.terms import Expr, Terms, lift, total
 from firedamp.quantify.grid import Period
 from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.lockstep import at_each
 from firedamp.site.clock import add_months, local_date, midnight
 
 SPLIT_MONTH = "carry-over-degrades-twice"
@@ -60,7 +62,7 @@ def anaerobic(
 ) -> Anaerobic:
     """Equation 5.3, with one pool for each system and group."""
     equation = site.rules.cite("anaerobic")
-    shares_last_month = site.rules.prorates_result and not starts_month(site, period.end)
+    shares_last_month = site.rules.prorates_result and not at_each(partial(starts_month, site), period.end)
     degraded: dict[date, list[tuple[Expr, Expr]]] = {month: [] for month in herd.days.months}
     closing: Pools = {system: dict.fromkeys(site.herd, 0.0) for system in site.anaerobic_systems}
     handed_on: Pools = {system: dict.fromkeys(site.herd, 0.0) for system in site.anaerobic_systems}

@@ -1,8 +1,9 @@
 """A period's reductions: Equation 5.1 with all that enters it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from firedamp.protocols.common.checks.twins import METERED_TWICE
 from firedamp.protocols.livestock import baseline, co2, doubt, equations, project, venting
 from firedamp.protocols.livestock.days import Calendar, label
 from firedamp.protocols.livestock.document import LivestockSite
+from firedamp.protocols.livestock.growing import meter_until
 from firedamp.protocols.livestock.herd import Herd
-from firedamp.protocols.livestock.metering import Metered, counted_part, meter
+from firedamp.protocols.livestock.metering import Metered, counted_part
 from firedamp.protocols.memory import last_answer
 from firedamp.protocols.statement import Result
 from firedamp.protocols.terms import Expr, Terms, total
@@ -33,7 +35,7 @@ class Reductions(Result):
     opening: baseline.Opening
     lagoons: baseline.Anaerobic
     vents: list[venting.Vent]
-    daily: doubt.DailyModel
+    daily: Callable[[], doubt.DailyModel]
     drifts: tuple[DriftCorrection, ...] = ()
     """The corrections that bear on the period, applied or not."""
 
@@ -57,7 +59,7 @@ def calculate(site: LivestockSite, evidence: Evidence, period: Period) -> Reduct
 
     @cache
     def under(scenario: Scenario) -> Reductions:
-        return _reductions(site, evidence, period, meter(site, evidence, counted, scenario), scenario)
+        return _reductions(site, evidence, period, meter_until(site, evidence, counted, scenario), scenario)
 
     result = under(drift.lowest(drifts, lambda scenario: under(scenario).reductions.value))
     if drifts:
@@ -100,13 +102,13 @@ def _reductions(
     ]
     pe = equations.project_emissions(sources, gwp)
 
-    daily = _daily_model(terms, site, gas, herd, lagoons)
+    daily = cache(partial(_daily_model, terms, site, gas, herd, lagoons))
     metered_twice = [stream for code, stream in evidence.cautions if code == METERED_TWICE]
-    if forfeited := doubt.forfeited(gas, daily, venting_days(gas, vents), metered_twice):
+    if evidence.forfeits and (forfeited := doubt.forfeited(gas, daily(), venting_days(gas, vents), metered_twice)):
         be -= _given_up(terms, site, "baseline_forfeited_tco2e", forfeited.baseline, "Baseline of forfeited time")
         pe += _given_up(terms, site, "leakage_forfeited_tco2e", forfeited.leakage, "Usual leakage in forfeited time")
     if any(code == doubt.LOST_DAYS for code, _ in evidence.cautions):
-        excess = doubt.lost_day_emissions(gas, daily, venting_days(gas, vents))
+        excess = doubt.lost_day_emissions(gas, daily(), venting_days(gas, vents))
         pe += _given_up(terms, site, "lost_days_tco2e", excess, "Net emissions of days that do not report")
 
     be = terms.define("baseline_tco2e", be, "tCO2e", cite("baseline"), "Baseline methane emissions")

@@ -19,6 +19,7 @@ from firedamp.quantify.readings import Floats, Mask
 from firedamp.site.clock import DAY, HOUR, floor_day, midnight
 
 _DELIVERY_TIME = HOUR  # how long a reading may be on its way before its slot counts as missing
+_LONGEST_AWAITED = 3 * DAY  # after the latest reading: the rest of its slot, the next, and the delivery
 _USUAL_DAYS = 30  # few enough to follow the seasons, and enough for a median
 
 
@@ -68,7 +69,8 @@ def counted_part(site: LivestockSite, evidence: Evidence, period: Period) -> Per
     latest = evidence.covered[1]
     start = max(period.start, midnight(site.commenced, zone))
     end = max(start, min(period.end, evidence.present))
-    if end == floor_day(end, zone) or evidence.extent is None or start == end or latest - end > DAY + _DELIVERY_TIME:
+    near_latest = latest - DAY - _DELIVERY_TIME <= end <= latest + _LONGEST_AWAITED
+    if not near_latest or end == floor_day(end, zone) or evidence.extent is None or start == end:
         return Period(zone, start, end)
     missing = evidence.ledger(start, end).spans("missing")
     until = end
@@ -85,8 +87,12 @@ def counted_part(site: LivestockSite, evidence: Evidence, period: Period) -> Per
 
 def meter(site: LivestockSite, evidence: Evidence, period: Period, scenario: Scenario) -> Metered:
     days = Days(period)
-    ledger = _daily_rows(evidence, days, slot_corrections(site, scenario))
-    substitutes = Substitutes(site, evidence, period, ledger, scenario)
+    ledger = daily_rows(evidence, days, slot_corrections(site, scenario))
+    return meter_rows(site, period, days, ledger, Substitutes(site, evidence, period, ledger, scenario))
+
+
+def meter_rows(site: LivestockSite, period: Period, days: Days, ledger: Ledger, substitutes: Substitutes) -> Metered:
+    """Each row is judged on its own, and is changed in place."""
     streams = {name: substitutes.complete(ledger, name) for name in site.streams}
     excluded = _excluded_days(site, days, ledger, streams)
     reporting = ~np.any(list(excluded.values()), axis=0)
@@ -113,7 +119,7 @@ def _added(series: Iterable[Series]) -> Series:
     return Series(*np.sum(list(series), axis=0))
 
 
-def _daily_rows(evidence: Evidence, days: Days, scenario: Scenario) -> Ledger:
+def daily_rows(evidence: Evidence, days: Days, scenario: Scenario) -> Ledger:
     """A copy of the ledger with a row for each day, even one in which no slot starts."""
     ledger = evidence.every_row(int(days.edges[0]), int(days.edges[-1]), "day", scenario)
     values = np.zeros((len(days.shares), len(ledger.columns)))

@@ -208,8 +208,7 @@ def _greatest_day(gas: Metered, event: Escape) -> _Gas:
 
 def _month_fraction(gas: Metered, month: date, part: Period) -> float | None:
     """The month's flow-weighted methane fraction, or in a month without flow, its samples' value."""
-    rows = gas.sheet.between(part.start, part.end)
-    if biogas := rows.total("site:biogas_high_scf"):
-        return rows.total("site:methane_high_scf") / biogas
+    if biogas := gas.sheet.total_between("site:biogas_high_scf", part.start, part.end):
+        return gas.sheet.total_between("site:methane_high_scf", part.start, part.end) / biogas
     values = [samples.in_force(month) for samples in gas.substitutes.samples.values()]
     return max((value.high for value in values if value.basis != "none"), default=None)

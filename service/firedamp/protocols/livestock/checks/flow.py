@@ -207,7 +207,7 @@ def emissions_on_lost_days(review: FarmReview) -> Iterator[Fault]:
     result = review.result
     if not review.site.rules.drops_days or result.gas.reporting.all():
         return
-    excess = doubt.lost_day_emissions(result.gas, result.daily, venting_days(result.gas, result.vents))
+    excess = doubt.lost_day_emissions(result.gas, result.daily(), venting_days(result.gas, result.vents))
     days = np.flatnonzero(excess)
     if len(days) and result.modelled - excess.sum() < result.metered:
         message = (
