@@ -17,6 +17,7 @@ from firedamp.api.routes import (
     corrections,
     docs,
     drafts,
+    fleet,
     imports,
     live,
     mail,
@@ -42,6 +43,7 @@ from firedamp.web import routes as dashboard
 # In the order in which /docs lists them.
 _ROUTERS = [
     reductions.router,
+    fleet.router,
     rollups.router,
     live.router,
     alerts.router,

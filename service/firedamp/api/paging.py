@@ -11,7 +11,7 @@ from fastapi import Depends, Query
 from pydantic import BaseModel, Field
 
 from firedamp.api.limits import PAGE_ITEMS
-from firedamp.queries.errors import bad_cursor
+from firedamp.queries.errors import InvalidQuery, bad_cursor
 
 Item = TypeVar("Item")
 Position = int | str | tuple[int, ...]
@@ -76,3 +76,16 @@ async def _paging(
 
 
 PagingDep = Annotated[Paging, Depends(_paging)]
+
+
+async def _optional_paging(
+    limit: Annotated[int | None, Query(ge=1, le=PAGE_ITEMS, description="Without it, the list comes whole.")] = None,
+    cursor: Annotated[str | None, Query(max_length=200, description="The `next` of the page before.")] = None,
+) -> Paging | None:
+    if limit is None and cursor:
+        raise InvalidQuery("limit", "is required with `cursor`")
+    return None if limit is None else await _paging(limit, cursor)
+
+
+OptionalPagingDep = Annotated[Paging | None, Depends(_optional_paging)]
+"""For a list whose callers may know nothing of pages."""

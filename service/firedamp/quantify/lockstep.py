@@ -80,8 +80,8 @@ class Varying:
     __le__ = _comparison(operator.le)
     __gt__ = _comparison(operator.gt)
     __ge__ = _comparison(operator.ge)
-    __eq__ = _comparison(operator.eq)  # type: ignore[assignment]
-    __ne__ = _comparison(operator.ne)  # type: ignore[assignment]
+    __eq__ = _comparison(operator.eq)
+    __ne__ = _comparison(operator.ne)
 
     def __neg__(self) -> Any:
         return varying(-self.values)
@@ -117,9 +117,9 @@ def varies(number: object) -> TypeGuard[Varying]:
     return isinstance(number, Varying)
 
 
-def latest(end: int) -> int:
+def latest(end: int | Varying) -> int:
     """The greatest value of an end that may vary."""
-    return int(end.values.max()) if varies(end) else end
+    return int(end.values.max()) if isinstance(end, Varying) else end
 
 
 def as_float(number: Any) -> float:

@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field
 from firedamp.alerts.live import DeviceState, LatestReading, device_states, latest_readings
 from firedamp.api.deps import ReadKey, StoredSiteDep, no_such_site
 from firedamp.api.feeds import Feeds
-from firedamp.queries.reductions import SiteReductions
+from firedamp.queries.fleet import SiteReductions
 from firedamp.site import clock
 from firedamp.store import alerts, readings, rollup_state, sites
 from firedamp.store.alerts import Alert

@@ -6,11 +6,11 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 
 from firedamp.api import steps
-from firedamp.api.deps import Db, From, RangeDep, ReadKey, StoredSiteDep, To
+from firedamp.api.deps import Db, RangeDep, ReadKey, StoredSiteDep
+from firedamp.api.replies import json_response
 from firedamp.api.tables import CSV_REPLY, Rows, WantsCsv, csv_response
 from firedamp.queries import reductions
 from firedamp.queries.reductions import (
-    AllReductions,
     LiveStatement,
     Point,
     RunningSeries,
@@ -26,8 +26,7 @@ router = APIRouter(tags=["reductions"])
 @router.get("/v1/sites/{site}/reductions", response_model=LiveStatement)
 async def get_statement(_: ReadKey, db: Db, stored: StoredSiteDep, span: RangeDep) -> Response:
     """The statement for a period; with no dates, for the current reporting period so far."""
-    statement = await reductions.statement(db, stored.site.id, span)
-    return Response(statement.model_dump_json(), media_type="application/json")
+    return await json_response(await reductions.statement(db, stored.site.id, span))
 
 
 @router.get("/v1/sites/{site}/findings")
@@ -46,12 +45,12 @@ async def get_running_series(
     step: Annotated[Interval, Query(description="The site's own hours, days or months.")] = "day",
     limit: steps.Limit = steps.STEPS_PER_PAGE,
     cursor: steps.Cursor = None,
-) -> Response | RunningSeries:
+) -> Response:
     """The running total at the end of each step. The last point is the statement of the whole range."""
     query = SeriesQuery(span, step, limit, cursor)
     series = await reductions.running_series(db, stored.site.id, query)
     if not csv:
-        return series.reply
+        return await json_response(series.reply)
 
     async def batches(page: SeriesPage) -> AsyncIterator[Rows]:
         while True:
@@ -62,13 +61,3 @@ async def get_running_series(
 
     header = [field.alias or name for name, field in Point.model_fields.items()]
     return csv_response(f"{stored.site.id}-reductions.csv", header, batches(series))
-
-
-@router.get("/v1/reductions")
-async def get_all_reductions(key: ReadKey, db: Db, start: From = None, end: To = None) -> AllReductions:
-    """Every site that the key may see, and their sum.
-
-    With no dates, each site's own reporting period so far, as the worker last computed it. Dates are read in each
-    site's zone.
-    """
-    return await reductions.all_sites(db, key.sites, start, end)

@@ -33,7 +33,7 @@ def within_limits(site: NitricSite, starts: Instants, values: Mapping[Condition,
     inside = np.zeros(len(starts), np.bool_)
     for start, end, limits in site.limits:
         kept = [within(limits, condition, values[condition]) for condition in CONDITIONS]
-        inside |= starting_in(starts, [(start, end)]) & np.logical_and.reduce(kept)
+        inside |= starting_in(starts, [(start, end)]) & np.logical_and.reduce(np.array(kept))
     return inside
 
 

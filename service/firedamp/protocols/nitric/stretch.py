@@ -137,7 +137,9 @@ class Stretch:
         days = self.day_starts
         day = days.searchsorted(measured.time[dropped], "right") - 1
         count = self.sum(f"{name}_outlier_slots", np.bincount(day, minlength=len(days)).astype(np.float64))
-        summed = self.sum(f"{name}_outlier_sum", np.bincount(day, measured.value[dropped], len(days)))
+        summed = self.sum(
+            f"{name}_outlier_sum", np.bincount(day, measured.value[dropped], len(days)).astype(np.float64)
+        )
         return count, summed
 
     def forfeited_excess(self, emitted_t: Floats, baseline_t: Floats, factor: float) -> Expr | None:
