@@ -1,11 +1,16 @@
 """The statement, series, rollups and all-sites routes."""
 
+import asyncio
 import csv
 import time
+from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
+from http.client import HTTPConnection
 
 import pytest
 
+from firedamp.api import limits
+from firedamp.queries import fleet
 from tests import cases, pipeline
 from tests.stack import running
 
@@ -108,6 +113,50 @@ def test_the_running_total_rises_and_the_sum_covers_the_keys_sites(stack, client
     assert both["reductions_tco2e"] == pytest.approx(3 * TONNES_PER_SLOT)
     dated = get(client, "/v1/reductions", **PERIOD)
     assert dated["reductions_tco2e"] == pytest.approx(cases.expected(CASE)["reductions_tco2e"])
+
+
+def test_the_fleet_comes_whole_unless_a_page_is_asked_for(stack, client):
+    for number in range(3):
+        stack.apply(pipeline.document(f"fleet-{number}"))
+    whole = get(client, "/v1/reductions", **PERIOD)
+    assert whole["next"] is None
+    pages, cursor = [], ""
+    while cursor is not None:
+        pages.append(get(client, "/v1/reductions", **PERIOD, limit=2, cursor=cursor))
+        cursor = pages[-1]["next"]
+    assert len(pages) > 1
+    assert [site["site"] for page in pages for site in page["sites"]] == sorted(site["site"] for site in whole["sites"])
+    assert sum(page["creditable_tonnes"] for page in pages) == whole["creditable_tonnes"] > 0
+    for query, field in ({"cursor": pages[0]["next"]}, "limit"), ({"limit": 2, "cursor": "?"}, "cursor"):
+        reply = client.get("/v1/reductions", params=query)
+        assert (reply.status_code, reply.json()["errors"][0]["field"]) == (422, field)
+
+
+def test_a_long_fleet_query_gives_way_to_others_and_ends_when_its_caller_leaves(settings, monkeypatch):
+    begun = []
+    calculated = fleet.calculated
+
+    async def slowly(*arguments):
+        begun.append(time.monotonic())
+        await asyncio.sleep(0.2)
+        return await calculated(*arguments)
+
+    monkeypatch.setattr(fleet, "calculated", slowly)
+    sites, callers = 20, limits.QUERIES.per_site
+    with running(settings, []) as stack, ExitStack() as connections:
+        for number in range(sites):
+            stack.apply(pipeline.document(f"fleet-{number}"))
+        for _ in range(callers):
+            connection = HTTPConnection(stack.client.base_url.host, stack.client.base_url.port)
+            connections.callback(connection.close)
+            connection.request("GET", "/v1/reductions?from=2025-10-13&to=2025-10-14", headers=stack.client.headers)
+        while len(begun) < callers:
+            time.sleep(0.01)
+        assert len(get(stack.client, "/v1/reductions")["sites"]) == sites
+        connections.close()
+        while time.monotonic() - begun[-1] < 1:
+            time.sleep(0.05)
+    assert len(begun) < callers * (sites - 1)
 
 
 def test_a_statement_says_when_readings_await_the_worker(settings):

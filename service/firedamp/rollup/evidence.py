@@ -4,7 +4,7 @@ The calculation is plain synchronous code, so it runs in a thread and hands each
 """
 
 import asyncio
-from collections.abc import Callable, Coroutine, Iterable, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Hashable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -15,19 +15,24 @@ from firedamp import protocols
 from firedamp.quantify import engine as engines
 from firedamp.quantify.conflicts import Conflict, find_conflicts
 from firedamp.quantify.drift import Scenario, scenario_key
-from firedamp.quantify.evidence import Evidence, Unreadable
+from firedamp.quantify.evidence import Evidence, K, Unreadable
 from firedamp.quantify.frame import Extent
 from firedamp.quantify.grid import Step
+from firedamp.quantify.lasting import BLOCK, blocks_of
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.readings import Series
 from firedamp.quantify.silences import SilentDays, longest_short_silence
+from firedamp.rollup.kept import KEPT, KeptRows
 from firedamp.site import clock
-from firedamp.store import conflicts, periods, readings, rollup_state, rollups, sites, unsettled
+from firedamp.store import conflicts, periods, readings, rollup_state, rollups, row_versions, sites, unsettled
 from firedamp.store.database import Database
 from firedamp.store.rollup_state import Basis
 from firedamp.store.sites import StoredSite
 
 T = TypeVar("T")
+
+_VERSIONS = 16 * BLOCK
+"""For how long a stretch one query reads the versions of the rows."""
 
 
 @lru_cache(maxsize=256)
@@ -55,6 +60,7 @@ class StoredEvidence(Evidence):
         self._raw = raw
         self._loop = asyncio.get_running_loop()
         self._window: tuple[int, int, Mapping[str, Series]] = 0, 0, {}
+        self._versions: dict[int, row_versions.RowVersions] = {}
 
     def wait(self, query: Coroutine[Any, Any, T]) -> T:
         """From the thread: run a coroutine on the event loop and return its result."""
@@ -75,8 +81,33 @@ class StoredEvidence(Evidence):
         return self._stored_rows(step, start, end, scenario)
 
     def _stored_rows(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger:
-        key = scenario_key(scenario)
-        return self.wait(rollups.read(self.conn, self.site.id, self.engine.columns, step, key, start, end))
+        def read(first: int, last: int) -> Ledger:
+            key = scenario_key(scenario)
+            return self.wait(rollups.read(self.conn, self.site.id, self.engine.columns, step, key, first, last))
+
+        def block(first: int, last: int) -> Ledger:
+            return self.lasting(("hours", scenario), first, last, lambda: KeptRows.of(read(first, last))).ledger
+
+        if step == "day" or end - start < BLOCK:
+            return read(start, end)
+        blocks = (block(*span).between(start, end) for span in blocks_of(start, end, self.covered))
+        return Ledger.chain(self.engine.columns, blocks)
+
+    def lasting(self, key: Hashable, start: int, end: int, work: Callable[[], K]) -> K:
+        if self._raw:
+            return work()
+        first = start - 2 * clock.DAY  # the row of the day in which it starts
+        stretches = [self._row_versions(number) for number in range(first // _VERSIONS, end // _VERSIONS + 1)]
+        versions = b"".join(stretch.between(first, end) for stretch in stretches)
+        settled = not stretches[0].is_stale(start - self.engine.reach, end + self.engine.reach)
+        key = self.site.id, self.stored_site.fingerprint, key, start, end
+        return KEPT.get(key, versions, work, may_keep=settled)
+
+    def _row_versions(self, number: int) -> row_versions.RowVersions:
+        if number not in self._versions:
+            span = number * _VERSIONS, (number + 1) * _VERSIONS
+            self._versions[number] = self.wait(row_versions.read(self.conn, self.site.id, *span))
+        return self._versions[number]
 
     def readings(self, tags: Iterable[str], start: int, end: int) -> Mapping[str, Series]:
         """Remembers the last stretch read, as the next request is mostly the same one, a wider one or its neighbour."""

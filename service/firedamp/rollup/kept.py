@@ -9,6 +9,8 @@ from collections.abc import Callable, Hashable
 from threading import Lock
 from typing import NamedTuple
 
+import numpy as np
+
 from firedamp.quantify.evidence import K
 from firedamp.quantify.lasting import Sized
 from firedamp.quantify.ledger import Ledger
@@ -20,6 +22,12 @@ _SPAN_BYTES = 300
 
 class KeptRows(NamedTuple):
     ledger: Ledger
+
+    @classmethod
+    def of(cls, rows: Ledger) -> "KeptRows":
+        values = np.asfortranarray(rows.values)  # equations take whole columns
+        values.flags.writeable = False
+        return cls(Ledger(rows.columns, rows.starts, values, rows.parts))
 
     @property
     def nbytes(self) -> int:

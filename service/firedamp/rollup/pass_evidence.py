@@ -1,13 +1,13 @@
 """The evidence of a worker's pass, most of which was fetched before the calculation began."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from firedamp.quantify.conflicts import Conflict
 from firedamp.quantify.drift import Scenario, scenario_key
-from firedamp.quantify.evidence import Unreadable
+from firedamp.quantify.evidence import K, Unreadable
 from firedamp.quantify.frame import Extent
 from firedamp.quantify.grid import Step
 from firedamp.quantify.ledger import Ledger
@@ -68,6 +68,9 @@ class PassEvidence(StoredEvidence):
 
     def _stored_rows(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger:
         return self.kept(step, start, end, scenario)
+
+    def lasting(self, key: Hashable, start: int, end: int, work: Callable[[], K]) -> K:
+        return self.rows.lasting(key, start, end, work)
 
     def kept(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger:
         """The rows that the table has, or will have, in `[start, end)`."""

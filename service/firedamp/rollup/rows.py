@@ -1,8 +1,10 @@
 """One site's rollups as a pass sees them: what it has read, with what it has recomputed and not yet written."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from typing import Any
 
+from firedamp.quantify.evidence import K
 from firedamp.quantify.grid import Step
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.ranges import Range, intersect, merge, subtract
@@ -22,6 +24,17 @@ class SiteRows:
         self._known: dict[Table, list[Range]] = {}
         self._used: dict[Table, list[Range]] = defaultdict(list)
         self._changed: dict[Table, list[Range]] = defaultdict(list)
+        self._lasting: dict[tuple[Hashable, int, int], Any] = {}
+        self._lasting_used: set[Hashable] = set()
+
+    def lasting(self, key: Hashable, start: int, end: int, work: Callable[[], K]) -> K:
+        """What `work` gives, or gave in an earlier pass if no row of `[start, end)` has been recomputed since."""
+        question = key, start, end
+        self._lasting_used.add(question)
+        if question not in self._lasting:
+            self._lasting[question] = work()
+        answer: K = self._lasting[question]
+        return answer
 
     def lacking(self, table: Table, start: int, end: int) -> list[Range]:
         """What must be fetched and added before `[start, end)` can be read."""
@@ -44,6 +57,9 @@ class SiteRows:
         self.add(table, start, end, rows)
         self._used[table].append((start, end))
         self._changed[table].append((start, end))
+        for key, first, last in list(self._lasting):
+            if first < end and last > start:
+                del self._lasting[key, first, last]
 
     def take_changes(self) -> Iterator[tuple[Table, Ledger]]:
         changed, self._changed = self._changed, defaultdict(list)
@@ -56,7 +72,9 @@ class SiteRows:
 
     def trim(self) -> int:
         """Forget what this pass has not needed, as the next is unlikely to. Returns about how many bytes remain."""
-        size = 0
+        self._lasting = {question: kept for question, kept in self._lasting.items() if question in self._lasting_used}
+        self._lasting_used.clear()
+        size: int = sum(kept.nbytes for kept in self._lasting.values())
         for table, known in list(self._known.items()):
             kept = intersect(known, self._used[table])
             if not kept:

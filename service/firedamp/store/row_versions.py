@@ -28,6 +28,13 @@ class RowVersions(NamedTuple):
     stale: Range | None
     """Around all of the site's readings that are newer than its rollups."""
 
+    def between(self, start: int, end: int) -> bytes:
+        days = slice(*self.days.searchsorted((start, end)))
+        return self.days[days].tobytes() + self.versions[days].tobytes()
+
+    def is_stale(self, start: int, end: int) -> bool:
+        return self.stale is not None and self.stale[0] < end and self.stale[1] > start
+
 
 async def read(conn: AsyncConnection, site: str, start: int, end: int) -> RowVersions:
     """Of the days that start in `[start, end)`."""
