@@ -11,10 +11,9 @@ from firedamp.rollup.evidence import ask
 from firedamp.rollup.kept import Kept
 from firedamp.site import clock
 from firedamp.site.clock import DAY, MINUTE
-from firedamp.store import readings, rollup_state, sites
+from firedamp.store import readings, rollup_state, rows, sites, writing
 from tests import cases, pipeline
 from tests.protocols.samples import sample
-from tests.rollup.test_silences import send
 
 CASE = sample("car-nitric-secondary")
 ANALYSER = "AT-102"
@@ -41,6 +40,12 @@ def loaded(monkeypatch):
     return counts
 
 
+async def send(store, stored, sent):
+    made = [rows.make(stored.channel_ids[tag], each.time, each.value, rows.GOOD) for tag, each in sent.items()]
+    for part in rows.by_chunks(np.concatenate(made)):
+        await store(writing.write, part)
+
+
 def calculated(sent, start, end):
     return protocols.state(MemoryEvidence(protocols.build_engine(CASE.site), sent, clock.now()), start, end)
 
@@ -58,7 +63,8 @@ async def test_statements_and_passes_reread_only_what_changed(store, loaded, mon
         return await ask(store.database, site, lambda evidence: protocols.state(evidence, start, end))
 
     async def passed():
-        await store(passes.alone, site)
+        if await store(passes.live, [site]):
+            await store(passes.alone, site)
         (row,) = await store(rollup_state.totals, [site])
         return row.total
 
@@ -74,7 +80,7 @@ async def test_statements_and_passes_reread_only_what_changed(store, loaded, mon
         late = {ANALYSER: Series(np.array([start + day * DAY + 5 * MINUTE]), np.array([5900.0]), np.array([True]))}
         sent, _ = merge([sent, late])
         await send(store, stored, late)
-        assert (await stated()).pending, (day, await store.sql("select * from stale"), await store.sql("select * from readings where value=5900"), late)
+        assert (await stated()).pending
         loaded.clear()
         total = await passed()
         assert sum(loaded) < everything / 2

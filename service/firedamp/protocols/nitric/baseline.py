@@ -1,6 +1,6 @@
 """The baseline sampling period of a secondary project (section 5.1.3.1)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -131,6 +131,30 @@ def _covered(history: History, baseline: Baseline) -> Range:
 
 
 def _sample(history: History, baseline: Baseline, slots: _Slots, doubted: Mask) -> Sample:
+    if history.site is history.evidence.source.site and not doubted.any():
+        kept, sample = history.remember_for_all_views(
+            "steps 1 and 2", lambda: _select(history, baseline, slots, doubted)
+        )
+    else:
+        kept, sample = _select(history, baseline, slots, doubted)
+
+    # Step 3. Substitutes are never dropped, or the screen would undo their penalty.
+    filled = timeline(history, *_covered(history, baseline))
+    hour = filled.hour_of(slots.starts[kept])
+    means = {}
+    outliers = {}
+    for quantity, values in slots.measured.items():
+        channel = filled.channels[quantity]
+        missing = np.isnan(values[kept]) | channel.set_aside[hour]
+        measured = values[kept][~missing]
+        pooled = np.concatenate([measured[~find_outliers(measured)], channel.low[hour[missing]]])
+        means[quantity] = float(pooled.mean()) if len(pooled) else 0.0
+        outliers[quantity] = len(hour) - len(pooled)
+    return replace(sample, means=means, outliers=outliers, faults=list(sample.faults))
+
+
+def _select(history: History, baseline: Baseline, slots: _Slots, doubted: Mask) -> tuple[Mask, Sample]:
+    """The slots that steps 1 and 2 keep, and the sample without the figures of step 3."""
     site = history.site
 
     # Step 1. Acid that is in doubt must not put off the cap, and so bring in the later and dirtier days.
@@ -161,20 +185,7 @@ def _sample(history: History, baseline: Baseline, slots: _Slots, doubted: Mask) 
         faults.append("it has no operating time with acid within the AOC")
     if (days := sampling_days(site, baseline)) < SAMPLING_DAYS:
         faults.append(f"it lasted {days:g} days, under the ten weeks required")
-
-    # Step 3. Substitutes are never dropped, or the screen would undo their penalty.
-    filled = timeline(history, *_covered(history, baseline))
-    hour = filled.hour_of(slots.starts[kept])
-    means = {}
-    outliers = {}
-    for quantity, values in slots.measured.items():
-        channel = filled.channels[quantity]
-        missing = np.isnan(values[kept]) | channel.set_aside[hour]
-        measured = values[kept][~missing]
-        pooled = np.concatenate([measured[~find_outliers(measured)], channel.low[hour[missing]]])
-        means[quantity] = float(pooled.mean()) if len(pooled) else 0.0
-        outliers[quantity] = len(hour) - len(pooled)
-    return Sample(hours, acid_t, outside_share, condition_means, means, outliers, faults)
+    return kept, Sample(hours, acid_t, outside_share, condition_means, {}, {}, faults)
 
 
 def _cleanest_day(slots: _Slots, doubted: Mask) -> float:

@@ -30,6 +30,7 @@ REPORTED_TOO_LOW = "reported-too-low"
 """The codes of the findings whose cautious values are worked out here."""
 
 _LOOK_BACK = 366 * DAY  # how long before a period a drift is taken to matter to its substitutes
+_JUST_BEFORE = 31 * DAY
 _SUB_CAMPAIGN = "section 7.4.1"
 
 
@@ -73,6 +74,14 @@ def measured_spans(site: NitricSite, period: Period) -> list[Range]:
     return [sampling_span(site, site.baseline), calculated] if site.baseline else [calculated]
 
 
+def fetch_hours(history: History, period: Period) -> None:
+    """Ask for the period's hours in one piece, since joining them campaign by campaign would copy them many times."""
+    *sampling, (start, end) = measured_spans(history.site, period)
+    if sampling and start - sampling[0][1] < _JUST_BEFORE:
+        start = sampling[0][0]
+    history.evidence.source.ledger(start, latest(end), "hour", history.scenario)
+
+
 def drifts(site: NitricSite, evidence: Evidence, period: Period) -> list[DriftCorrection]:
     """The corrections that can bear on the period."""
     spans = measured_spans(site, period)
@@ -98,6 +107,7 @@ def calculate(site: NitricSite, evidence: Evidence, period: Period) -> NitricRes
 
 
 def _calculate(history: History, period: Period, parts: list[Part]) -> NitricResult:
+    fetch_hours(history, period)
     terms = new_terms(history, parts[0].calculated_from, parts[-1].end)
     timeline(history, parts[0].calculated_from, latest(parts[-1].end))  # once, for all the campaigns
     reckoned = []

@@ -12,7 +12,7 @@ from firedamp.protocols.nitric.baseline import (
     sampling_days,
     sampling_span,
 )
-from firedamp.protocols.nitric.calculation import calculate
+from firedamp.protocols.nitric.calculation import calculate, fetch_hours
 from firedamp.protocols.nitric.campaigns import split
 from firedamp.protocols.nitric.conditions import (
     BURNER_UNPROVEN,
@@ -46,6 +46,7 @@ _SAME_LIMIT = 1e-5  # a limit that was copied from a statement has six digits
 def conditions_test_failed(review: NitricReview) -> Iterator[Fault]:
     site = review.site
     history = History(site, review.evidence)
+    fetch_hours(history, review.period)
     for number, part in enumerate(split(site, review.period)):
         rows = history.hours(part.calculated_from, part.end)
         campaign = f"the campaign from {review.when(part.campaign_start)}"

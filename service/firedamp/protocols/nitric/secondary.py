@@ -49,7 +49,7 @@ def _baseline_emissions(stretch: Stretch, baseline: Baseline) -> Expr:
     hno3_rp = stretch.define("hno3_rp_t", acid, "tHNO3", "Table 6.1", "Acid produced, HNO3_RP")
     hno3_new = equations.acid_above_cap(stretch, hno3_rp, cap, "Table 6.1")
     ef_new = default_factor(stretch)
-    ef_bl = _baseline_factor(stretch, baseline)
+    ef_bl = stretch.terms["ef_bl"] if "ef_bl" in stretch.terms else _baseline_factor(stretch, baseline)
     hno3_rp_scaled = equations.acid_within_cap(stretch, hno3_rp, cap)
     baseline_test = stretch.terms["baseline_test"]
     return equations.secondary_baseline(stretch, ef_bl, hno3_rp_scaled, ef_new, hno3_new, baseline_test)
