@@ -1,5 +1,6 @@
 """No small document is costly to refuse. Memory stands for the cost, since it does not depend on the machine."""
 
+import io
 import json
 import tomllib
 import tracemalloc
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from firedamp.api.routes.rejected import Dismissal
+from firedamp.ingest.files import FileError, read_records
 from firedamp.protocols import load_site
 from firedamp.site import SiteError, parse_document
 from tests.pipeline import document
@@ -65,6 +67,12 @@ def test_a_body_with_very_many_unknown_keys_gets_few_errors():
         Dismissal.model_validate(numbered(1) | {"reason": "noise"})
     assert {error["type"] for error in refusal.value.errors()} == {"extra_forbidden"}
     assert refusal.value.error_count() <= 100
+
+
+def test_a_records_file_with_an_endless_heading_is_refused_at_its_header():
+    file = io.BytesIO(b"kind,a" + b" " * MANY + b"b\n" + b"fuel,1\n" * 100)
+    with pytest.raises(FileError, match=r"line 1: .* is over 500 characters long"):
+        read_records(file, "records.csv", site=load_site(SITE))
 
 
 def test_a_long_document_is_taken_whole():

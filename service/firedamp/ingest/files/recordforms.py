@@ -7,6 +7,7 @@ refuses it as typed and accepts it respelt. What cannot be placed is left as it 
 import re
 from collections.abc import Mapping
 from difflib import get_close_matches
+from functools import cache, lru_cache
 from typing import Any
 
 from pydantic import ValidationError
@@ -27,6 +28,14 @@ _DOES_NOT_APPLY = re.compile(r"[-–—]+|n/?a", re.IGNORECASE)
 _MEASURED = re.compile(r"(?P<number>\d{1,12}(?:\.\d\d?)?) ?(?P<unit>[A-Za-z][A-Za-z .]{0,20})")
 _UNIT_WORDS = {"gallon": "gal", "usgal": "gal", "usgallon": "gal", "gal": "gal", "shortton": "short-ton"}
 _NOTE_CHARACTERS = 2000
+_HEADINGS_CACHED = 8192  # each is asked about for every row
+
+_split_unit = lru_cache(_HEADINGS_CACHED)(split_unit)
+
+
+@lru_cache(_HEADINGS_CACHED)
+def _resembles(heading: str, keys: tuple[str, ...]) -> bool:
+    return bool(get_close_matches(heading, keys, cutoff=0.7))
 
 
 def folded(text: str) -> str:
@@ -38,8 +47,10 @@ class RecordForms:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._classes = classes_by_kind(site)
-        self._all_keys = {key for kind in self._classes for key in self._keys(kind)}
+        self._all_keys = {folded(key) for kind in self._classes for key in self._keys(kind)}
         self._names = {folded(name): name for _, table in site if isinstance(table, Mapping) for name in table}
+        self._folded = cache(folded)
+        self._folded_keys = {kind: {folded(key): key for key in self._keys(kind)} for kind in self._classes}
         self._spellings: dict[tuple[str, str, str], str] = {}
 
     def _keys(self, kind: str) -> list[str]:
@@ -55,7 +66,7 @@ class RecordForms:
         for heading, value in typed.items():
             entries = self._entries(kind, heading, value, typed)
             if entries is None:
-                remarks.append(str(value) if _REMARK.fullmatch(folded(heading)) else f"{heading}: {value}")
+                remarks.append(str(value) if _REMARK.fullmatch(self._folded(heading)) else f"{heading}: {value}")
             elif clash := next((key for key in entries if record.get(key, entries[key]) != entries[key]), None):
                 raise ValueError(f"two columns give `{clash}`, and they differ")
             else:
@@ -63,35 +74,38 @@ class RecordForms:
         record["kind"] = kind
         if remarks:
             record["note"] = "; ".join(filter(None, [record.get("note"), *remarks]))[:_NOTE_CHARACTERS]
+        own_keys = self._keys(kind)
         for key in record:
-            record[key] = self._respelt(record, key)
+            if key in own_keys:
+                record[key] = self._respelt(record, key)
         return record
 
     def _entries(self, kind: str, heading: str, value: Any, typed: dict[str, Any]) -> dict[str, Any] | None:
         """What a cell adds to the record; None if it is a remark."""
-        keys = {folded(key): key for key in self._keys(kind)}
-        if folded(heading) in ("attachment", "attachments") and isinstance(value, str):
+        keys = self._folded_keys[kind]
+        word = self._folded(heading)
+        if word in ("attachment", "attachments") and isinstance(value, str):
             # A file's name is a remark. A SHA-256 with a digit missing must be refused instead.
             return {"attachments": re.findall(r"\w+", value)} if _HASHES.fullmatch(value) else None
-        if folded(heading) == "amount" and "unit" in keys and (measured := _MEASURED.fullmatch(str(value))):
+        if word == "amount" and "unit" in keys and (measured := _MEASURED.fullmatch(str(value))):
             return {"amount": float(measured["number"]), "unit": measured["unit"]}
-        if folded(heading) in keys:
-            return {keys[folded(heading)]: value}
-        name, unit = split_unit(heading)
-        if folded(name) in keys and unit and "unit" in keys and folded(name) != "unit":  # Amount (gal)
-            return {keys[folded(name)]: value, "unit": unit}
-        if folded(heading) in ("date", "datetime") and "time" in keys and "time" not in map(folded, typed):
+        if word in keys:
+            return {keys[word]: value}
+        name, unit = _split_unit(heading)
+        if self._folded(name) in keys and unit and "unit" in keys and self._folded(name) != "unit":  # Amount (gal)
+            return {keys[self._folded(name)]: value, "unit": unit}
+        if word in ("date", "datetime") and "time" in keys and "time" not in map(self._folded, typed):
             return {"time": value}
-        if _REMARK.fullmatch(folded(heading)):
+        if _REMARK.fullmatch(word):
             return None
         if _DOES_NOT_APPLY.fullmatch(str(value)):  # in a column that is for another kind of record
             return {}
-        misspelt = get_close_matches(folded(heading), keys, cutoff=0.7) or folded(name) in keys
-        if misspelt or folded(heading) in map(folded, self._all_keys):
+        misspelt = _resembles(word, tuple(keys)) or self._folded(name) in keys
+        if misspelt or word in self._all_keys:
             return {heading: value}
         # An amount or a date that is set aside in silence may be one that the figures needed.
         is_words = isinstance(value, str) and value[:1].isalpha() and value.casefold() not in ("yes", "no")
-        return None if is_words or _BOOKKEEPING.fullmatch(folded(heading)) else {heading: value}
+        return None if is_words or _BOOKKEEPING.fullmatch(word) else {heading: value}
 
     def _respelt(self, record: dict[str, Any], key: str) -> Any:
         value = record[key]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from datetime import time, timedelta, timezone
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -30,6 +30,7 @@ _PROSE_KEYS = {"note", "reason", "what", "description"}
 """A sentence may begin with a bracket or a date."""
 _TIME_KEYS = {"from", "to", "time", "date"}
 _MOST_LEVELS = 5
+_LONGEST_HEADING = 500
 _PER_CENT = re.compile(r"(.+?)[ _]*(?:in )?[(\[]?(?:%|(?<=[ _(\[])(?:per ?cent|pct))[)\]]?", re.IGNORECASE)
 _DOUBTFUL_DRIFT = 0.2
 """No working meter is a fifth off, and 0.2 % is usual, so from here a bare number may well mean per cent."""
@@ -79,6 +80,9 @@ class _Records:
         self._header = header
         self._settings = settings
         self._forms = forms
+        for text in header.texts():
+            if len(text) > _LONGEST_HEADING:
+                raise FileError(f"{quoted(text)} is over {_LONGEST_HEADING} characters long", line=header.line)
         self._keys = [_path(text) for text in header.texts()]
         self._rows: list[Row] = []
         self._numbers = Numbers(grid, settings.decimal, self._columns)
@@ -129,12 +133,13 @@ class _Records:
             raise FileError(str(error), line=row.line) from None
 
     def _measure(self, cell: Cell, key: str, heading: str) -> Any:
-        value = self._value(cell, folded(key))
+        folded_key, in_per_cent = _meaning(key, heading)
+        value = self._value(cell, folded_key)
         if isinstance(value, bool) or not isinstance(value, int | float):
             return value
-        if _PER_CENT.fullmatch(heading):
+        if in_per_cent:
             return f"{value:.15g}%"
-        if folded(key) == "drift" and abs(value) >= _DOUBTFUL_DRIFT:
+        if folded_key == "drift" and abs(value) >= _DOUBTFUL_DRIFT:
             raise ValueError(
                 f"a drift of {value:g} may mean {value:g}% or {value * 100:g}%. Write it with the per cent sign, "
                 "or head the column 'drift (%)'"
@@ -185,6 +190,12 @@ class _Records:
                 yield [row.line for row in rows], [row.cells[column] for row in rows], True
 
 
+@lru_cache(limits.COLUMNS)
+def _meaning(key: str, heading: str) -> tuple[str, bool]:
+    """A column's key, folded, and whether its heading says per cent."""
+    return folded(key), bool(_PER_CENT.fullmatch(heading))
+
+
 def _list(text: str) -> Any:
     try:
         if text.count("[") + text.count("{") <= 100:
@@ -194,6 +205,7 @@ def _list(text: str) -> Any:
     raise ValueError(f'{quoted(text)} is not a list such as [0.21, 0.24] or ["gob-1", "gob-2"]')
 
 
+@lru_cache(limits.COLUMNS)
 def _is_text(key: str) -> bool:
     if key in _NAME_KEYS or key in _PROSE_KEYS:
         return True
