@@ -7,7 +7,7 @@ the bound can be raised.
 import asyncio
 import logging
 import random
-from collections import defaultdict
+from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, nullcontext
 from enum import Enum
@@ -18,6 +18,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.client import AIOKafkaClient, ConnectionGroup
 from aiokafka.conn import CloseReason, create_conn
+from aiokafka.consumer.fetcher import FetchResult, PartitionRecords
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.offset import OffsetRequest
 
@@ -282,3 +283,26 @@ def pace_metadata(consumer: AIOKafkaConsumer, pause_s: Callable[[], float]) -> N
         return await update(*arguments)
 
     consumer._client._metadata_update = paced
+
+
+def deliver_bare_records(consumer: AIOKafkaConsumer) -> None:
+    """Have a started consumer give records as its parser makes them: with offset, key, value and headers.
+
+    Copying each into a ConsumerRecord is a quarter of all the work on a message of one reading.
+    """
+    consumer._fetcher._records = _BareBuffers(consumer._fetcher._records)
+
+
+class _BareBuffers(OrderedDict[TopicPartition, Any]):
+    def __setitem__(self, partition: TopicPartition, fetched: Any) -> None:
+        if isinstance(fetched, FetchResult):
+            fetched._partition_records.__class__ = _BareRecords
+        super().__setitem__(partition, fetched)
+
+
+class _BareRecords(PartitionRecords):  # type: ignore[misc]
+    def __iter__(self) -> Any:
+        return self._records_iterator
+
+    def _consumer_record(self, partition: TopicPartition, record: Any) -> Any:
+        return record

@@ -6,7 +6,6 @@ it stay behind it, so a crash only means reading it again. The same goes for wha
 
 import asyncio
 import logging
-import time
 from collections import Counter, deque
 from collections.abc import Awaitable, Callable, Collection, Mapping
 from dataclasses import dataclass, field
@@ -112,8 +111,7 @@ class Aside:
             piece, rest = load.cut(queue.piece_rows)
             try:
                 async with self._turn:
-                    began = time.monotonic()
-                    await self._writer.write(piece, queue.limit_s)
+                    took_s = await self._writer.write(piece, queue.limit_s)
             except TooSlow:
                 # Fewer rows, and more time too: the cost may be that of opening a chunk, whatever the rows.
                 queue.piece_rows = max(1, piece.size // 4)
@@ -122,7 +120,7 @@ class Aside:
             except Exception as error:
                 await self._writer.failures.note(site, error, site)
             else:
-                if rest.size and time.monotonic() - began < min(queue.limit_s, self._writer.longest_s) / 2:
+                if rest.size and took_s < min(queue.limit_s, self._writer.longest_s) / 2:
                     queue.piece_rows = min(2 * queue.piece_rows, _LARGEST_PIECE_ROWS)
                 await self._writer.failures.end(site)
                 return rest

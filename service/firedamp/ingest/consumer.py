@@ -9,16 +9,17 @@ import logging
 import re
 from contextlib import suppress
 
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import IllegalStateError, KafkaError
 
 from firedamp import health
 from firedamp.ingest import aiokafka_private, clients, durability, metrics, topics
 from firedamp.ingest.aiokafka_private import Edge, offsets_at
 from firedamp.ingest.batch import Batch
+from firedamp.ingest.fetched import Fetched, size_bytes
 from firedamp.ingest.partitions import Partitions, publish_losses, request_timeout
 from firedamp.ingest.progress import DiscoveryCheck, OpenTransactions, Progress, StallDetector, Stalled
-from firedamp.ingest.sink import Sink, size_bytes
+from firedamp.ingest.sink import Sink
 from firedamp.settings import Settings
 from firedamp.store import schema
 from firedamp.store.database import Database
@@ -104,6 +105,7 @@ class _Session:
             async with request_timeout(self._settings):
                 await topics.ensure(self._settings)
                 await self._client.start()
+            aiokafka_private.deliver_bare_records(self._client)
             self._client.subscribe(pattern=topics.pattern(self._settings), listener=self._partitions)
             async with asyncio.TaskGroup() as self._tasks:
                 chores = [
@@ -157,14 +159,14 @@ class _Session:
         if not ends:
             return
         expected.update(ends)
-        records = [record for records in fetched.values() for record in records]
-        if records:
-            self._most_records = max(1, min(_BATCH_BYTES * len(records) // size_bytes(records), _BATCH_RECORDS))
-        batch = await self._sink.prepare(records, ends)
+        if fetched:
+            fitting = _BATCH_BYTES * sum(map(len, fetched.values())) // sum(map(size_bytes, fetched.values()))
+            self._most_records = max(1, min(fitting, _BATCH_RECORDS))
+        batch = await self._sink.prepare(fetched, ends)
         await self._written()
         self._writing = self._tasks.create_task(self._store(batch))
 
-    async def _fetch(self) -> tuple[dict[TopicPartition, list[ConsumerRecord]], dict[TopicPartition, int]]:
+    async def _fetch(self) -> tuple[Fetched, dict[TopicPartition, int]]:
         """Records, and the offset from which each partition goes on; it may move without delivering any."""
         async with request_timeout(self._settings):
             fetched = await self._client.getmany(timeout_ms=_POLL_MS, max_records=self._most_records)

@@ -6,9 +6,9 @@ never take it for readings.
 
 from collections.abc import Iterable, Iterator
 
-from aiokafka import ConsumerRecord
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from firedamp.ingest.fetched import Record
 from firedamp.ingest.intake import as_line
 from firedamp.ingest.line_protocol import Precision
 from firedamp.ingest.message import split
@@ -73,7 +73,7 @@ def _parts(payload: bytes) -> Iterator[bytes]:
         start = end
 
 
-def read(record: ConsumerRecord) -> Reject | None:
+def read(record: Record) -> Reject | None:
     """The reject that a record of the shared topic carries, if it carries one."""
     if HEADER not in record.headers:
         return None

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple, cast
 from zoneinfo import ZoneInfo
 
@@ -17,7 +18,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from firedamp import limits
 from firedamp.ingest import words
 from firedamp.ingest.line_protocol import Line, Precision
-from firedamp.ingest.message import Decoded, Message, NoValue, QualifiedValue, Unparsed, Unreadable, split
+from firedamp.ingest.message import Decoded, Message, NoValue, PlainMessage, QualifiedValue, Unparsed, Unreadable, split
 from firedamp.ingest.values import quoted, read_quality, read_time, read_value
 from firedamp.site import SITE_ID_PATTERN, clock
 from firedamp.store import channels
@@ -27,6 +28,7 @@ from firedamp.store.rows import BAD, GOOD, Rows
 
 _SITE_ID = re.compile(SITE_ID_PATTERN)
 _EARLIEST = clock.to_instant(limits.EARLIEST)
+_HIGHEST_SENTINEL = max(words.SENTINELS)
 _REASONS_KEPT = 10
 _CACHED_SITES = 20_000
 _FINGERPRINT_BYTES = 16
@@ -114,7 +116,11 @@ class Intake:
         self._place: tuple[Target, int]
         self._channels: list[int] = []
         self._values: list[float | None] = []
-        self._groups: list[int] = []  # time, quality and count, for each run of the readings above
+        # One of each for each run of the readings above.
+        self._times: list[int] = []
+        self._qualities: list[int] = []
+        self._counts: list[int] = []
+        self._instants: dict[tuple[ZoneInfo, str | float], int] = {}
         self._imported: list[tuple[slice, int]] = []
 
     def add(self, messages: Sequence[Decoded], site: str | None, *, confined: bool) -> list[Fault]:
@@ -137,7 +143,7 @@ class Intake:
             try:
                 if (address := (named, owner, time)) != self._address:  # often the last one's again
                     target = self._target(named, owner)
-                    self._place = target, self._instant(time, target)
+                    self._place = target, self._instant(time, target.zone)
                     self._address = address
                 target, instant = self._place
             except ValueError as error:
@@ -148,7 +154,7 @@ class Intake:
                 try:
                     self._channels += list(map(target.ids.__getitem__, values))
                     self._values += message["values"].values()
-                    self._groups += instant, GOOD, len(values)
+                    self._end_run(instant, GOOD, len(values))
                     continue
                 except KeyError:
                     pass
@@ -160,6 +166,32 @@ class Intake:
             quality = message.quality if isinstance(message, Message) else None
             faults += [Fault(position, owner, *why) for why in self._add_each(target, instant, values, quality)]
         return faults
+
+    def add_plain(self, messages: Sequence[PlainMessage], sites: Sequence[str | None], owner: str | None) -> bool:
+        """A quicker `add`, given each message's site. It takes all, or else none, and returns whether it did."""
+        named = set(sites)
+        if owner is not None and named != {owner}:
+            return False
+        values = [message["values"] for message in messages]
+        try:
+            targets = {site: self._target(site, site) for site in named}
+            own = list(map(targets.__getitem__, sites))
+            moments = [(target.zone, message["time"]) for target, message in zip(own, messages, strict=True)]
+            for zone, time in set(moments).difference(self._instants):
+                self._instants[zone, time] = self._instant(time, zone)
+            self._channels += [target.ids[tag] for target, tags in zip(own, values, strict=True) for tag in tags]
+        except (KeyError, ValueError):
+            return False
+        self._values += chain.from_iterable(map(dict.values, values))
+        self._times += map(self._instants.__getitem__, moments)
+        self._qualities += [GOOD] * len(values)
+        self._counts += map(len, values)
+        return True
+
+    def _end_run(self, instant: int, quality: int, count: int) -> None:
+        self._times.append(instant)
+        self._qualities.append(quality)
+        self._counts.append(count)
 
     def add_imported(self, messages: Sequence[Decoded], site: str | None, import_id: int) -> list[Fault]:
         """As `add`, for the messages of a file that was imported into `site`."""
@@ -180,9 +212,9 @@ class Intake:
             raise ValueError(f"site: there is no site {quoted(named)}")
         return self._targets[named]
 
-    def _instant(self, time: str | float, target: Target) -> int:
+    def _instant(self, time: str | float, zone: ZoneInfo) -> int:
         try:
-            instant = read_time(time, target.zone)
+            instant = read_time(time, zone)
         except ValueError as error:
             raise ValueError(f"time: {error}") from None
         if not _EARLIEST <= instant <= self._latest:
@@ -206,14 +238,19 @@ class Intake:
                 continue
             self._channels.append(channel)
             self._values.append(number)
-            self._groups += instant, code, 1
+            self._end_run(instant, code, 1)
         return refused
 
     def rows(self) -> Rows:
         """The readings taken so far, in order of arrival."""
-        time, quality, count = np.array(self._groups, np.int64).reshape(-1, 3).T
-        rows = bulk.make(self._channels, time.repeat(count), np.array(self._values, np.float64), quality.repeat(count))
-        failed = np.isin(rows["value"], words.SENTINELS) | (np.abs(rows["value"]) >= words.HUGE)
+        count = np.array(self._counts, np.int64)
+        time = np.array(self._times, np.int64).repeat(count)
+        quality = np.array(self._qualities, np.int16).repeat(count)
+        values = np.array(self._values, np.float64)
+        rows = bulk.make(self._channels, time, values, quality)
+        failed = np.abs(values) >= words.HUGE
+        if (values <= _HIGHEST_SENTINEL).any():  # seldom, and looking for each is much of a small post's cost
+            failed |= np.isin(values, words.SENTINELS)
         rows["quality"][failed] = BAD
         for part, import_id in self._imported:
             rows["import_id"][part] = import_id

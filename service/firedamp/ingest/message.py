@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Annotated, Any, NamedTuple, NotRequired
 
 import numpy as np
@@ -106,6 +106,14 @@ def decode(payload: bytes, precision: Precision | None = None) -> Sequence[Decod
         return _plain_many(payload) if payload[:1] == b"[" else (_plain_one(payload),)
     except ValidationError:
         return [_validated(item, precision) for item in split(payload)]
+
+
+def decode_plain(payloads: Iterable[bytes]) -> list[PlainMessage] | None:
+    """The message in each payload, if every one holds a plain message and nothing else."""
+    try:
+        return list(map(_plain_one, payloads))
+    except ValidationError:
+        return None
 
 
 def split(payload: bytes, most: int = limits.MESSAGES_PER_PAYLOAD) -> list[Any]:

@@ -2,22 +2,18 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
-from itertools import groupby
-from operator import attrgetter
-from typing import TypeVar
 from uuid import UUID
 
 import numpy as np
-from aiokafka import ConsumerRecord, TopicPartition
 
 from firedamp.health import Pulse
 from firedamp.ingest import forwarded, metrics, topics
 from firedamp.ingest.aside import Aside
 from firedamp.ingest.batch import Batch, Load, Refused, Source, joined
-from firedamp.ingest.intake import Intake, Targets, rejects, site_of
-from firedamp.ingest.message import Decoded, decode
+from firedamp.ingest.fetched import Fetched, Record, Slice, slices
+from firedamp.ingest.intake import Intake, Targets, rejects
 from firedamp.ingest.producer import IMPORT_HEADER
 from firedamp.ingest.writer import TooSlow, Writer
 from firedamp.settings import Settings
@@ -28,15 +24,16 @@ from firedamp.store.offsets import Partition
 
 log = logging.getLogger(__name__)
 
-T = TypeVar("T")
 OnStored = Callable[[Mapping[Partition, int]], None]
 
-# The previous batch is being written meanwhile, and each of its round trips waits for the event loop.
-_YIELD_EVERY_BYTES = 16_000
 _TOKEN_BYTES = 16
 # Every site in a batch waits this long at most before a slow one is looked for. A row usually takes 2 µs.
 _LIMIT_S = 1.0
 _LIMIT_S_PER_ROW = 15e-6
+# The time of the last write foretells that of the next, if it had enough rows and until it fades.
+_OVERHEAD_S = 0.1
+_FEWEST_ROWS_TIMED = 2_000
+_FADING = 0.9
 # A late row may fall in a compressed chunk, where it costs up to a hundred times as much.
 _LATE = clock.DAY
 _LATE_ROW_COST = 100
@@ -52,57 +49,44 @@ class Sink:
         self._targets = Targets()
         self._aside = Aside(self._writer, self._advance)
         self._ends: dict[Partition, int] = {}  # all before is stored or set aside
+        self._s_per_row = 0.0
         self._advancing = asyncio.Lock()
         self._on_stored: OnStored = lambda _: None
 
-    async def prepare(self, records: Sequence[ConsumerRecord], ends: dict[Partition, int]) -> Batch:
-        """Validate records against the site documents as they are now, which is after the records were sent.
-
-        Each partition's records must come together, and in order.
-        """
+    async def prepare(self, fetched: Fetched, ends: dict[Partition, int]) -> Batch:
+        """Validate records against the site documents as they are now, which is after the records were sent."""
         try:
-            batch = await self._prepare(records, ends)
+            batch = await self._prepare(fetched, ends)
         except Exception as error:
             await self._writer.failures.note(_PREPARING, error)
             raise
         await self._writer.failures.end(_PREPARING)
         return batch
 
-    async def _prepare(self, records: Sequence[ConsumerRecord], ends: dict[Partition, int]) -> Batch:
-        owners = {topic: topics.owner(self._settings, topic) for topic, _ in ends}
-        step = max(1, len(records) * _YIELD_EVERY_BYTES // size_bytes(records))
-        decoded: list[tuple[ConsumerRecord, Sequence[Decoded], str | None]] = []
+    async def _prepare(self, fetched: Fetched, ends: dict[Partition, int]) -> Batch:
+        parts: list[Slice] = []
         sources: dict[Partition, Source] = {}
-        for partition, group in groupby(records, attrgetter("topic", "partition")):
-            own = list(group)
-            owner = owners[own[0].topic]
-            async for part in _in_slices(own, step):
-                decoded += [(r, decode(r.value or b""), owner or _key(r)) for r in part]
-            sites = {site_of(message, site) for _, messages, site in decoded[-len(own) :] for message in messages}
-            sources[TopicPartition(*partition)] = Source(own[0].offset, sites | {owner})
+        for partition, records in fetched.items():
+            owner = topics.owner(self._settings, partition.topic)
+            sites = {owner}
+            for part in slices(partition, owner, records):
+                parts.append(part)
+                sites.update(part.sites)
+                await asyncio.sleep(0)
+            sources[partition] = Source(records[0].offset, sites)
         named = {site for source in sources.values() for site in source.sites}
-        cached = await self.insist(partial(self._targets.current, named=named)) if records else {}
+        cached = await self.insist(partial(self._targets.current, named=named)) if parts else {}
         targets = {site: cached[site] for site in named if site is not None and site in cached}
-        intake = Intake(targets)
-        tokens = {token for record in records if record.headers and (token := _token(record))}
+        tokens = {token for part in parts if not part.plain for token in map(_token, part.records) if token}
         # One that the database does not know, as after a restore, is stored like a gateway's.
         known = await self.insist(partial(imports.of_tokens, tokens=tokens)) if tokens else {}
+        intake = Intake(targets)
         refused: list[Refused] = []
-        async for some in _in_slices(decoded, step):
-            for record, messages, site in some:
-                if record.headers and owners[record.topic] is None and (carried := forwarded.read(record)):
-                    refused.append(Refused(carried))
-                    continue
-                import_id = known.get((site, _token(record))) if known else None
-                confined = import_id is not None or owners[record.topic] is not None
-                if import_id is None:
-                    faults = intake.add(messages, site, confined=confined)
-                else:
-                    faults = intake.add_imported(messages, site, import_id)
-                if faults:
-                    kept = rejects(record.value or b"", messages, faults, _origin(record), site, confined=confined)
-                    refused += [Refused(reject, import_id) for reject in kept]
-        return Batch(Load(intake.rows(), refused), len(records), ends, sources, targets)
+        for part in parts:
+            if not (part.plain and intake.add_plain(part.plain, part.sites, part.owner)):
+                refused += _add_one_by_one(intake, part, known)
+            await asyncio.sleep(0)
+        return Batch(Load(intake.rows(), refused), sum(map(len, fetched.values())), ends, sources, targets)
 
     async def store(self, batch: Batch, on_stored: OnStored) -> None:
         """Commit the batch, but for sites that are slow or failing: those are set aside, to be committed later.
@@ -149,12 +133,7 @@ class Sink:
             load = joined(loads.values())
             if not load.size:
                 return False
-        try:
-            await self._writer.write(load, _LIMIT_S + _LIMIT_S_PER_ROW * load.size, ends)
-        except Exception as error:
-            cause = "it timed out" if isinstance(error, TooSlow) else repr(error)
-            log.warning("splitting a batch", extra={"rows": len(load.rows), "cause": cause})
-        else:
+        if await self._try_whole(load, ends):
             return True
         cheap, costly = _halves(batch.by_site(load))
         if len(costly) == 1:  # the likely cause, which is not worth another wait
@@ -163,6 +142,20 @@ class Sink:
         for half in filter(None, (cheap, costly)):
             await self._write(batch, joined(half.values()))
         return False
+
+    async def _try_whole(self, load: Load, ends: Mapping[Partition, int] | None) -> bool:
+        limit_s = _LIMIT_S + _LIMIT_S_PER_ROW * load.size
+        if self._s_per_row * load.size > limit_s:  # where all rows are slow, do not time out on every batch
+            self._s_per_row *= _FADING
+            return False
+        try:
+            took_s = await self._writer.write(load, limit_s, ends)
+        except Exception as error:
+            cause = "it timed out" if isinstance(error, TooSlow) else repr(error)
+            log.warning("splitting a batch", extra={"rows": len(load.rows), "cause": cause})
+            return False
+        self._s_per_row = max(0, took_s - _OVERHEAD_S) / max(load.size, _FEWEST_ROWS_TIMED)
+        return True
 
     async def _advance(self, partitions: Collection[Partition]) -> None:
         """Move the offsets up to the first record that is not committed."""
@@ -191,27 +184,28 @@ def _halves(loads: Mapping[str | None, Load]) -> tuple[dict[str | None, Load], d
     return cheap, costly
 
 
-def size_bytes(records: Sequence[ConsumerRecord]) -> int:
-    """Never 0, so that it can divide."""
-    return max(1, sum([record.serialized_value_size for record in records]))
+def _add_one_by_one(intake: Intake, part: Slice, known: Mapping[tuple[str | None, UUID | None], int]) -> list[Refused]:
+    """`known` has the imports, by site and token."""
+    refused: list[Refused] = []
+    for record, messages, site in part.one_by_one():
+        if record.headers and part.owner is None and (carried := forwarded.read(record)):
+            refused.append(Refused(carried))
+            continue
+        import_id = known.get((site, _token(record))) if known else None
+        confined = import_id is not None or part.owner is not None
+        if import_id is None:
+            faults = intake.add(messages, site, confined=confined)
+        else:
+            faults = intake.add_imported(messages, site, import_id)
+        if faults:
+            origin = f"kafka:{part.partition.topic}/{part.partition.partition}/{record.offset}"
+            kept = rejects(record.value or b"", messages, faults, origin, site, confined=confined)
+            refused += [Refused(reject, import_id) for reject in kept]
+    return refused
 
 
-def _key(record: ConsumerRecord) -> str | None:
-    return record.key.decode(errors="replace") if record.key else None
-
-
-def _origin(record: ConsumerRecord) -> str:
-    return f"kafka:{record.topic}/{record.partition}/{record.offset}"
-
-
-def _token(record: ConsumerRecord) -> UUID | None:
+def _token(record: Record) -> UUID | None:
     for name, value in record.headers:
         if name == IMPORT_HEADER and value and len(value) == _TOKEN_BYTES:
             return UUID(bytes=bytes(value))
     return None
-
-
-async def _in_slices(items: Sequence[T], step: int) -> AsyncIterator[Sequence[T]]:
-    for start in range(0, len(items), step):
-        yield items[start : start + step]
-        await asyncio.sleep(0)

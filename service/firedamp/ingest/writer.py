@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import random
+import time
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from typing import TypeVar
 
@@ -85,13 +86,15 @@ class Writer:
         finally:
             self.failures.drop(work)
 
-    async def write(self, load: Load, limit_s: float, ends: Mapping[Partition, int] | None = None) -> None:
-        """Commit the load, with the offsets `ends`, however long an outage lasts.
+    async def write(self, load: Load, limit_s: float, ends: Mapping[Partition, int] | None = None) -> float:
+        """Commit the load, with the offsets `ends`, however long an outage lasts. Returns the seconds that it took.
 
         Raises TooSlow if a statement takes over `limit_s`, and any failure that is no outage.
         """
         limit_ms = max(1, round(1000 * min(limit_s, self.longest_s)))
-        for pause_s in pauses():
+        waits = pauses()
+        while True:
+            began = time.monotonic()
             answered = False
             try:
                 async with self._database.transaction() as conn:
@@ -106,10 +109,10 @@ class Writer:
                 if not is_outage(error):
                     raise
                 self._note_outage(error)
-                await asyncio.sleep(pause_s)
+                await asyncio.sleep(next(waits))
             else:
                 self._count(written, kept)
-                return
+                return time.monotonic() - began
 
     def _note_outage(self, error: Exception) -> None:
         metrics.RETRIES.labels("database").inc()
