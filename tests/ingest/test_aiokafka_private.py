@@ -3,9 +3,10 @@
 import asyncio
 
 import pytest
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from firedamp.ingest import aiokafka_private, clients, topics
+from tests.pipeline import produce
 
 
 @pytest.fixture
@@ -52,3 +53,19 @@ async def test_a_hardened_client_goes_on_hearing_of_every_topic_after_it_has_mis
                 await aiokafka_private.refresh_metadata(consumer)
         for edge in aiokafka_private.Edge:
             assert await aiokafka_private.offsets_at(consumer, edge, [there, missing]) == {there: 0}
+
+
+async def test_bare_records_come_whole_and_in_order_however_few_are_asked_for(consumer, settings):
+    partition = TopicPartition(settings.kafka_topic, 0)
+    await produce(settings, b"first", None, b"third", key=b"north", partition=0)
+    aiokafka_private.deliver_bare_records(consumer)
+    consumer.assign([partition])
+    consumer.seek(partition, 0)
+    records = []
+    async with asyncio.timeout(60):
+        while await consumer.position(partition) < 3:
+            records += (await consumer.getmany(timeout_ms=200, max_records=2)).get(partition, [])
+    assert not any(isinstance(record, ConsumerRecord) for record in records)
+    assert [(each.offset, each.key, each.value, list(each.headers)) for each in records] == [
+        (offset, b"north", value, []) for offset, value in enumerate([b"first", None, b"third"])
+    ]

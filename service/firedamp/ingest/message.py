@@ -29,6 +29,7 @@ from firedamp.store.rows import GOOD, Rows
 _PAYLOAD_BYTES = 256 * 1024  # with the largest message on top, still under a broker's default of 1 MiB
 _ROWS_AT_ONCE = 10_000  # as Python objects, a whole file's rows would be large
 _GZIP = b"\x1f\x8b"
+_FIRST_THAT_FITS = Field(union_mode="left_to_right")  # quicker than looking for the best
 
 Quality = Annotated[str | int | bool | None, Field(description="good, uncertain, bad, or an OPC code (192 is good).")]
 
@@ -75,8 +76,10 @@ class PlainMessage(TypedDict):
     """The common case, a `Message` of bare numbers, which pydantic reads from the bytes in a single pass."""
 
     site: NotRequired[Annotated[str, Field(max_length=limits.NAME_LENGTH)]]
-    time: Annotated[str, Field(max_length=limits.NAME_LENGTH)] | int | float
-    values: Annotated[dict[str, float | bool | None], Field(max_length=limits.TAGS_PER_MESSAGE)]
+    time: Annotated[Annotated[str, Field(max_length=limits.NAME_LENGTH)] | int | float, _FIRST_THAT_FITS]
+    values: Annotated[
+        dict[str, Annotated[float | bool, _FIRST_THAT_FITS] | None], Field(max_length=limits.TAGS_PER_MESSAGE)
+    ]
 
 
 class Unreadable(NamedTuple):
