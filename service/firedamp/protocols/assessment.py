@@ -10,7 +10,7 @@ from firedamp.protocols.base import Protocol
 from firedamp.protocols.faults import Level, Raised
 from firedamp.protocols.findings import Check, Review
 from firedamp.protocols.releases import divide
-from firedamp.protocols.scope import scope
+from firedamp.protocols.scope import applicable, scope
 from firedamp.protocols.statement import Result
 from firedamp.quantify.cautious import CautiousEvidence
 from firedamp.quantify.drift import Scenario
@@ -40,7 +40,7 @@ class Assessment:
         self.source = evidence
         self.site = evidence.site
         self.period = period
-        self.uses, self.streams, self._applicable = scope(protocol, self.site)
+        self.uses, self.streams = scope(protocol, self.site)
         self._calculated: dict[Hashable, tuple[Result, Sequence[Raised]]] = {}
         """Cautious results by the identity of their holds, which are kept so that it stays theirs."""
         self._views: dict[Hashable, tuple[Evidence, Sequence[Raised], Sequence[Raised]]] = {}
@@ -175,9 +175,10 @@ class Assessment:
                 )
         return raised
 
-    def _checks(self, review: Review[Any, Any], level: Level) -> list[Check]:
-        checks = self._applicable if review.site is self.site else self.protocol.checks
-        return [check for check in checks if check.level == level]
+    def _checks(self, review: Review[Any, Any], level: Level) -> Sequence[Check]:
+        if review.site is self.site:
+            return applicable(self.protocol, self.site, level)
+        return [check for check in self.protocol.checks if check.level == level]
 
     @cached_property
     def _as_metered(self) -> Result:

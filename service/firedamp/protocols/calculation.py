@@ -21,6 +21,7 @@ from firedamp.site import Problem, Site, SiteError
 from firedamp.site.clock import format_instant, local_date, now
 from firedamp.site.errors import explain as explain_error
 from firedamp.site.renames import with_present_tags
+from firedamp.site.sharing import shared_channels
 
 
 def load_site(document: Mapping[str, Any], records: Iterable[Mapping[str, Any]] = ()) -> Site:
@@ -36,6 +37,7 @@ def load_site(document: Mapping[str, Any], records: Iterable[Mapping[str, Any]] 
         site: Site = get(name).site_model.model_validate(whole)
     except ValidationError as error:
         raise explain_error(error, whole) from None
+    site = site.model_copy(update={"channels": shared_channels(site.channels)})
     if any(channel.was for channel in site.channels.values()):
         site = site.amended(records=with_present_tags(site.records, site.channels))
     if (refusal := SiteError(site.problems())).problems:

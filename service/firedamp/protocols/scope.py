@@ -4,26 +4,27 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from firedamp.protocols.base import Protocol
-from firedamp.protocols.findings import Check, Review, Streams, Use
+from firedamp.protocols.findings import Check, Level, Review, Streams, Use
 from firedamp.site import Site
 
 
 class Scope(NamedTuple):
     uses: Mapping[str, Use]
     streams: Streams
-    checks: Sequence[Check]
-    """The protocol's checks, without those that find nothing at this site whatever the period and the readings."""
 
 
 def scope(protocol: Protocol[Any, Any], site: Site) -> Scope:
-    return site.remembered(protocol, lambda: _scope(protocol, site))
+    return site.remembered(protocol, lambda: Scope(protocol.uses(site), Streams.of(protocol.figures(site))))
 
 
-def _scope(protocol: Protocol[Any, Any], site: Site) -> Scope:
-    uses = protocol.uses(site)
-    streams = Streams.of(protocol.figures(site))
-    review = _SiteOnly(site, uses, streams)
-    return Scope(uses, streams, tuple(check for check in protocol.checks if not _is_idle(check, review)))
+def applicable(protocol: Protocol[Any, Any], site: Site, level: Level) -> Sequence[Check]:
+    """The checks of a level, without those that find nothing at this site whatever the period and the readings."""
+
+    def find() -> Sequence[Check]:
+        review = _SiteOnly(site, *scope(protocol, site))
+        return tuple(check for check in protocol.checks if check.level == level and not _is_idle(check, review))
+
+    return site.remembered((protocol, level), find)
 
 
 class _NeedsPeriodError(Exception):

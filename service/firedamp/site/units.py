@@ -16,6 +16,7 @@ Every unit converts to the base of its kind by `value * scale + offset`:
 import re
 import unicodedata
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from math import isclose
 from typing import Literal, Protocol
 
@@ -170,6 +171,7 @@ def channel_unit(measures: Measures, text: str) -> str | None:
     return next((unit.name for unit in alike if isclose(unit.scale, theirs.scale)), None)
 
 
+@lru_cache(maxsize=256)
 def find_unit(measures: Measures, text: str) -> Unit:
     """The unit written as `text`, in any usual spelling; raises ValueError with a suggestion."""
     if measures == "other":
@@ -180,6 +182,7 @@ def find_unit(measures: Measures, text: str) -> Unit:
     raise ValueError(f"{text[:60]!r} is not a unit of {measures}; {suggest(text, names)}")
 
 
+@lru_cache(maxsize=256)
 def parse_quantity(measures: Measures, text: str) -> float:
     """A number with its unit, such as "15 degC" or "14.2 psia", in the base unit. It must be above zero there."""
     match = re.fullmatch(r"\s*([-+]?\d{1,9}(?:\.\d+)?)\s*([^\d.].*)", text)

@@ -347,7 +347,8 @@ def _share_outside(
     sums = rows[f"{tag}:value_hours"]
     hours = rows[f"{tag}:valid_hours"]
     means = sums[sums != 0] / hours[sums != 0]
-    return float(np.mean((means < bounds[0]) | (means > bounds[1]))) if len(means) else 0.0
+    outside = int(np.count_nonzero((means < bounds[0]) | (means > bounds[1])))
+    return outside / len(means) if outside else 0.0
 
 
 CHECKS = (

@@ -74,7 +74,7 @@ def _filled(site: MineSite, frame: Frame, tag: str, role: str) -> Floats:
     slots = frame.slots(tag)
     if role in ("signal", "cooling"):
         return fill_gaps(frame, tag, slots).low
-    served = [line.stream for line in site.lines.values() if tag in site.inputs(line).values()]
+    served = (line.stream for line in site.lines.values() if tag in site.inputs(line).values())
     filled = fill_gaps(frame, tag, slots, TIERS, partial(streams.any_operating, frame, served, tag))
     return filled.high if role in UPPER_LIMIT else filled.low
 

@@ -1,6 +1,7 @@
 """Readings that are possible, and far beyond what the channel's role or its own history makes plausible."""
 
 from collections.abc import Iterator
+from functools import reduce
 from math import inf
 from typing import Any
 
@@ -204,8 +205,7 @@ def _levels(history: History, tag: str) -> Floats:
 def _operating_hours(review: Review[Any, Any], tag: str, rows: Ledger) -> Floats:
     """How long the busiest of a channel's streams operated. Without such a record, as long as the channel worked."""
     columns = [column for stream in review.uses[tag].streams if (column := f"{stream}:operating_hours") in rows.columns]
-    hours: Floats = np.max([rows[column] for column in columns or [f"{tag}:working_hours"]], axis=0)
-    return hours
+    return reduce(np.maximum, (rows[column] for column in columns or [f"{tag}:working_hours"]))
 
 
 def _full_scale(review: Review[Any, Any], tag: str) -> float:
