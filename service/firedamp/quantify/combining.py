@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from firedamp.quantify.arrays import zero_if_missing
 from firedamp.quantify.lazy import cached_property
-from firedamp.quantify.readings import Floats, Instants, Mask, zero_if_missing
+from firedamp.quantify.readings import Floats, Instants, Mask
 from firedamp.quantify.screening import Flaw, Flaws, Screened
 from firedamp.quantify.timing import JITTER, place, skipped_slots
 from firedamp.site import Channel

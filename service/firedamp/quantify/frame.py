@@ -208,8 +208,7 @@ class Frame:
             b = min(last, cuts[number + 1])
             if a < b:
                 sums = tuple(float(amount[a:b].sum()) for amount in amounts)
-                part = span._replace(start=int(slots.edges[a]), end=int(slots.edges[b]), amounts=sums)
-                self._parts[number].append(part)
+                self._parts[number].append(span.over(slots.edges.item(a), slots.edges.item(b), sums))
 
     def ledger(self, further: Sequence[str] = (), values: Floats | None = None) -> Ledger:
         """The finished rows, with `further` columns that have these values. Call it once, when the roll-up is done."""

@@ -58,6 +58,10 @@ class Span(NamedTuple):
     """The channel at fault, if one is."""
     fill: Fill | None = None
 
+    def over(self, start: int, end: int, amounts: tuple[float, ...]) -> "Span":
+        """The same, for another time."""
+        return Span(self.kind, self.owner, self.label, start, end, amounts, self.tag, self.fill)
+
 
 def join(spans: Iterable[Span]) -> list[Span]:
     """Join the parts of each span. Those of one kind, owner and label must come in order of time."""
@@ -68,7 +72,7 @@ def join(spans: Iterable[Span]) -> list[Span]:
         position = latest.get(key)
         if position is not None and (before := joined[position]).end == span.start:
             amounts = tuple(a + b for a, b in zip(before.amounts, span.amounts, strict=True))
-            joined[position] = span._replace(start=before.start, amounts=amounts)
+            joined[position] = span.over(before.start, span.end, amounts)
         else:
             latest[key] = len(joined)
             joined.append(span)

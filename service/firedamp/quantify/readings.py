@@ -28,11 +28,6 @@ class Series(NamedTuple):
 EMPTY = Series(np.empty(0, np.int64), np.empty(0, np.float64), np.empty(0, np.bool_))
 
 
-def zero_if_missing(values: Floats) -> Floats:
-    """As `np.nan_to_num`, which costs ten times as much."""
-    return np.where(np.isnan(values), 0.0, values)
-
-
 def merge(batches: Iterable[Mapping[str, Series]]) -> tuple[dict[str, Series], dict[str, int]]:
     """Sort batches into one series per tag, keeping for each instant what the database would: the first good value.
 

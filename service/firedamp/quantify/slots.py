@@ -6,10 +6,11 @@ from math import gcd
 import numpy as np
 
 from firedamp.quantify import grid, totalizers
+from firedamp.quantify.arrays import zero_if_missing
 from firedamp.quantify.combining import SlotReadings
 from firedamp.quantify.drift import AS_METERED, Scenario
 from firedamp.quantify.lazy import cached_property
-from firedamp.quantify.readings import Floats, Instants, Mask, Series, zero_if_missing
+from firedamp.quantify.readings import Floats, Instants, Mask, Series
 from firedamp.quantify.screening import Flaw, Flaws, Screened, screen
 from firedamp.quantify.timing import stamp_shift as stamp_shift
 from firedamp.quantify.timing import stamps_ends

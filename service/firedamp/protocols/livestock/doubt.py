@@ -98,8 +98,8 @@ def _unseen(gas: Metered, model: DailyModel, time: Floats, seen: Floats, unwatch
     """
     methane = np.zeros(len(time))
     bde = np.zeros(len(time))
-    for day in np.flatnonzero(time):
-        _, methane[day], bde[day] = gas.usual(int(day))
+    days = np.flatnonzero(time)
+    _, methane[days], bde[days] = gas.usual(days)
     unseen = np.maximum(methane * time - seen, 0.0)
     hours_off = []
     for name in gas.meters:

@@ -10,12 +10,13 @@ from firedamp.protocols.livestock.columns import SIDES, Side, StreamRows, share
 from firedamp.protocols.livestock.days import Days, declared_days
 from firedamp.protocols.livestock.document import LivestockSite
 from firedamp.protocols.livestock.missing_data import Series, StreamGas, Substitutes, slot_corrections
+from firedamp.quantify.arrays import medians
 from firedamp.quantify.drift import Scenario
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.grid import Period, ceil_slot
 from firedamp.quantify.lazy import cached_property
 from firedamp.quantify.ledger import Ledger
-from firedamp.quantify.readings import Floats, Mask
+from firedamp.quantify.readings import Floats, Instants, Mask
 from firedamp.site.clock import DAY, HOUR, floor_day, midnight
 
 _DELIVERY_TIME = HOUR  # how long a reading may be on its way before its slot counts as missing
@@ -44,14 +45,13 @@ class Metered:
         """The daily gas of some streams, or of all that feed devices, whether the days report or not."""
         return _added(getattr(self.streams[name], side) for name in (self.meters if names is None else names))
 
-    def usual(self, day: int, names: Iterable[str] | None = None) -> tuple[float, float, float]:
-        """A whole day's scf of biogas and of methane, and their BDE: the medians of the nearest sound days."""
-        sound = self._sound_days
-        if not len(sound):
-            return 0.0, 0.0, 0.0
-        nearest = sound[np.argsort(np.abs(sound - day), kind="stable")[:_USUAL_DAYS]]
+    def usual(self, days: Instants, names: Iterable[str] | None = None) -> tuple[Floats, Floats, Floats]:
+        """For each of these days, the nearest sound days' median scf of biogas and of methane a day, and their BDE."""
+        if not len(days) or not len(self._sound_days):
+            return np.zeros(len(days)), np.zeros(len(days)), np.zeros(len(days))
+        nearest = _nearest(self._sound_days, days)
         biogas, methane, times_bde = (scf[nearest] / self.days.shares[nearest] for scf in self.added("high", names))
-        return float(np.median(biogas)), float(np.median(methane)), float(np.median(share(times_bde, biogas)))
+        return medians(biogas), medians(methane), medians(share(times_bde, biogas))
 
     @cached_property
     def _sound_days(self) -> np.ndarray[tuple[int], np.dtype[np.intp]]:
@@ -113,6 +113,15 @@ def meter_rows(site: LivestockSite, period: Period, days: Days, ledger: Ledger, 
             sums[f"{name}:released_ch4_scf"] = np.where(emitting, stream.high.methane, 0.0)
         _settle_credit(rows, stream, site.is_sampled(site.streams[name].methane), reporting)
     return Metered(period, days, ledger.adding(sums), substitutes, streams, site.meters, excluded)
+
+
+def _nearest(sound: Instants, days: Instants) -> Instants:
+    """A row for each of `days`, with the sound days that give its usual gas. Of two as near, the earlier counts."""
+    width = min(2 * _USUAL_DAYS, len(sound))
+    first = (sound.searchsorted(days) - _USUAL_DAYS).clip(0, len(sound) - width)
+    around = sound[first[:, np.newaxis] + np.arange(width)]
+    order = np.argsort(np.abs(around - days[:, np.newaxis]), kind="stable")
+    return np.take_along_axis(around, order[:, :_USUAL_DAYS], axis=1)
 
 
 def _added(series: Iterable[Series]) -> Series:

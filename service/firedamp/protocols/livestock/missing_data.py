@@ -15,12 +15,13 @@ from firedamp.protocols.livestock.document import LivestockSite
 from firedamp.protocols.livestock.parameters import CONSTANTS
 from firedamp.protocols.livestock.rollup import standard_flow
 from firedamp.protocols.livestock.samples import Samples
+from firedamp.quantify.arrays import zero_if_missing
 from firedamp.quantify.drift import Scenario
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.gaps import confidence_limits, student_t
 from firedamp.quantify.grid import Period
 from firedamp.quantify.ledger import Ledger
-from firedamp.quantify.readings import Floats, Instants, Mask, zero_if_missing
+from firedamp.quantify.readings import Floats, Instants, Mask
 from firedamp.site.clock import add_months, midnight, quarter_of
 
 _ROUNDING = 1e-13  # of a sum of squares; below it, a spread is only the noise of adding up

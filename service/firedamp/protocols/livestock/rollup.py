@@ -10,10 +10,11 @@ from firedamp.protocols.common.drift import uncalibrated
 from firedamp.protocols.livestock import columns
 from firedamp.protocols.livestock.document import LivestockSite
 from firedamp.protocols.livestock.records import ProposedMethane
+from firedamp.quantify.arrays import zero_if_missing
 from firedamp.quantify.frame import Frame
 from firedamp.quantify.gaps import TIERS, Filled, fill_gaps
 from firedamp.quantify.gas import device_state, efficiencies, in_base_unit, shown_off
-from firedamp.quantify.readings import Floats, Mask, zero_if_missing
+from firedamp.quantify.readings import Floats, Mask
 from firedamp.quantify.slots import Slots
 from firedamp.quantify.streams import SCF, Standard, add_time, mark_loss, standard_size
 from firedamp.site.clock import HOUR, MINUTE

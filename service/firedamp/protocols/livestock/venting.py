@@ -102,7 +102,8 @@ def vented(
 
 def usual_gas(gas: Metered, event: Escape) -> _Gas:
     """The daily flow and methane fraction of the sound days nearest to an event's start."""
-    biogas, methane, _ = gas.usual(int(gas.days.edges.searchsorted(event.start)), event.streams)
+    day = gas.days.edges.searchsorted([event.start])
+    biogas, methane, _ = (float(usual[0]) for usual in gas.usual(day, event.streams))
     return _Gas(biogas, methane / biogas if biogas else 0.0)
 
 

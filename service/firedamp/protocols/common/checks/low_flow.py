@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from firedamp.protocols.common.checks.thresholds import SCREENING
+from firedamp.quantify.arrays import medians
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.ranges import Range, merge
 from firedamp.quantify.readings import Floats, Mask
@@ -21,7 +22,7 @@ UNEXPLAINED = (
 
 def usual(rates: Floats) -> float:
     flowing = rates[rates > 0]
-    return float(np.median(flowing)) if len(flowing) else 0.0
+    return float(medians(flowing)) if len(flowing) else 0.0
 
 
 def low_hours(

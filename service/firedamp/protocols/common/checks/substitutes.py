@@ -19,6 +19,7 @@ from firedamp.protocols.common.checks.history import (
 from firedamp.protocols.common.checks.thresholds import SCREENING
 from firedamp.protocols.common.explain import substituted_time
 from firedamp.protocols.findings import Fault, Review, check
+from firedamp.quantify.arrays import quantile
 from firedamp.quantify.ledger import Fill
 from firedamp.quantify.ranges import Range, merge, overlaps
 from firedamp.quantify.readings import Floats, Instants, Mask
@@ -197,11 +198,6 @@ def _range_shown(history: History, tag: str, sound: Mask) -> tuple[float, float]
     sound = sound & (days[f"{tag}:working_hours"] > 0)
     if not sound.any():
         return None
-    low = _quantile(days[f"{tag}:lowest"][sound], 1 - _RULES["normal_quantile"])
-    high = _quantile(days[f"{tag}:highest"][sound], _RULES["normal_quantile"])
+    low = quantile(days[f"{tag}:lowest"][sound], 1 - _RULES["normal_quantile"])
+    high = quantile(days[f"{tag}:highest"][sound], _RULES["normal_quantile"])
     return low * (1 - _RULES["normal_margin"]), high * (1 + _RULES["normal_margin"])
-
-
-def _quantile(values: Floats, share: float) -> float:
-    """As `np.quantile`, which costs ten times as much."""
-    return float(np.interp(share * (len(values) - 1), np.arange(len(values)), np.sort(values)))

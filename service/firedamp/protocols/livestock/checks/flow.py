@@ -13,6 +13,7 @@ from firedamp.protocols.livestock.checks.support import FarmReview
 from firedamp.protocols.livestock.farm import GENERATORS
 from firedamp.protocols.livestock.parameters import THRESHOLDS
 from firedamp.protocols.livestock.venting import escapes
+from firedamp.quantify.arrays import medians
 from firedamp.quantify.frame import runs
 from firedamp.quantify.grid import Step
 from firedamp.quantify.ledger import Ledger
@@ -64,7 +65,7 @@ def _quiet_stretches(review: FarmReview) -> list[_Quiet]:
     scf_an_hour = columns.share(_biogas(review, days), hours)
     if not (scf_an_hour > 0).any():
         return []
-    usual = float(np.median(scf_an_hour[scf_an_hour > 0]))
+    usual = float(medians(scf_an_hour[scf_an_hour > 0]))
     low = THRESHOLDS.low_gas * usual
     beside = np.fmax(np.append(usual, scf_an_hour[:-1]), np.append(scf_an_hour[1:], usual))
     suspect = (scf_an_hour < low) | (scf_an_hour < THRESHOLDS.dip * beside)
@@ -156,7 +157,7 @@ def _idle_while_operating(review: FarmReview, name: str, left_out: list[Range]) 
         if not ran.any():
             continue
         # A flare whose pilot keeps it hot mostly has no gas, so its usual peak is zero and nothing is below it.
-        peak = float(np.median(days[f"{tag}:highest"][ran]))
+        peak = float(medians(days[f"{tag}:highest"][ran]))
         low = peak * (THRESHOLDS.idle_generator if generators else THRESHOLDS.idle_burner)
         caught = []
         for hours in history.hours(ran & (days[f"{tag}:lowest"] < low)):
