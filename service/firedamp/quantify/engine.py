@@ -24,6 +24,7 @@ VERSION = 2
 
 _MOST_SCENARIOS = 32
 _VALUES_AT_ONCE = 600_000
+_SLOTS_AT_ONCE = 40_000  # however few the channels, a stream takes dozens of arrays
 
 Load = Callable[[int, int], Mapping[str, Series]]
 """Gives every channel's sorted readings in `[start, end)`."""
@@ -58,8 +59,9 @@ class Engine:
         self.reach = 3 * self.margin + (tiers[-1].longest + tiers[-1].window if tiers else 0)
         if self.count_reach:
             self.reach += self.count_reach + 2 * self.margin
-        per_day = sum(DAY // channel.cadence for channel in site.channels.values() if channel.cadence)
-        self.stride = min(max(_VALUES_AT_ONCE // max(per_day, 1), 7), 366) * DAY
+        per_day = [DAY // channel.cadence for channel in site.channels.values() if channel.cadence] or [1]
+        days = min(_VALUES_AT_ONCE // sum(per_day), _SLOTS_AT_ONCE // max(per_day))
+        self.stride = min(max(days, 7), 366) * DAY
         """How much to compute at once, so that memory does not grow with history."""
 
     @cached_property

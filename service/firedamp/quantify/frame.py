@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -201,14 +202,14 @@ class Frame:
         cuts = self._group(slots.cadence).cuts
         if first >= cuts[-1] or last <= cuts[0]:
             return
+        first, last = max(first, cuts[0]), min(last, cuts[-1])
         row = bisect_right(cuts, first) - 1
-        end = bisect_left(cuts, last)
-        for number in range(max(row, 0), min(end, len(self._parts))):
-            a = max(first, cuts[number])
-            b = min(last, cuts[number + 1])
+        bounds = [first, *cuts[row + 1 : bisect_left(cuts, last)], last]
+        instants = slots.edges.take(bounds).tolist()
+        for number, (a, b) in enumerate(pairwise(bounds)):
             if a < b:
-                sums = tuple(float(amount[a:b].sum()) for amount in amounts)
-                self._parts[number].append(span.over(slots.edges.item(a), slots.edges.item(b), sums))
+                sums = tuple([float(np.add.reduce(amount[a:b])) for amount in amounts])
+                self._parts[row + number].append(span.over(instants[number], instants[number + 1], sums))
 
     def ledger(self, further: Sequence[str] = (), values: Floats | None = None) -> Ledger:
         """The finished rows, with `further` columns that have these values. Call it once, when the roll-up is done."""
