@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import math
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -26,6 +27,9 @@ log = logging.getLogger(__name__)
 
 HOURS = Counter("firedamp_worker_hours", "Hourly rollups written")
 
+_MOST_SITES = 32
+_MOST_ROWS = 4_000  # of up to 2 kB each
+
 
 @dataclass
 class Passes:
@@ -37,6 +41,8 @@ class Passes:
 
     monitor: Monitor = field(default_factory=Monitor)
     memory: Memory = field(default_factory=Memory)
+    batch_size: int = 8
+    """How many sites to claim for `live`: fewer where the last ones had long periods, which take memory and time."""
     _computing: asyncio.Lock = field(default_factory=asyncio.Lock)
     """Two threads would only take turns, and finish both batches later."""
 
@@ -46,25 +52,30 @@ class Passes:
         passes = [each for each in passes if each.is_live()]
         await _fetch_latest(conn, passes, self.memory.lookbacks)
         passes = [each for each in passes if each.effort() <= LIVE_EFFORT]
+        if not passes:
+            return list(site_ids)
         await _fetch_rows(conn, passes)
         raised = await self.monitor.load(conn, [each.site.id for each in passes], clock.now())
-        evidence = [each.evidence(conn) for each in passes]
+        waiting = deque((each, each.evidence(conn)) for each in passes)
 
         def compute() -> list[tuple[SitePass, Outcome]]:
             done = []
-            for each, seen in zip(passes, evidence, strict=True):
+            while waiting:
+                each, evidence = waiting.popleft()  # so that what it holds is freed before the batch ends
                 try:
-                    done.append((each, each.compute(seen, self.monitor, raised[each.site.id], HOURS.inc)))
+                    done.append((each, each.compute(evidence, self.monitor, raised[each.site.id], HOURS.inc)))
                 except Exception:  # it is tried again alone, and reported then
                     log.debug("a site has failed in a batch", exc_info=True, extra={"site": each.site.id})
             return done
 
         async with self._computing:
-            done = await asyncio.to_thread(compute) if passes else []
+            done = await asyncio.to_thread(compute)
+        rows_a_site = max(1, sum(len(each.rows) for each in passes) // len(passes))
+        self.batch_size = max(1, min(_MOST_SITES, _MOST_ROWS // rows_a_site))
         await self._save(conn, done, raised)
-        self.memory.lookbacks |= {
-            each.site.id: each.lookback(seen) for each, seen in zip(passes, evidence, strict=True) if seen.asked_from
-        }
+        for each, outcome in done:
+            if outcome.lookback is not None:
+                self.memory.lookbacks[each.site.id] = outcome.lookback
         finished = {each.site.id for each, _ in done}
         return [site for site in site_ids if site not in finished]
 

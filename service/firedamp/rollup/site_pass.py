@@ -35,6 +35,8 @@ class Outcome(NamedTuple):
     """None if the alerts could not be worked out."""
     changes: list[rollups.Written]
     rows: SiteRows
+    lookback: int | None
+    """For the next pass's `latest_wanted`, if this one has shown it."""
 
 
 class SitePass:
@@ -77,8 +79,10 @@ class SitePass:
         start = self._needed_from() - (lookback if self._changes else 0)
         return start, max(self.horizon, self._before.last + 1)
 
-    def lookback(self, evidence: PassEvidence) -> int:
+    def _lookback(self, evidence: PassEvidence) -> int | None:
         """How much further back than `_needed_from` the pass has read, as far as that is cheap to fetch in advance."""
+        if self._latest is None or not self._changes:
+            return None
         needed = self._needed_from()
         return max((needed - start for start in evidence.asked_from if 0 < needed - start <= _LOOKBACK), default=0)
 
@@ -173,4 +177,4 @@ class SitePass:
         columns = () if same_basis else list(self.engine.columns)
         basis = Basis(stored.fingerprint, engines.VERSION, columns, self._extent, self._silences)
         state = State(self.site.id, stored.revision, basis, running.total(result), same_basis)
-        return Outcome(state, found, evidence.take_changes(), evidence.rows)
+        return Outcome(state, found, evidence.take_changes(), evidence.rows, self._lookback(evidence))

@@ -34,7 +34,6 @@ STALE_SITES = Gauge("firedamp_stale_sites", "Sites that await a worker")
 STALE_AGE = Gauge("firedamp_stale_oldest_seconds", "How long the oldest stale mark has waited")
 
 _LIVE_LANES = 2  # one computes while the other waits for the database
-_BATCH = 32
 _GATHER_S = 0.1  # after a batch that was not full, so that the next shares its queries among more sites
 _SHORT_EFFORT = 1.0
 _GIVE_WAY_S = 1.0  # at most, after each stretch, so that live work cannot stop a recompute altogether
@@ -114,12 +113,13 @@ class Worker:
 
     async def _next_batch(self) -> bool:
         started = time.monotonic()
+        most = self._passes.batch_size
         claimed: list[str] = []
         try:
             with self._live_work():
                 async with self._db.transaction() as conn:
                     handed_on = [*self._short.not_before, *self._long.not_before]
-                    claimed = await rollup_state.claim(conn, engine.VERSION, _BATCH, handed_on)
+                    claimed = await rollup_state.claim(conn, engine.VERSION, most, handed_on)
                     left = await self._passes.live(conn, claimed) if claimed else []
         except Exception as error:
             left = claimed  # one of them may be the cause
@@ -131,7 +131,7 @@ class Worker:
         self._pulse.beat()
         for _ in range(len(claimed) - len(left)):
             PASSES.observe((time.monotonic() - started) / len(claimed))
-        if len(claimed) < _BATCH:
+        if len(claimed) < most:
             await asyncio.sleep(_GATHER_S)
         return bool(claimed)
 

@@ -1,7 +1,6 @@
 """The hourly and daily ledgers. A row's `quantities` follow the order of its site's `rollup_state.columns`."""
 
 from collections.abc import Mapping, Sequence
-from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from firedamp.quantify.grid import Step
 from firedamp.quantify.ledger import Fill, Ledger, Span
 from firedamp.quantify.ranges import Range
+from firedamp.quantify.readings import Floats
 from firedamp.site.clock import DAY
 from firedamp.store.database import driver, metadata
 from firedamp.store.rows import POSTGRES_EPOCH, timestamp, unpack
@@ -45,9 +45,9 @@ ORDER BY asked.position
 """
 _WRITE = f"""
 INSERT INTO {{}} (site, scenario, time, quantities, spans)
-SELECT site, scenario, {_AT.format("instant")}, ($7::float8[])[last - width + 1 : last], spans
-FROM unnest($1::text[], $2::text[], $3::int8[], $4::text[], $5::int4[], $6::int4[])
-     AS row (site, scenario, instant, spans, width, last)
+SELECT site, scenario, {_AT.format("instant")}, quantities::float8[], spans
+FROM unnest($1::text[], $2::text[], $3::int8[], $4::text[], $5::text[])
+     AS row (site, scenario, instant, quantities, spans)
 ON CONFLICT (site, scenario, time) DO UPDATE SET quantities = excluded.quantities, spans = excluded.spans
 """
 _NO_SCENARIO = "making room"
@@ -104,17 +104,25 @@ def _ledger(columns: Mapping[str, int], times: bytes | None, quantities: bytes, 
 async def write(conn: AsyncConnection, changes: Sequence[Written]) -> None:
     """Store the rows, in place of any that start at the same times. No two may be for the same time."""
     for step, table in TABLES.items():
-        own = [change for change in changes if change.step == step and len(change.ledger)]
-        if not own:
-            continue
         rows = [
-            (site, scenario, start, _encode(parts), len(ledger.columns))
-            for site, _, scenario, ledger in own
-            for start, parts in zip(ledger.starts.tolist(), ledger.parts, strict=True)
+            (site, scenario, start, quantities, _encode(parts))
+            for site, own, scenario, ledger in changes
+            if own == step
+            for start, quantities, parts in zip(
+                ledger.starts.tolist(), _literals(ledger.values), ledger.parts, strict=True
+            )
         ]
-        lasts = list(accumulate(row[-1] for row in rows))
-        values = np.concatenate([change.ledger.values.ravel() for change in own]).tolist()
-        await (await driver(conn)).execute(_WRITE.format(table.name), *zip(*rows, strict=True), lasts, values)
+        if rows:
+            await (await driver(conn)).execute(_WRITE.format(table.name), *zip(*rows, strict=True))
+
+
+def _literals(values: Floats) -> list[str]:
+    """Each row as an array's text, with every digit. The driver is several times slower with a list of numbers."""
+    if np.isfinite(values).all():
+        rows = (orjson.dumps(row, option=orjson.OPT_SERIALIZE_NUMPY).decode() for row in np.ascontiguousarray(values))
+    else:
+        rows = (repr(row) for row in values.tolist())
+    return [f"{{{row[1:-1]}}}" for row in rows]
 
 
 async def make_room(conn: AsyncConnection, site: str, ranges: Sequence[Range]) -> None:
