@@ -21,6 +21,7 @@ def worker() -> None:
     from firedamp.rollup.worker import run
 
     gc.freeze()  # or the collector scans all that was imported, in the middle of some pass
+    gc.set_threshold(10_000)  # the terms of one pass alone would set it off, and be scanned again as survivors
     run_role(run)
 
 

@@ -16,8 +16,9 @@ T = TypeVar("T")
 _MEGABYTE = 1 << 20
 _FOR_SITES = 72 * _MEGABYTE
 _FOR_ROWS = 24 * _MEGABYTE
-_SITE_BYTES = 12_000
-_PART_BYTES = 1_500  # of a channel, a device, a stream or a record
+_SITE_BYTES = 7_000
+_PART_BYTES = 900  # of a channel, a device, a stream or a record
+_TAG_BYTES = 500
 _IDLE_S = 600.0
 
 
@@ -30,7 +31,9 @@ class KnownSite(NamedTuple):
     @property
     def size(self) -> int:
         site = self.stored.site
-        return _SITE_BYTES + _PART_BYTES * sum(map(len, (site.channels, site.devices, site.streams, site.records)))
+        distinct = {id(channel) for channel in site.channels.values()}  # those declared alike are one object
+        parts = sum(map(len, (distinct, site.devices, site.streams, site.records)))
+        return _SITE_BYTES + _PART_BYTES * parts + _TAG_BYTES * len(site.channels)
 
 
 class KnownRows(NamedTuple):
