@@ -1,6 +1,6 @@
 """The short run: each kind of fault once, on one installation. The tests go in order, and the last ones spoil it.
 
-It has one broker, to save time. tests/ingest/test_replicated.py freezes and kills one of three.
+It has one broker, to save time. tests/ingest/test_replicas.py freezes and kills one of three.
 """
 
 import asyncio

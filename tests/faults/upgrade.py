@@ -64,7 +64,7 @@ class TwoReleases(Cluster):
     async def firedamp(self, version, *arguments):
         """Run a command of that version, and return what it printed."""
         command = [sys.executable, "-m", "firedamp", *arguments]
-        env = environment(version, {"database_url": self.url, "log_level": "error"})
+        env = environment(version, {"database_url": self.url})
         return await asyncio.to_thread(run_tool, f"run `firedamp {arguments[0]}`", command, env=env, cwd=ROOT)
 
     def _first_roles(self):
@@ -103,7 +103,10 @@ class Upgrade:
                 gateway.upload(gateway.backlog(days=weeks * 4))
             await recovered(self.cluster, self.load)
             ((compresses,),) = await self.cluster.sql(_COMPRESSES)
-            print(f"  {len(await self.cluster.sql(_COMPRESS)) if compresses else 'no'} chunks compressed")
+            if compresses:
+                async with self.load.at_rest():  # or compressing may deadlock with a write
+                    await settled(self.cluster)
+                    print(f"  {len(await self.cluster.sql(_COMPRESS))} chunks compressed")
 
     async def start_too_early(self, *, stay):
         """The new roles need not work yet, but must wait and do no harm. The API must not ask for requests."""
@@ -124,8 +127,8 @@ class Upgrade:
     async def migrate(self):
         async with self.step("firedamp migrate, while the old roles run", excused=self.cluster.new):
             began = time.monotonic()
-            await self.cluster.firedamp(PRESENT, "migrate")
-            print(f"  the command took {time.monotonic() - began:.1f} s")
+            retries = (await self.cluster.firedamp(PRESENT, "migrate")).count("tried again")
+            print(f"  the command took {time.monotonic() - began:.1f} s, and began again {retries} times")
             await asyncio.sleep(_WATCH_S)
             await self.load.stored_from_now()
 
