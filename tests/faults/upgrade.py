@@ -248,7 +248,7 @@ def _complaints(lines):
     for line in lines:
         entry = json.loads(line) if line.startswith("{") else {"level": "error", "message": line}
         if entry["level"] != "info":
-            raised = re.findall(r"^[\w.]+: .*", entry.get("exception", ""), re.MULTILINE)
+            raised = re.findall(r"^[\w.]*[a-z]: .*", entry.get("exception", ""), re.MULTILINE)
             cause = entry.get("error") or "".join(raised[-1:])
             complaints[f"{entry['message'][:120]} {cause[:160]}".strip()] += 1
     return complaints
