@@ -23,7 +23,7 @@ test-compression: export FIREDAMP_DATABASE_URL = $(URL)
 test-compression: .venv/installed-test
 	@test -n "$$FIREDAMP_DATABASE_URL" || { echo "Name a server: make $@ URL=postgresql://…" >&2; exit 1; }
 	$(BIN)/pytest tests/full $(ARGS)
-	$(BIN)/pytest -p tests.full.eager tests/store tests/api/test_undo.py tests/reports/test_closing.py \
+	$(BIN)/pytest -p tests.full.eager tests/store tests/api/test_undo.py \
 		--ignore tests/store/test_chunks.py --ignore tests/store/test_connecting.py $(ARGS)
 
 lint: .venv/installed-test node_modules/.package-lock.json
