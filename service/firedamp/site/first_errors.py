@@ -5,7 +5,7 @@ Pydantic reports every error, at a kilobyte each, and three bytes of input can m
 
 from functools import cache
 from itertools import islice
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 from pydantic import BaseModel, ModelWrapValidatorHandler, TypeAdapter, ValidationError, model_validator
 
@@ -36,7 +36,8 @@ def _up_to_first_errors(model: type[BaseModel], data: dict[str, Any]) -> dict[st
     if len(data) > _STEP + len(names):
         start = dict(islice(data.items(), _STEP)) | {key: data[key] for key in names if key in data}
     for key, name in names.items():
-        if _is_long(value := data.get(key)) and (end := _end_of_first_errors(_adapter(model, name), value)):
+        value: Any = data.get(key)
+        if _is_long(value) and (end := _end_of_first_errors(_adapter(model, name), value)):
             start = start | {key: dict(islice(value.items(), end)) if isinstance(value, dict) else value[:end]}
     return start
 
@@ -44,7 +45,8 @@ def _up_to_first_errors(model: type[BaseModel], data: dict[str, Any]) -> dict[st
 @cache
 def _adapter(model: type[BaseModel], name: str) -> TypeAdapter[Any]:
     field = model.model_fields[name]
-    return TypeAdapter(Annotated[field.annotation, None, *field.metadata])
+    annotation: Any = field.rebuild_annotation()
+    return TypeAdapter(annotation)
 
 
 def _end_of_first_errors(adapter: TypeAdapter[Any], value: Any) -> int | None:

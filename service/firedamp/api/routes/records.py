@@ -19,6 +19,7 @@ from firedamp.api.problems import Problem, invalid
 from firedamp.ingest import files
 from firedamp.queries import previews
 from firedamp.site import Site, SiteError
+from firedamp.site.bounds import check_density
 from firedamp.site.document import plain
 from firedamp.site.errors import explain
 from firedamp.site.record_kinds import classes_by_kind
@@ -146,6 +147,7 @@ def _renumbered(error: SiteError, stored: StoredSite, given: list[dict[str, Any]
 
 
 def _from_json(body: bytes) -> list[dict[str, Any]]:
+    check_density(body.decode("latin-1"))  # which takes any bytes; only punctuation is counted
     try:
         parsed = json.loads(body)
     except (ValueError, RecursionError) as error:
