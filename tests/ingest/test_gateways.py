@@ -123,7 +123,7 @@ def test_a_bad_line_names_its_cure_and_costs_no_other(line, cure):
     payload = f"{good}\n{line}\n{good}\n"
     taken, (reject,) = read(payload)
     assert taken == [(1, T0, GOOD, 1)] * 2
-    assert reject.payload == payload.encode()
+    assert reject.payload == line.encode()
     assert reject.reason.startswith("message 2: ") and cure in reject.reason
 
 
