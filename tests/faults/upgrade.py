@@ -221,7 +221,7 @@ class Upgrade:
             return
         failed = {path: status for path in _READS if (status := await self._read(role, path)) != httpx.codes.OK}
         if excused:
-            print(f"    {len(failed)} of {len(_READS)} reads failed, with {sorted(set(failed.values()))}")
+            print(f"    {len(failed)} of {len(_READS)} reads failed", *sorted(set(failed.values())))
             failed = {path: status for path, status in failed.items() if status != httpx.codes.SERVICE_UNAVAILABLE}
         elif failed.keys() == {_ALERTS} and role.version is not PRESENT and await self.cluster.sql(_NEW_ALERTS):
             print(f"    {_ALERTS} fails, as docs/upgrading.md says, since there are alerts of a kind that it lacks")
