@@ -1,9 +1,14 @@
 import numpy as np
+import pytest
 from pytest import approx
 
 from firedamp.protocols.nitric.outliers import find_outliers
+from firedamp.quantify.evidence import Evidence
+from firedamp.quantify.readings import Series, merge
+from firedamp.site.clock import parse_instant
 from tests import cases
 from tests.protocols.nitric.plants import MISSING, Plant, at, between, found, losses, warns
+from tests.protocols.samples import Sample, sample
 
 
 def test_a_steady_campaign_above_the_cap():
@@ -138,3 +143,24 @@ def test_limits_are_derived_from_history():
     assert warns(statement, "temperature = [853, 948], pressure = [7.52, 8.47], highest_ratio_pct = 11.2")
     plant.document["allowable"] |= wanted
     assert not warns(plant.state(), "allowable.history")
+
+
+@pytest.mark.parametrize("with_the_rest", [True, False])
+def test_years_of_silence_are_not_read_hour_by_hour(with_the_rest, monkeypatch):
+    case = sample("car-nitric-secondary")
+    document = case.document | {"cems": case.document["cems"] | {"certified": "1999-01-01"}}
+    stray = {"FT-101": Series(np.array([parse_instant("2000-06-01", case.site.zone)]), np.ones(1), np.ones(1, bool))}
+    readings = merge([case.readings, stray])[0] if with_the_rest else stray
+    hours = []
+    ledger = Evidence.ledger
+
+    def counting(evidence, start, end, step="day", *scenario):
+        rows = ledger(evidence, start, end, step, *scenario)
+        hours.append(len(rows) if step == "hour" else 0)
+        return rows
+
+    monkeypatch.setattr(Evidence, "ledger", counting)
+    result = Sample(document, readings, "2000-01-01", case.end).result()
+    assert max(hours) < 366 * 24
+    if with_the_rest:
+        assert result.reductions.value == pytest.approx(case._replace(document=document).result().reductions.value)

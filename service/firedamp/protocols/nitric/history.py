@@ -22,6 +22,7 @@ from firedamp.quantify.lasting import Sized, blocks_of
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.ranges import Range
 from firedamp.quantify.readings import EMPTY, Series
+from firedamp.quantify.silences import SilentDays, silences_between
 from firedamp.site.clock import DAY, HOUR, NEVER
 from firedamp.site.records import IntervalRecord
 
@@ -46,6 +47,8 @@ class _UntilNow(Evidence):
 
     def __init__(self, evidence: Evidence, extent: Extent) -> None:
         super().__init__(evidence.engine, Extent(extent.first, max(extent.last, evidence.now)), evidence.now)
+        silences = silences_between(self.engine, [extent[:], (evidence.now, evidence.now)])
+        self.silent_days = SilentDays(self.engine, silences)
         self._evidence: Evidence = proxy(evidence)  # or what is remembered of it would keep it alive
 
     def readings(self, tags: Iterable[str], start: int, end: int) -> Mapping[str, Series]:

@@ -29,7 +29,9 @@ from firedamp.protocols.nitric.timeline import (
     timeline,
 )
 from firedamp.quantify import grid
+from firedamp.quantify.frame import runs
 from firedamp.quantify.grid import Period
+from firedamp.quantify.ranges import Range, merge
 from firedamp.quantify.readings import Instants
 from firedamp.site.clock import DAY, HOUR, NEVER, add_months, ceil_day, floor_day, local_date, midnight, quarter_of
 from firedamp.site.records import FieldCheck
@@ -205,9 +207,10 @@ def analyser_drift(review: NitricReview) -> Iterator[Fault]:
     remedy="Import the missing points, or enter the test or maintenance that they were lost to.",
 )
 def hour_incomplete(review: NitricReview) -> Iterator[Fault]:
+    spans = [part for span in review.stretches for part in _around_project(review, *span)]
     for quantity, monitor in review.site.monitors.items():
         found = []
-        for span in review.stretches:
+        for span in spans:
             hours = timeline(review.result.history, *span)
             found += hours.edges[:-1][hours.channels[quantity].incomplete & touching(hours.edges, [span])].tolist()
         if found:
@@ -217,6 +220,15 @@ def hour_incomplete(review: NitricReview) -> Iterator[Fault]:
                 f"the first on {review.when(found[0])}."
             )
             yield Fault(tag, message, found[0], found[-1] + HOUR)
+
+
+def _around_project(review: NitricReview, start: int, end: int) -> list[Range]:
+    """`[start, end)`, and of its time before the project only the days that have a short hour. Years may be silent."""
+    begins = min(max(review.site.begins, start), end)
+    days = review.evidence.source.ledger(start, begins, "day", review.result.scenario)
+    short = sum(days[column(f"{quantity}_short_hour_slots")] for quantity in review.site.monitors)
+    edges = [*days.starts.tolist(), begins]
+    return merge([*((edges[first], edges[last]) for first, last in runs(np.asarray(short) > 0)), (begins, end)])
 
 
 @check(

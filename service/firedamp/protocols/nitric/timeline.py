@@ -21,7 +21,7 @@ from firedamp.protocols.nitric.rollup import column
 from firedamp.quantify import grid
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.readings import Floats, Instants, Mask
-from firedamp.site.clock import DAY, HOUR, ceil_day, floor_day
+from firedamp.site.clock import DAY, HOUR, NEVER, ceil_day, floor_day
 
 HOUR_INCOMPLETE = "hour-incomplete"
 BEYOND_RANGE = "monitor-beyond-range"
@@ -144,11 +144,38 @@ def _read(history: History, start: int, end: int, horizon: int) -> Timeline:
         final = int((operating & wanted).sum()) - 1
         if last < horizon and final >= 0 and any(each[operating][final:].all() for each in missing):
             last = min(last + max(last - end, 2 * DAY), horizon)
-        elif first > earliest and lacking > 0 and any((each & wanted).any() for each in missing):
-            first = max(first - lacking * HOUR - 30 * DAY, earliest)
-        else:
-            channels = {quantity: _fill(hours, quantity) for quantity in site.monitors}
-            return Timeline(start, end, horizon, edges, channels)
+            continue
+        if first > earliest and lacking > 0 and any((each & wanted).any() for each in missing):
+            oldest = max(earliest, min(_oldest_looked_at(hours, each, start) for each in missing))
+            # Years in which the plant was silent are not read hour by hour, unless it operated before them.
+            if oldest < edges[0] and (operated := _operating_days(history, oldest, int(edges[0]))):
+                first = max(min(first - lacking * HOUR - 30 * DAY, operated[-1]), operated[0])
+                continue
+        channels = {quantity: _fill(hours, quantity) for quantity in site.monitors}
+        return Timeline(start, end, horizon, edges, channels)
+
+
+def _oldest_looked_at(hours: _Hours, missing: Mask, start: int) -> int:
+    """How far back the substitutes from `start` on can look. An outage may have begun before the hours at hand."""
+    operating = hours.edges[1:][hours.operating]
+    following = int(operating.searchsorted(start, "right"))
+    if missing[hours.operating][following : following + 1].any():
+        good = np.flatnonzero(~missing[hours.operating][:following])
+        if not len(good):
+            return -NEVER
+        start = int(operating[good[-1]])
+    return start - PART_75.oldest_hours * HOUR - DAY
+
+
+def _operating_days(history: History, start: int, end: int) -> list[int]:
+    """Those of `[start, end)` that have readings, and the ends of any time in which operation is presumed."""
+    site = history.site
+    days = history.evidence.source.ledger(floor_day(start, site.zone), end, "day", history.scenario)
+    found: list[int] = days.starts[days[column("operating_slots")] > 0].tolist()
+    presumed = max(start, history.evidence.covered[1], site.begins)
+    if presumed < min(end, history.horizon(end)):
+        found += [presumed, end - 1]
+    return found
 
 
 def _fill(hours: _Hours, quantity: Quantity) -> Filled:
