@@ -161,6 +161,11 @@ class Assessment:
         """What these exclusions alone take from the reductions."""
         return self._as_metered.reductions.value - self._without(self.period, exclusions)[1].reductions.value
 
+    def discard(self) -> None:
+        """Free all that was worked out, which refers back to this and would otherwise await the garbage collector."""
+        vars(self.review).clear()
+        vars(self).clear()
+
     def raise_all(self, review: Review[Any, Any], checks: Iterable[Check]) -> list[Raised]:
         raised = []
         for check in checks:

@@ -173,6 +173,7 @@ class SitePass:
         if not stored.archived:
             spans = [mark.span for mark in self.marks]
             found = monitor.assess(Pass(evidence, period, result, self._before, spans), raised)
+        result.assessment.discard()
         same_basis = self.basis is not None and self._silences == self.basis.silences
         columns = () if same_basis else list(self.engine.columns)
         basis = Basis(stored.fingerprint, engines.VERSION, columns, self._extent, self._silences)

@@ -67,7 +67,8 @@ def _add_valid_hours(plant: Plant) -> None:
     slots = plant.slots
     hours = grid.edges(plant.site.zone, HOUR, int(slots.edges[0]), int(slots.edges[-1]))
     # A row may hold part of an hour, and its points are still judged with all the others.
-    frame.needed.include(frame.start - HOUR - frame.margin, frame.end + HOUR + frame.margin)
+    first, last = grid.floor_slot(plant.site.zone, HOUR, frame.start), grid.ceil_slot(plant.site.zone, HOUR, frame.end)
+    frame.needed.include(first - frame.margin, last + frame.margin)
     operating = plant.operating & (slots.starts < frame.covered[1])
     for quantity, values in plant.measured.items():
         short, single = short_hours(slots, hours, operating, operating & ~np.isnan(values))
