@@ -1,5 +1,7 @@
 """A reading from long ago costs what any reading costs, and changes nothing that a full calculation would not."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from firedamp.quantify.engine import Engine
 from firedamp.quantify.evidence import MemoryEvidence
 from firedamp.quantify.readings import Series, merge
 from firedamp.quantify.silences import SilentDays
+from firedamp.reports.revision import RevisionRequest, check_bundle, draft_revision, scratch_files
 from firedamp.rollup.evidence import ask
 from firedamp.rollup.worker import refresh_site
 from firedamp.site import clock
@@ -17,6 +20,7 @@ from tests import cases, pipeline
 from tests.protocols import samples
 from tests.quantify import unruly
 
+VALUES = {"FT": 800.0, "AT": 55.0, "TE": 1400.0}
 OF_EACH_KIND = [
     "mine-stuck-flow-meter",
     "mine-exhaust-dead-at-zero",
@@ -54,6 +58,19 @@ def assert_same_rows(found, wanted):
         assert sorted(span[:5] for span in one) == sorted(span[:5] for span in other)
 
 
+def count_computed(monkeypatch):
+    """A list that gains the length of each stretch that is rolled up."""
+    computed = []
+    roll_up = Engine.roll_up
+
+    def counted(engine, load, extent, step, start, end, *scenario):
+        computed.append(end - start)
+        return roll_up(engine, load, extent, step, start, end, *scenario)
+
+    monkeypatch.setattr(Engine, "roll_up", counted)
+    return computed
+
+
 async def send(store, stored, readings):
     made = [rows.make(stored.channel_ids[tag], s.time, s.value, s.good * rows.GOOD) for tag, s in readings.items()]
     for part in rows.by_chunks(np.concatenate(made)):
@@ -72,14 +89,7 @@ async def test_a_reading_dated_1990_costs_a_few_days(store, name, monkeypatch):
     await send(store, stored, sample.readings)
     before = len(await hours_stored(store, name))
     stray, readings = with_stray(sample.readings, parse_instant("1990-03-01T12:00Z", None))
-    computed = []
-    roll_up = Engine.roll_up
-
-    def counted(engine, load, extent, step, start, end, *scenario):
-        computed.append(end - start)
-        return roll_up(engine, load, extent, step, start, end, *scenario)
-
-    monkeypatch.setattr(Engine, "roll_up", counted)
+    computed = count_computed(monkeypatch)
     await send(store, stored, stray)
     start, end = sample.period
     start -= 60 * DAY  # into the silence
@@ -116,12 +126,24 @@ def test_so_are_they_beside_totalizers_and_changes_of_cadence(seed):
     assert_same_rows(quick.ledger(*quick.covered, "hour"), full.ledger(*full.covered, "hour"))
 
 
+async def test_a_period_that_begins_in_a_silence_closes_and_verifies(store, monkeypatch):
+    stored = await store.site("closed")
+    time = np.append(parse_instant("1990-03-01T12:00Z", None), pipeline.T0 + np.arange(96) * 15 * MINUTE)
+    await send(store, stored, {tag: Series(time, np.full(97, value), time > 0) for tag, value in VALUES.items()})
+    computed = count_computed(monkeypatch)
+    request = RevisionRequest(pipeline.T0 - 20 * DAY, pipeline.T0 + DAY, "tester")
+    with scratch_files() as files:
+        draft = await ask(store.database, "closed", partial(draft_revision, request=request, files=files), raw=True)
+        check_bundle(files["bundle"])
+    assert {gap.start[:10] for gap in draft.value.statement.gaps} >= {"1990-03-01"}
+    assert sum(computed) < 365 * DAY
+
+
 async def test_silences_open_and_close_in_any_order(store):
     """A channel is out of service for some days in the middle of one."""
     starts = pipeline.T0 + np.array([0, 50, 53, 100, 125, 150]) * DAY
-    values = {"FT": 800.0, "AT": 55.0, "TE": 1400.0}
     stretches = [np.arange(start, start + 6 * HOUR, 15 * MINUTE) for start in starts]
-    parts = [{tag: Series(t, np.full(len(t), v), t > 0) for tag, v in values.items()} for t in stretches]
+    parts = [{tag: Series(t, np.full(len(t), v), t > 0) for tag, v in VALUES.items()} for t in stretches]
     hours = []
     for name, order in {"forwards": range(6), "from-the-ends": (5, 0, 3, 1, 4, 2)}.items():
         document = pipeline.document(name, "XT")

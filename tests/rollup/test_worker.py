@@ -10,12 +10,13 @@ from sqlalchemy.exc import IntegrityError
 
 from firedamp import protocols
 from firedamp.quantify import engine
+from firedamp.quantify.ledger import Ledger
 from firedamp.rollup import worker
 from firedamp.rollup.batch import Passes
 from firedamp.rollup.evidence import ask
 from firedamp.rollup.pass_evidence import PassEvidence
 from firedamp.site.clock import DAY, MINUTE
-from firedamp.store import rollup_state, rows, stale, writing
+from firedamp.store import corrections, rollup_state, rollups, rows, stale, writing
 from tests import pipeline
 from tests.pipeline import T0, eventually
 
@@ -133,7 +134,7 @@ async def test_rows_in_memory_do_not_outlive_a_rollback_or_another_workers_pass(
 
     async def work(passes, slot):
         await send(store, stored, T0 + slot * SLOT, T0 + (slot + 1) * SLOT)
-        assert await store(passes.live, ["shared"]) == []
+        assert await store(passes.live, ["shared"]) == (1, [])
 
     await work(one, 4)
     await work(other, 12)
@@ -141,10 +142,36 @@ async def test_rows_in_memory_do_not_outlive_a_rollback_or_another_workers_pass(
     assert await valid_hours(store, "shared") == 1.75
     async with store.database.rehearsal() as conn:
         await writing.write(conn, rows.make(stored.channel_ids["FT"], [T0 + 16 * SLOT], [800], rows.GOOD))
-        assert await one.live(conn, ["shared"]) == []
+        assert await one.live(conn, ["shared"]) == (1, [])
     await work(one, 25)
     await work(one, 36)
     assert await valid_hours(store, "shared") == 2.25
+
+
+async def test_a_site_whose_marks_have_piled_up_is_still_live(store):
+    stored = await live_site(store, "piled")
+    for slot in range(4, 14):
+        await send(store, stored, T0 + slot * SLOT, T0 + (slot + 1) * SLOT)
+    assert await store(Passes().live, ["piled"]) == (1, [])
+    assert await valid_hours(store, "piled") == 3.5
+
+
+async def test_a_batch_gives_each_site_its_own_readings_and_corrections(store):
+    names = [f"batched-{number}" for number in range(3)]
+    for number, name in enumerate(names):
+        await send(store, await live_site(store, name), T0 + 4 * SLOT, T0 + (6 + 2 * number) * SLOT)
+    await store(corrections.add, names[1], "FT", T0 + 5 * SLOT, None, name="n", reason="r", actor="a")
+    assert await store(Passes().live, names) == (3, [])
+    assert [await valid_hours(store, name) for name in names] == [1.5, 1.75, 2.5]
+
+
+async def test_rollups_are_stored_to_the_last_digit(store):
+    columns = {name: number for number, name in enumerate("abcd")}
+    for values in ([0.1 + 0.2, 5e-324, -1.7976931348623157e308, 1 / 3], [np.inf, -np.inf, np.nan, 1e22]):
+        ledger = Ledger(columns, np.array([T0]), np.array([values]), [()])
+        await store(rollups.write, [rollups.Written("digits", "day", "", ledger)])
+        found = await store(rollups.read, "digits", columns, "day", "", T0, T0 + 1)
+        np.testing.assert_array_equal(found.values, ledger.values)
 
 
 async def test_an_older_engine_cannot_undo_a_newer_ones_rollups_until_it_is_told_to(store, monkeypatch):

@@ -123,9 +123,14 @@ class SpooledEvidence(Evidence):
         unreadable: Sequence[Unreadable] = (),
     ) -> None:
         super().__init__(engine, extent or spool.extent_before(now + CLOCK_TOLERANCE), now)
-        self.silent_days = SilentDays(engine, silences_between(engine, intersect(spool.weeks(), [self.covered])))
         self._spool = spool
         self._unreadable = unreadable
+        self.find_silences()
+
+    def find_silences(self) -> None:
+        """Call it again after adding to the spool."""
+        heard = intersect(self._spool.weeks(), [self.covered])
+        self.silent_days = SilentDays(self.engine, silences_between(self.engine, heard))
 
     def readings(self, tags: Iterable[str], start: int, end: int) -> Mapping[str, Series]:
         end = min(end, self.extent.last + 1) if self.extent else start

@@ -118,6 +118,10 @@ class Evidence(ABC):
         """Rows that were computed earlier, if there are any."""
         return None
 
+    def silent_rows(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger:
+        """Rows that lie in `silent_days`."""
+        return self.silent_days.rows(step, start, end, scenario)
+
     def ledger(self, start: int, end: int, step: Step = "day", scenario: Scenario = AS_METERED) -> Ledger:
         """One row per local day or hour of `[start, end)`. The first and last hold only their part of it.
 
@@ -200,7 +204,7 @@ class Evidence(ABC):
 
     def _fetched(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger:
         silent = intersect([(start, end)], self.silent_days.ranges) if self.silent_days.ranges else []
-        pieces = {span: self.silent_days.rows(step, *span, scenario) for span in silent}
+        pieces = {span: self.silent_rows(step, *span, scenario) for span in silent}
         for span in subtract([(start, end)], silent):
             stored = self.stored(step, *span, scenario)
             pieces[span] = self._computed(step, *span, scenario) if stored is None else stored

@@ -6,6 +6,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from prometheus_client import Counter
 from sqlalchemy.ext.asyncio import AsyncConnection
@@ -31,6 +32,12 @@ _MOST_SITES = 32
 _MOST_ROWS = 4_000  # of up to 2 kB each
 
 
+class Batch(NamedTuple):
+    done: int
+    left: list[str]
+    """The sites that have more to recompute, and those that have failed."""
+
+
 @dataclass
 class Passes:
     """Passes over sites that the transaction has claimed.
@@ -46,26 +53,28 @@ class Passes:
     _computing: asyncio.Lock = field(default_factory=asyncio.Lock)
     """Two threads would only take turns, and finish both batches later."""
 
-    async def live(self, conn: AsyncConnection, site_ids: Sequence[str]) -> list[str]:
-        """Pass over the sites that have little to recompute. Returns the others, and those that have failed."""
+    async def live(self, conn: AsyncConnection, site_ids: Sequence[str]) -> Batch:
+        """Pass over the sites that have little to recompute."""
         passes = await self._open(conn, site_ids, alone=False)
         passes = [each for each in passes if each.is_live()]
         await _fetch_latest(conn, passes, self.memory.lookbacks)
         passes = [each for each in passes if each.effort() <= LIVE_EFFORT]
         if not passes:
-            return list(site_ids)
+            return Batch(0, list(site_ids))
         await _fetch_rows(conn, passes)
         raised = await self.monitor.load(conn, [each.site.id for each in passes], clock.now())
         waiting = deque((each, each.evidence(conn)) for each in passes)
 
         def compute() -> list[tuple[SitePass, Outcome]]:
             done = []
-            while waiting:
+            rows_held = 0
+            while waiting and rows_held < 3 * _MOST_ROWS:  # beyond that, the rest stay for the next batch
                 each, evidence = waiting.popleft()  # so that what it holds is freed before the batch ends
                 try:
                     done.append((each, each.compute(evidence, self.monitor, raised[each.site.id], HOURS.inc)))
                 except Exception:  # it is tried again alone, and reported then
                     log.debug("a site has failed in a batch", exc_info=True, extra={"site": each.site.id})
+                rows_held += len(each.rows)
             return done
 
         async with self._computing:
@@ -76,8 +85,8 @@ class Passes:
         for each, outcome in done:
             if outcome.lookback is not None:
                 self.memory.lookbacks[each.site.id] = outcome.lookback
-        finished = {each.site.id for each, _ in done}
-        return [site for site in site_ids if site not in finished]
+        live = {each.site.id for each, _ in (*done, *waiting)}
+        return Batch(len(done), [site for site in site_ids if site not in live])
 
     async def alone(
         self,

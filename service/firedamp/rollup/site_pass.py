@@ -153,7 +153,8 @@ class SitePass:
         return self._effort(self.to_recompute())
 
     def _effort(self, ranges: Sequence[Range]) -> float:
-        return sum((end - start) / self.engine.stride + _EFFORT_OF_A_RANGE for start, end in ranges if start < end)
+        joined = merge((start, end + HOUR) for start, end in ranges if start < end)  # they share their rows
+        return sum((end - start) / self.engine.stride + _EFFORT_OF_A_RANGE for start, end in joined)
 
     def evidence(self, conn: AsyncConnection) -> PassEvidence:
         evidence = PassEvidence(conn, self.known, self.head, self._extent, self.now, self.rows, self._latest)

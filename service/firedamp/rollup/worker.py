@@ -21,7 +21,7 @@ from firedamp.alerts import mail, smtp, sweep, webhook
 from firedamp.alerts.monitor import Monitor
 from firedamp.quantify import engine
 from firedamp.rollup import weekly
-from firedamp.rollup.batch import Passes
+from firedamp.rollup.batch import Batch, Passes
 from firedamp.settings import Settings
 from firedamp.store import compression, disk, rollup_state, schema, stale
 from firedamp.store.database import Database, is_outage
@@ -50,7 +50,7 @@ async def refresh_site(
 ) -> None:
     """One pass over one site, in whichever way the lanes would make it."""
     passes = passes or Passes(monitor or Monitor())
-    if await passes.live(conn, [site_id]):
+    if (await passes.live(conn, [site_id])).left:
         await passes.alone(conn, site_id)
 
 
@@ -120,17 +120,17 @@ class Worker:
                 async with self._db.transaction() as conn:
                     handed_on = [*self._short.not_before, *self._long.not_before]
                     claimed = await rollup_state.claim(conn, engine.VERSION, most, handed_on)
-                    left = await self._passes.live(conn, claimed) if claimed else []
+                    done, left = await self._passes.live(conn, claimed) if claimed else Batch(0, [])
         except Exception as error:
-            left = claimed  # one of them may be the cause
+            done, left = Batch(0, claimed)  # one of them may be the cause
             if not claimed or is_outage(error):
                 self._short.add(left)
                 raise
             log.warning("a batch has failed; its sites will be tried one by one", extra={"error": repr(error)})
         self._short.add(left)
         self._pulse.beat()
-        for _ in range(len(claimed) - len(left)):
-            PASSES.observe((time.monotonic() - started) / len(claimed))
+        for _ in range(done):
+            PASSES.observe((time.monotonic() - started) / done)
         if len(claimed) < most:
             await asyncio.sleep(_GATHER_S)
         return bool(claimed)
@@ -147,7 +147,7 @@ class Worker:
                 self._no_live_work.set()
 
     def _give_way(self) -> None:
-        """In the thread of a long recompute, which shares one processor with the live lanes."""
+        """In the thread of a recompute, which shares one processor with the live lanes."""
         self._pulse.beat()
         self._no_live_work.wait(_GIVE_WAY_S)
 
@@ -156,11 +156,10 @@ class Worker:
             return False
         started = time.monotonic()
         claimed: list[str] = []
-        progress = self._give_way if queue is self._long else self._pulse.beat
         try:
             async with self._db.transaction() as conn:
                 claimed = await rollup_state.claim(conn, engine.VERSION, 1, due, among=True)
-                done = bool(claimed) and await self._passes.alone(conn, claimed[0], queue.most_effort, progress)
+                done = bool(claimed) and await self._passes.alone(conn, claimed[0], queue.most_effort, self._give_way)
         except Exception as error:
             if not claimed or is_outage(error):
                 queue.add(claimed, 2 * _POLL_S)  # behind the others, in case its own queries are what times out

@@ -13,6 +13,8 @@ from firedamp.quantify.conflicts import Conflict, find_conflicts
 from firedamp.quantify.drift import AS_METERED, Scenario
 from firedamp.quantify.evidence import Evidence, Unreadable
 from firedamp.quantify.frame import Extent
+from firedamp.quantify.grid import STEPS, Step
+from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.ranges import merge
 from firedamp.quantify.readings import EMPTY, Floats, Instants, Series
 from firedamp.quantify.slots import Slots
@@ -33,6 +35,7 @@ from firedamp.site.clock import DAY, parse_instant, to_instant
 # A few bytes of manifest could ask for centuries of empty slots. So the work allowed grows with the readings supplied.
 _FREE_SLOTS = 200_000_000
 _SLOTS_PER_READING = 100
+_SLOTS_PER_SILENT_ROW = 30  # for each channel: about the same work
 _SLOTS_AT_ONCE = 30_000_000
 
 
@@ -43,6 +46,13 @@ class Recording(Evidence):
         super().__init__(source.engine, source.extent, source.now)
         self._source = source
         self._asked: set[tuple[int, int]] = set()
+        self.silent_days = source.silent_days
+
+    def silent_rows(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger:
+        """They rest on the whole silence, and on the readings that bound it."""
+        silences = self.silent_days.silences
+        self._asked.update((before, after + 1) for before, after in silences if before < end and after > start)
+        return super().silent_rows(step, start, end, scenario)
 
     def readings(self, tags: Iterable[str], start: int, end: int) -> Mapping[str, Series]:
         self._asked.add((start, end))
@@ -80,6 +90,7 @@ class BundleEvidence(SpooledEvidence):
         self.corrected = sum(len(time) for time, _ in corrections.values())
         for tag, name in manifest.readings.items():
             self._load(tag, name, archive, *corrections.get(tag, EMPTY[:2]))
+        self.find_silences()
         self.count = sum(total.readings for days in self.totals.values() for total in days.values())
         self._allowance = _FREE_SLOTS + _SLOTS_PER_READING * self.count
         start, end = to_instant(manifest.start), to_instant(manifest.end)
@@ -91,6 +102,12 @@ class BundleEvidence(SpooledEvidence):
         self._afford(slots)
         self._allowance -= slots
         return super().readings(tags, start, end)
+
+    def silent_rows(self, step: Step, start: int, end: int, scenario: Scenario) -> Ledger:
+        slots = _SLOTS_PER_SILENT_ROW * len(self.site.channels) * ((end - start) // STEPS[step])
+        self._afford(slots)
+        self._allowance -= slots
+        return super().silent_rows(step, start, end, scenario)
 
     def conflicts(self, start: int, end: int) -> Sequence[Conflict]:
         found: list[Conflict] = []
