@@ -49,7 +49,8 @@ async def _database_trouble(directory: Directory) -> str | None:
         async with asyncio.timeout(PROMPT_S):
             await directory.confirm()
     elif not await directory.confirm_promptly():
-        return f"the database is unavailable; posts are taken for another {directory.grace_left_s():.0f} s"
+        cause = disk.FULL if disk.lately_full() else "the database is unavailable"
+        return f"{cause}; posts are taken for another {directory.grace_left_s():.0f} s"
     return disk.FULL if disk.lately_full() else None
 
 
