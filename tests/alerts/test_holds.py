@@ -94,13 +94,18 @@ async def test_a_pass_reads_only_the_readings_near_a_new_one_whatever_is_held(ri
     await rig.write({"FT": ([T0 - 400 * HOUR], [200.0])})
     assert len(await rig.live(-250, 0)) == 2
     starts = []
-    series = readings.series
+    series, of_sites = readings.series, readings.of_sites
 
     async def noting(conn, ids, start, end):
         starts.append(start)
         return await series(conn, ids, start, end)
 
+    async def noting_each(conn, wanted):
+        starts.extend(each.start for each in wanted)
+        return await of_sites(conn, wanted)
+
     monkeypatch.setattr(readings, "series", noting)
+    monkeypatch.setattr(readings, "of_sites", noting_each)
     await rig.send(0, 0.25)
     await rig.send(0.25, 1.25)
     await rig.tick(1.5)
