@@ -229,7 +229,7 @@ class Frame:
         return Ledger({name: n for n, name in enumerate(names)}, self._rows[:-1], table, self._parts)
 
     def _stack(self) -> dict[str, ChannelSlots]:
-        stacked = {}
+        stacked: dict[str, ChannelSlots] = {}
         for stack in stacks(self.site):
             stacked |= stacked_slots(self.site, stack, self._readings, self._grid(stack.cadence), self.scenario)
         return stacked

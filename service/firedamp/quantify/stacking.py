@@ -93,6 +93,6 @@ def _sent_together(
     no_values = np.full(count, np.nan)
     for shared in (values, every, no_flaws, no_values):
         shared.flags.writeable = False
-    for tag, own, all_sound in zip(tags, values, sound.all(axis=1).tolist(), strict=True):
+    for tag, own, all_sound in zip(tags, values, np.all(sound, axis=1), strict=True):
         if all_sound:
             yield tag, ChannelSlots(stack.cadence, edges, own, every, own, no_flaws, no_values, every)

@@ -53,7 +53,7 @@ def sensor_stuck(review: Review[Any, Any]) -> Iterator[Fault]:
     found: dict[str, list[Range]] = defaultdict(list)
     for history in histories(review):
         suspects = _suspect_days(history)
-        for number in suspects.any(axis=0).nonzero()[0].tolist():
+        for number in np.flatnonzero(suspects.any(axis=0)).tolist():
             tag, role = analogue_channels(review)[number]
             possible = _could_hold_a_run(history, tag)
             if not possible.any():
@@ -72,7 +72,8 @@ def sensor_stuck(review: Review[Any, Any]) -> Iterator[Fault]:
 def _suspect_days(history: History) -> Mask:
     """By day and channel: it repeats itself for a quarter of the time that would count, or has only one value."""
     repeats = history.days.across(history.tags, ":repeat_hours")
-    return (repeats >= _STUCK["hours"] / 4) | _equal(history.lowest, history.highest)
+    often: Mask = repeats >= _STUCK["hours"] / 4
+    return often | _equal(history.lowest, history.highest)
 
 
 def _could_hold_a_run(history: History, tag: str) -> Mask:
@@ -88,7 +89,8 @@ def _could_hold_a_run(history: History, tag: str) -> Mask:
     beside[1:] = hours[:-1]
     beside[:-1] = np.maximum(beside[:-1], hours[1:])
     hours += 2 * channel.slowest / HOUR  # the first slot, and one that a change of the clocks cuts short
-    return (hours >= _STUCK["hours"] / 2) & (hours + beside >= _STUCK["hours"])
+    shortest: float = _STUCK["hours"]
+    return (hours >= shortest / 2) & (hours + beside >= shortest)
 
 
 def _steady_only_at_rest(history: History, tag: str, role: Role, among: Mask) -> Mask:
