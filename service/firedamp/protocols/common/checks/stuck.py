@@ -90,7 +90,8 @@ def _could_hold_a_run(history: History, tag: str) -> Mask:
     beside[:-1] = np.maximum(beside[:-1], hours[1:])
     hours += 2 * channel.slowest / HOUR  # the first slot, and one that a change of the clocks cuts short
     shortest: float = _STUCK["hours"]
-    return (hours >= shortest / 2) & (hours + beside >= shortest)
+    possible: Mask = (hours >= shortest / 2) & (hours + beside >= shortest)
+    return possible
 
 
 def _steady_only_at_rest(history: History, tag: str, role: Role, among: Mask) -> Mask:
