@@ -1,5 +1,7 @@
 """A nitric plant's slots and hours are read once, and again only where its readings have changed."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -12,8 +14,10 @@ from firedamp.rollup.kept import Kept
 from firedamp.site import clock
 from firedamp.site.clock import DAY, MINUTE
 from firedamp.store import readings, rollup_state, rows, sites, writing
+from firedamp.store.chunks import ChunksMoved, Snapshot
 from tests import cases, pipeline
 from tests.protocols.samples import sample
+from tests.servers import execute
 
 CASE = sample("car-nitric-secondary")
 ANALYSER = "AT-102"
@@ -91,12 +95,34 @@ async def test_statements_and_passes_reread_only_what_changed(store, loaded, mon
         before = after
 
 
+async def test_nothing_is_kept_from_a_snapshot_that_may_have_missed_readings(store):
+    site = (await store.site("moved")).site.id
+    await store(writing.write, rows.make(1, [pipeline.T0], [1.0], rows.GOOD))
+    await store(Passes().alone, site)
+
+    def read(evidence, value):
+        return evidence.lasting("slots", pipeline.T0, pipeline.T0 + DAY, lambda: np.array(value)).item()
+
+    def read_while_a_chunk_moves(evidence):
+        assert read(evidence, "short") == read(evidence, "read twice") == "short"
+        execute(store.settings.database_url, "UPDATE _timescaledb_catalog.chunk SET status = status")
+
+    with pytest.raises(ChunksMoved):
+        await ask(store.database, site, read_while_a_chunk_moves)
+    for value in ("whole", "read twice"):
+        assert (await ask(store.database, site, partial(read, value=value))).value == "whole"
+
+
 def test_what_was_used_longest_ago_makes_room():
     kept = Kept(250_000)
     made = []
 
     def get(key, versions=b"1", may_keep=True):
-        kept.get(key, versions, lambda: made.append(key) or np.zeros(100_000, np.uint8), may_keep=may_keep)
+        def work():
+            made.append(key)
+            return np.zeros(100_000, np.uint8)
+
+        kept.get(key, versions, work, Snapshot(whole=True), may_keep=may_keep)
 
     for key in "abacab":
         get(key)

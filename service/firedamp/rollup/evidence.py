@@ -25,6 +25,7 @@ from firedamp.quantify.silences import SilentDays, longest_short_silence
 from firedamp.rollup.kept import KEPT, KeptRows
 from firedamp.site import clock
 from firedamp.store import conflicts, periods, readings, rollup_state, rollups, row_versions, sites, unsettled
+from firedamp.store.chunks import snapshot_of
 from firedamp.store.database import Database
 from firedamp.store.rollup_state import Basis
 from firedamp.store.sites import StoredSite
@@ -58,6 +59,7 @@ class StoredEvidence(Evidence):
         self.conn = conn
         self.stored_site = stored
         self._raw = raw
+        self._snapshot = snapshot_of(conn)
         self._loop = asyncio.get_running_loop()
         self._window: tuple[int, int, Mapping[str, Series]] = 0, 0, {}
         self._versions: dict[int, row_versions.RowVersions] = {}
@@ -101,7 +103,7 @@ class StoredEvidence(Evidence):
         versions = b"".join(stretch.between(first, end) for stretch in stretches)
         settled = not stretches[0].is_stale(start - self.engine.reach, end + self.engine.reach)
         key = self.site.id, self.stored_site.fingerprint, key, start, end
-        return KEPT.get(key, versions, work, may_keep=settled)
+        return KEPT.get(key, versions, work, self._snapshot, may_keep=settled)
 
     def _row_versions(self, number: int) -> row_versions.RowVersions:
         if number not in self._versions:

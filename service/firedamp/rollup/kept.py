@@ -1,7 +1,8 @@
 """What a process keeps from one question to the next: hourly rows, and slots that were worked out from readings.
 
 Whenever readings change, the worker writes the daily rows of their time anew. A value is kept together with the
-versions of those rows, and is given only to a snapshot that sees the same versions.
+versions of those rows, and is given only to a snapshot that sees the same versions. Other snapshots get it
+only once its own has proved to have missed no readings.
 """
 
 from collections import OrderedDict
@@ -14,6 +15,7 @@ import numpy as np
 from firedamp.quantify.evidence import K
 from firedamp.quantify.lasting import Sized
 from firedamp.quantify.ledger import Ledger
+from firedamp.store.chunks import Snapshot
 
 _MOST_BYTES = 48 << 20
 _ENTRY_BYTES = 2_000
@@ -36,6 +38,7 @@ class KeptRows(NamedTuple):
 
 class _Entry(NamedTuple):
     versions: bytes
+    read_in: Snapshot
     value: Sized
     size: int
 
@@ -48,15 +51,15 @@ class Kept:
         self._entries: OrderedDict[Hashable, _Entry] = OrderedDict()
         self._lock = Lock()
 
-    def get(self, key: Hashable, versions: bytes, work: Callable[[], K], *, may_keep: bool) -> K:
+    def get(self, key: Hashable, versions: bytes, work: Callable[[], K], snapshot: Snapshot, *, may_keep: bool) -> K:
         with self._lock:
             entry = self._entries.get(key)
-            if entry and entry.versions == versions:
+            if entry and entry.versions == versions and (entry.read_in.whole or entry.read_in is snapshot):
                 self._entries.move_to_end(key)
                 return entry.value  # type: ignore[return-value]
         value = work()
         if may_keep:
-            self._put(key, _Entry(versions, value, _ENTRY_BYTES + len(versions) + value.nbytes))
+            self._put(key, _Entry(versions, snapshot, value, _ENTRY_BYTES + len(versions) + value.nbytes))
         return value
 
     def _put(self, key: Hashable, entry: _Entry) -> None:

@@ -8,6 +8,7 @@ with a check.
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass
 
 import asyncpg
 from sqlalchemy import text
@@ -35,9 +36,26 @@ class ChunksMoved(asyncpg.SerializationError):
     """What a snapshot read may be incomplete. A new snapshot will do, so this counts as an outage."""
 
 
+@dataclass(eq=False)
+class Snapshot:
+    """For whatever outlasts the snapshot that it was read in."""
+
+    whole: bool = False
+    """Whether it has ended, and is known to have missed nothing."""
+
+
+_snapshots: dict[AsyncConnection, Snapshot] = {}
+
+
+def snapshot_of(conn: AsyncConnection) -> Snapshot:
+    """Outside `unmoved`, one that never becomes whole."""
+    return _snapshots.get(conn) or Snapshot()
+
+
 @asynccontextmanager
 async def unmoved(conn: AsyncConnection) -> AsyncIterator[None]:
     """Around all the work of a snapshot, whose transaction it may roll back at the end. Raises ChunksMoved."""
+    snapshot = _snapshots[conn] = Snapshot()
     try:
         yield
     except (DBAPIError, asyncpg.PostgresError, asyncpg.InterfaceError, OSError):
@@ -46,7 +64,10 @@ async def unmoved(conn: AsyncConnection) -> AsyncIterator[None]:
         with suppress(DBAPIError):
             await _check(conn)
         raise
+    finally:
+        del _snapshots[conn]
     await _check(conn)
+    snapshot.whole = True
 
 
 async def _check(conn: AsyncConnection) -> None:
