@@ -1,4 +1,4 @@
-"""A nitric plant's slots and hours are read once, and again only where its readings have changed."""
+"""A nitric plant's slots, hours and days are read once, and again only where its readings have changed."""
 
 from functools import partial
 
@@ -13,7 +13,7 @@ from firedamp.rollup.evidence import ask
 from firedamp.rollup.kept import Kept
 from firedamp.site import clock
 from firedamp.site.clock import DAY, MINUTE
-from firedamp.store import readings, rollup_state, rows, sites, writing
+from firedamp.store import readings, rollup_state, rollups, rows, sites, writing
 from firedamp.store.chunks import ChunksMoved, Snapshot
 from tests import cases, pipeline
 from tests.protocols.samples import sample
@@ -31,16 +31,23 @@ async def store(module_settings):
 
 @pytest.fixture
 def loaded(monkeypatch):
-    """How many readings each query has fetched."""
+    """How many readings or rollups each query has fetched."""
     counts = []
     series = readings.series
+    read = rollups.read
 
     async def counting(*arguments):
         found = await series(*arguments)
         counts.append(sum(len(each.time) for each in found.values()))
         return found
 
+    async def counting_rows(*arguments):
+        found = await read(*arguments)
+        counts.append(len(found))
+        return found
+
     monkeypatch.setattr(readings, "series", counting)
+    monkeypatch.setattr(rollups, "read", counting_rows)
     return counts
 
 
@@ -64,7 +71,7 @@ async def test_statements_and_passes_reread_only_what_changed(store, loaded, mon
     everything = sum(len(series.time) for series in sent.values())
 
     async def stated():
-        return await ask(store.database, site, lambda evidence: protocols.state(evidence, start, end))
+        return await ask(store.database, site, lambda evidence: protocols.state(evidence, start, end), keep_rows=True)
 
     async def passed():
         if await store(passes.live, [site]):

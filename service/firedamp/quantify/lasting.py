@@ -23,3 +23,9 @@ def blocks_of(start: int, end: int, covered: Range) -> Iterator[Range]:
         first = start // length * length
         start = first + length
         yield first, start
+
+
+def older_and_latest(start: int, end: int, covered: Range) -> list[Range]:
+    """`[start, end)`, cut where the part begins that the next readings will change."""
+    cut = (covered[1] // _LATEST_BLOCK - 1) * _LATEST_BLOCK
+    return [(start, cut), (cut, end)] if start < cut < end else [(start, end)]

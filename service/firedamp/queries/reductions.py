@@ -71,12 +71,16 @@ class SeriesPage(NamedTuple):
 
 
 async def statement(db: Database, site_id: str, span: TimeRange) -> LiveStatement:
-    answer = await ask(db, site_id, lambda evidence: protocols.state(evidence, *period_of(evidence, span)))
-    return LiveStatement.model_construct(**vars(answer.value), pending=answer.pending)
+    stated, pending = await ask(db, site_id, partial(_statement, span), keep_rows=True)
+    return LiveStatement.model_construct(**vars(stated), pending=pending)
+
+
+def _statement(span: TimeRange, evidence: StoredEvidence) -> Statement:
+    return protocols.state(evidence, *period_of(evidence, span))
 
 
 async def findings(db: Database, site_id: str, span: TimeRange) -> SiteFindings:
-    reply, pending = await ask(db, site_id, partial(_findings, span))
+    reply, pending = await ask(db, site_id, partial(_findings, span), keep_rows=True)
     reply.pending = pending
     return reply
 

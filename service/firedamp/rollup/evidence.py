@@ -18,7 +18,7 @@ from firedamp.quantify.drift import Scenario, scenario_key
 from firedamp.quantify.evidence import Evidence, K, Unreadable
 from firedamp.quantify.frame import Extent
 from firedamp.quantify.grid import Step
-from firedamp.quantify.lasting import BLOCK, blocks_of
+from firedamp.quantify.lasting import BLOCK, blocks_of, older_and_latest
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.readings import Series
 from firedamp.quantify.silences import SilentDays, longest_short_silence
@@ -32,7 +32,7 @@ from firedamp.store.sites import StoredSite
 
 T = TypeVar("T")
 
-_VERSIONS = 16 * BLOCK
+_VERSIONS = 20 * BLOCK
 """For how long a stretch one query reads the versions of the rows."""
 
 
@@ -44,6 +44,12 @@ def column_numbers(columns: tuple[str, ...]) -> Mapping[str, int]:
 
 class StoredEvidence(Evidence):
     """Make it on the event loop and use it in a thread. With `raw`, rollups are ignored and readings rolled up anew."""
+
+    has_conflicts = True
+    has_unreadable = True
+    """False saves the query."""
+    keeps_rows = False
+    """Whether days and short stretches of hours are kept too, for a question that is likely to come again."""
 
     def __init__(
         self,
@@ -88,28 +94,35 @@ class StoredEvidence(Evidence):
             return self.wait(rollups.read(self.conn, self.site.id, self.engine.columns, step, key, first, last))
 
         def block(first: int, last: int) -> Ledger:
-            return self.lasting(("hours", scenario), first, last, lambda: KeptRows.of(read(first, last))).ledger
+            return self.lasting(("block", scenario), first, last, lambda: KeptRows.by_column(read(first, last))).ledger
 
-        if step == "day" or end - start < BLOCK:
+        def stretch(first: int, last: int) -> Ledger:
+            return self.lasting((step, scenario), first, last, lambda: KeptRows.of(read(first, last))).ledger
+
+        if step == "hour" and end - start >= BLOCK:
+            pieces = [block(*span).between(start, end) for span in blocks_of(start, end, self.covered)]
+        elif self.keeps_rows:
+            pieces = [stretch(*span) for span in older_and_latest(start, end, self.covered)]
+        else:
             return read(start, end)
-        blocks = (block(*span).between(start, end) for span in blocks_of(start, end, self.covered))
-        return Ledger.chain(self.engine.columns, blocks)
+        return Ledger.chain(self.engine.columns, pieces)
 
     def lasting(self, key: Hashable, start: int, end: int, work: Callable[[], K]) -> K:
         if self._raw:
             return work()
         first = start - 2 * clock.DAY  # the row of the day in which it starts
-        stretches = [self._row_versions(number) for number in range(first // _VERSIONS, end // _VERSIONS + 1)]
+        origin = self.covered[1] + BLOCK  # so that the latest year takes one query
+        starts = range(first - (first - origin) % _VERSIONS, end + 1, _VERSIONS)
+        stretches = [self._row_versions(each) for each in starts]
         versions = b"".join(stretch.between(first, end) for stretch in stretches)
         settled = not stretches[0].is_stale(start - self.engine.reach, end + self.engine.reach)
         key = self.site.id, self.stored_site.fingerprint, key, start, end
         return KEPT.get(key, versions, work, self._snapshot, may_keep=settled)
 
-    def _row_versions(self, number: int) -> row_versions.RowVersions:
-        if number not in self._versions:
-            span = number * _VERSIONS, (number + 1) * _VERSIONS
-            self._versions[number] = self.wait(row_versions.read(self.conn, self.site.id, *span))
-        return self._versions[number]
+    def _row_versions(self, start: int) -> row_versions.RowVersions:
+        if start not in self._versions:
+            self._versions[start] = self.wait(row_versions.read(self.conn, self.site.id, start, start + _VERSIONS))
+        return self._versions[start]
 
     def readings(self, tags: Iterable[str], start: int, end: int) -> Mapping[str, Series]:
         """Remembers the last stretch read, as the next request is mostly the same one, a wider one or its neighbour."""
@@ -130,11 +143,13 @@ class StoredEvidence(Evidence):
         return joined
 
     def conflicts(self, start: int, end: int) -> Sequence[Conflict]:
+        if not self.has_conflicts:
+            return ()
         disputed = self.wait(conflicts.disputed(self.conn, self.stored_site.channel_ids, start, end))
         return [conflict for tag in sorted(disputed) for conflict in find_conflicts(tag, *disputed[tag])]
 
     def unreadable(self) -> Sequence[Unreadable]:
-        return self.wait(unsettled.unreadable(self.conn, self.site.id))
+        return self.wait(unsettled.unreadable(self.conn, self.site.id)) if self.has_unreadable else ()
 
     def has_future_readings(self, start: int, end: int) -> bool:
         start = max(start, self.now + clock.CLOCK_TOLERANCE)
@@ -159,7 +174,7 @@ def is_current(basis: Basis, stored: StoredSite) -> bool:
 
 async def open_evidence(conn: AsyncConnection, stored: StoredSite, *, raw: bool = False) -> Answer[StoredEvidence]:
     """A site's evidence on a snapshot. Rollups that a new document has outdated are passed over, never shown."""
-    basis, pending = await rollup_state.basis(conn, stored.site.id)
+    basis, pending, has_conflicts, has_unreadable = await rollup_state.basis(conn, stored.site.id)
     current = basis is not None and is_current(basis, stored)
     if basis is not None and current and not raw:
         evidence = StoredEvidence(conn, stored, basis.extent, clock.now())
@@ -173,14 +188,19 @@ async def open_evidence(conn: AsyncConnection, stored: StoredSite, *, raw: bool 
                 conn, stored.channel_ids, *extent, longest_short_silence(evidence.engine)
             )
             evidence.silent_days = SilentDays(evidence.engine, silences)
+    evidence.has_conflicts = has_conflicts
+    evidence.has_unreadable = has_unreadable
     return Answer(evidence, pending or not current)
 
 
-async def ask(db: Database, site_id: str, question: Callable[[StoredEvidence], T], *, raw: bool = False) -> Answer[T]:
+async def ask(
+    db: Database, site_id: str, question: Callable[[StoredEvidence], T], *, raw: bool = False, keep_rows: bool = False
+) -> Answer[T]:
     """Put a question to one snapshot of a site, which must exist."""
     async with db.snapshot() as conn:
         stored = await sites.load(conn, site_id)
         if stored is None:
             raise LookupError(f"there is no site {site_id!r}")
         evidence, pending = await open_evidence(conn, stored, raw=raw)
+        evidence.keeps_rows = keep_rows
         return Answer(await asyncio.to_thread(question, evidence), pending)

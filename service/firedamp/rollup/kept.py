@@ -1,4 +1,4 @@
-"""What a process keeps from one question to the next: hourly rows, and slots that were worked out from readings.
+"""What a process keeps from one question to the next: rollups, and slots that were worked out from readings.
 
 Whenever readings change, the worker writes the daily rows of their time anew. A value is kept together with the
 versions of those rows, and is given only to a snapshot that sees the same versions. Other snapshots get it
@@ -27,9 +27,13 @@ class KeptRows(NamedTuple):
 
     @classmethod
     def of(cls, rows: Ledger) -> "KeptRows":
-        values = np.asfortranarray(rows.values)  # equations take whole columns
-        values.flags.writeable = False
-        return cls(Ledger(rows.columns, rows.starts, values, rows.parts))
+        rows.values.flags.writeable = False
+        return cls(rows)
+
+    @classmethod
+    def by_column(cls, rows: Ledger) -> "KeptRows":
+        """For long stretches, of which equations take whole columns."""
+        return cls.of(Ledger(rows.columns, rows.starts, np.asfortranarray(rows.values), rows.parts))
 
     @property
     def nbytes(self) -> int:

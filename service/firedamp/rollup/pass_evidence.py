@@ -1,13 +1,12 @@
 """The evidence of a worker's pass, most of which was fetched before the calculation began."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import NamedTuple
 
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from firedamp.quantify.conflicts import Conflict
 from firedamp.quantify.drift import Scenario, scenario_key
-from firedamp.quantify.evidence import K, Unreadable
+from firedamp.quantify.evidence import K
 from firedamp.quantify.frame import Extent
 from firedamp.quantify.grid import Step
 from firedamp.quantify.ledger import Ledger
@@ -44,6 +43,8 @@ class PassEvidence(StoredEvidence):
     ) -> None:
         super().__init__(conn, known.stored, extent, now, engine=known.engine)
         self.rows = rows
+        self.has_conflicts = head.has_conflicts
+        self.has_unreadable = head.has_unreadable
         self._head = head
         self._latest = latest
         if latest:
@@ -53,12 +54,6 @@ class PassEvidence(StoredEvidence):
 
     def closed_until(self) -> int | None:
         return self._head.closed_until
-
-    def conflicts(self, start: int, end: int) -> Sequence[Conflict]:
-        return super().conflicts(start, end) if self._head.has_conflicts else ()
-
-    def unreadable(self) -> Sequence[Unreadable]:
-        return super().unreadable() if self._head.has_unreadable else ()
 
     def readings(self, tags: Iterable[str], start: int, end: int) -> Mapping[str, Series]:
         self.asked_from.append(start)

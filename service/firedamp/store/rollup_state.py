@@ -44,8 +44,14 @@ rollup_state = Table(
 _PENDING = """(r.revision IS DISTINCT FROM s.revision
                OR EXISTS (SELECT FROM stale WHERE site = s.id AND start IS NOT NULL))"""
 
+# Whether the site has open conflicts, and unreadable rows. Most have neither, and so need no query for them.
+_UNSETTLED = """
+(SELECT true FROM conflicts JOIN channels c ON c.id = channel WHERE c.site = s.id AND correction IS NULL LIMIT 1),
+(SELECT true FROM rejected WHERE site = s.id AND status = 'open' AND kind = 'file' LIMIT 1)
+"""
+
 _BASIS = f"""
-SELECT r.fingerprint, r.engine, r.columns, r.first_reading, r.last_reading, r.silences, {_PENDING}
+SELECT {_PENDING}, {_UNSETTLED}, r.fingerprint, r.engine, r.columns, r.first_reading, r.last_reading, r.silences
 FROM sites s JOIN rollup_state r ON r.site = s.id WHERE s.id = $1
 """
 
@@ -56,12 +62,9 @@ FROM sites s LEFT JOIN rollup_state r ON r.site = s.id
 WHERE ($1::text[] IS NULL OR s.id = ANY($1)) AND ($2 OR s.archived IS NULL) ORDER BY s.id
 """
 
-_HEADS = """
-SELECT s.id, s.token, r.computed, (SELECT max("end") FROM periods WHERE site = s.id),
-       (SELECT true FROM conflicts JOIN channels c ON c.id = channel
-        WHERE c.site = s.id AND correction IS NULL LIMIT 1),
-       (SELECT true FROM rejected WHERE site = s.id AND status = 'open' AND kind = 'file' LIMIT 1),
-       r.fingerprint, r.engine, CASE WHEN s.id = ANY($2) THEN '{}' ELSE r.columns END,
+_HEADS = f"""
+SELECT s.id, s.token, r.computed, (SELECT max("end") FROM periods WHERE site = s.id), {_UNSETTLED},
+       r.fingerprint, r.engine, CASE WHEN s.id = ANY($2) THEN '{{}}' ELSE r.columns END,
        r.first_reading, r.last_reading, r.silences
 FROM sites s LEFT JOIN rollup_state r ON r.site = s.id WHERE s.id = ANY($1)
 """
@@ -132,6 +135,16 @@ class Basis(NamedTuple):
     """The times of the readings on either side of each long silence."""
 
 
+class Standing(NamedTuple):
+    """How a site stands when a question is put to it."""
+
+    basis: Basis | None
+    pending: bool
+    """Whether stored changes still await the worker."""
+    has_conflicts: bool
+    has_unreadable: bool
+
+
 class Head(NamedTuple):
     """How a site stands when a pass begins."""
 
@@ -183,12 +196,13 @@ class SiteTotal(NamedTuple):
     """None until the worker has seen the site."""
 
 
-async def basis(conn: AsyncConnection, site: str) -> tuple[Basis | None, bool]:
-    """What the site's rollups rest on, and whether stored changes still await the worker."""
+async def basis(conn: AsyncConnection, site: str) -> Standing:
+    """What the site's rollups rest on. Of a site that has none yet, nothing is ruled out."""
     row = await (await driver(conn)).fetchrow(_BASIS, site)
     if row is None:
-        return None, True
-    return _basis(*row[:-1]), row[-1]
+        return Standing(None, pending=True, has_conflicts=True, has_unreadable=True)
+    pending, conflicts, unreadable, *rest = row
+    return Standing(_basis(*rest), pending, bool(conflicts), bool(unreadable))
 
 
 def _basis(*row: Any) -> Basis:

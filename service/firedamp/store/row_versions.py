@@ -11,10 +11,12 @@ from firedamp.site.clock import to_instant
 from firedamp.store.database import driver
 from firedamp.store.rows import POSTGRES_EPOCH, timestamp, unpack
 
-# xmin names the transaction that wrote a row. A restored server can give that number again, hence the hash.
+# xmin names the transaction that wrote a row, and ctid where. A restored server or a promoted standby can give the same
+# to another row, but it has started at another time.
 _READ = """
-SELECT array_send(array_agg(time ORDER BY time)),
-       array_send(array_agg(hash_array_extended(quantities, xmin::text::int8) ORDER BY time)),
+SELECT array_send(array_agg(time)),
+       array_send(array_agg(hashtidextended(ctid, xmin::text::int8))),
+       pg_postmaster_start_time(),
        (SELECT min(start) FROM stale WHERE site = $1),
        (SELECT max("end") FROM stale WHERE site = $1)
 FROM rollups_daily WHERE site = $1 AND scenario = '' AND time >= $2 AND time < $3
@@ -29,8 +31,7 @@ class RowVersions(NamedTuple):
     """Around all of the site's readings that are newer than its rollups."""
 
     def between(self, start: int, end: int) -> bytes:
-        days = slice(*self.days.searchsorted((start, end)))
-        return self.days[days].tobytes() + self.versions[days].tobytes()
+        return self.versions[slice(*self.days.searchsorted((start, end)))].tobytes()
 
     def is_stale(self, start: int, end: int) -> bool:
         return self.stale is not None and self.stale[0] < end and self.stale[1] > start
@@ -38,8 +39,10 @@ class RowVersions(NamedTuple):
 
 async def read(conn: AsyncConnection, site: str, start: int, end: int) -> RowVersions:
     """Of the days that start in `[start, end)`."""
-    ((days, versions, first, last),) = await (await driver(conn)).fetch(_READ, site, timestamp(start), timestamp(end))
+    raw = await driver(conn)
+    ((times, written, started, first, last),) = await raw.fetch(_READ, site, timestamp(start), timestamp(end))
     stale = (to_instant(first), to_instant(last) + 1) if first else None
-    if days is None:
-        return RowVersions(np.empty(0, np.int64), np.empty(0, np.int64), stale)
-    return RowVersions(unpack(days, np.int64) + POSTGRES_EPOCH, unpack(versions, np.int64), stale)
+    days = unpack(times, np.int64) + POSTGRES_EPOCH
+    versions = unpack(written, np.int64) ^ to_instant(started)
+    order = days.argsort()
+    return RowVersions(days[order], versions[order], stale)
