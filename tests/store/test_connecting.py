@@ -30,6 +30,7 @@ OURS = {
     "application_name": "firedamp",
     "TimeZone": "UTC",
     "jit": "off",
+    "default_transaction_isolation": "read committed",
     "idle_in_transaction_session_timeout": "10min",
     "tcp_keepalives_idle": "20",
 }
@@ -52,6 +53,7 @@ async def shown(url, *names):
         "application_name=mine&fallback_application_name=other&client_encoding=auto",
         "load_balance_hosts=random&target_session_attrs=read-write&requiressl=0",
         "jit=on&timezone=Asia/Tokyo&options=-c%20jit%3Don",
+        "options=-c%20default_transaction_isolation%3Dserializable",
     ],
 )
 async def test_a_url_for_libpq_connects_and_our_settings_hold(module_settings, query):

@@ -21,6 +21,8 @@ _AT_START = {"application_name": "firedamp"}
 _SESSION = {
     "timezone": "UTC",
     "jit": "off",
+    # Writers look again once they have a lock, and the worker's reads must follow a chunk that has moved.
+    "default_transaction_isolation": "read committed",
     # A generic plan cannot exclude chunks, so it would lock every one of them.
     "plan_cache_mode": "force_custom_plan",
     # The locks of a client that has vanished must not hold up its successor for long.
