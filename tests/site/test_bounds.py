@@ -13,7 +13,9 @@ from pydantic import ValidationError
 from firedamp.api.routes.rejected import Dismissal
 from firedamp.ingest.files import FileError, read_records
 from firedamp.protocols import load_site
-from firedamp.site import SiteError, parse_document
+from firedamp.site import SiteError, model, parse_document
+from firedamp.site.errors import MOST_PROBLEMS
+from tests import cases
 from tests.pipeline import document
 
 MANY = 15_000
@@ -60,6 +62,15 @@ def test_a_refusal_is_cheap_and_short_and_names_the_place(text, told):
     assert told in str(refusal.value)
     assert len(str(refusal.value)) < 10_000
     assert peak < 12_000_000
+
+
+@pytest.mark.parametrize("name", ["carb-vam", "vmr0002-sealed", "car-livestock-metered"])
+def test_a_near_name_is_sought_only_for_the_problems_that_are_told(name, monkeypatch):
+    sought = []
+    monkeypatch.setattr(model, "suggest", lambda word, _: sought.append(word))
+    with pytest.raises(SiteError, match="there is no channel 'FT'"):
+        load_site(cases.document(name) | {"records": [INSPECTION] * 3 * MOST_PROBLEMS})
+    assert len(sought) == MOST_PROBLEMS + 1
 
 
 def test_a_body_with_very_many_unknown_keys_gets_few_errors():

@@ -28,9 +28,11 @@ _STARTER_SOURCES = {"surface": "pre-mining-surface-well", "abandoned": "new-surf
 
 class _JudgedSite(MineSite):
     def problems(self) -> Iterator[Problem]:
-        basic = list(super().problems())
-        yield from basic
-        yield from validation.problems(self, sound=not basic)
+        sound = True
+        for problem in super().problems():  # one by one, since only the first are wanted
+            sound = False
+            yield problem
+        yield from validation.problems(self, sound)
 
     def bars(self) -> Iterator[Bar]:
         return eligibility.bars(self)

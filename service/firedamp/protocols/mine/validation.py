@@ -20,11 +20,16 @@ def problems(site: MineSite, sound: bool) -> Iterator[Problem]:
     """`sound` says that every name in the streams exists, without which the later checks cannot run."""
     yield from energy.problems(site)
     yield from _mines(site)
-    faults = list(_names(site))
-    if sound and not faults:
-        faults = [fault for name, stream in site.streams.items() for fault in _stream(site, f"streams.{name}", stream)]
-    yield from faults
-    if sound and not faults:
+    for fault in _names(site):
+        sound = False
+        yield fault
+    if not sound:
+        return
+    for name, stream in site.streams.items():
+        for fault in _stream(site, f"streams.{name}", stream):
+            sound = False
+            yield fault
+    if sound:
         yield from _units(site)
         for number, record in enumerate(site.records, start=1):
             yield from _record(site, f"records[{number}]", record)
