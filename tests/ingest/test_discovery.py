@@ -1,8 +1,10 @@
 """Sites' topics come and go, and the consumer goes on finding them."""
 
 import asyncio
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from aiokafka import TopicPartition
 from prometheus_client import REGISTRY
 from sqlalchemy import text
 
@@ -29,6 +31,11 @@ async def delete(settings, site):
     async with administering(settings) as admin:
         await admin.delete_topics([topic])
         await eventually(gone)
+
+
+async def make_anew(settings, site, minutes):
+    await delete(settings, site)
+    await produce(settings, *[message(site, minute, FT=1) for minute in minutes], site=site)
 
 
 async def arrives(store, site, minute):
@@ -93,3 +100,26 @@ async def test_a_client_that_stops_finding_topics_is_replaced_and_says_so(store,
         )
         await arrives(store, "south", 0)
     assert any("does not find partition 0" in getattr(record, "error", "") for record in caplog.records)
+
+
+@pytest.mark.parametrize("sent_anew", [3, 5])
+async def test_a_topic_made_anew_between_two_fetches_is_read_from_its_start(store, settings, monkeypatch, sent_anew):
+    """The new topic has reached the consumer's position in the old one, or passed it."""
+    clients = []
+    monkeypatch.setattr(aiokafka_private, "pace_metadata", lambda client, _: clients.append(client))
+    partition = TopicPartition(f"{settings.kafka_topic}.north", 0)
+    minutes = [*range(3), *range(10, 10 + sent_anew)]
+
+    async def committed():
+        return await clients[0].committed(partition) == 3
+
+    async def all_stored():
+        return sorted(await store.values("north")) == minutes
+
+    await produce(settings, *[message("north", minute, FT=1) for minute in minutes[:3]], site="north")
+    async with consuming(settings, kafka_discovery_s=600):
+        await store.drained()
+        await eventually(committed)
+        with ThreadPoolExecutor() as elsewhere:  # the consumer shares this loop, and so stands still
+            elsewhere.submit(asyncio.run, make_anew(settings, "north", minutes[3:])).result()
+        await eventually(all_stored)

@@ -8,7 +8,7 @@ A, B = TopicPartition("readings", 0), TopicPartition("readings", 1)
 
 def test_what_is_stored_during_a_commit_is_committed_next():
     progress = Progress()
-    progress.restart({A: 5, B: 7})
+    progress.restart({A: 5, B: 7}, {})
     committing = progress.uncommitted({A, B})
     progress.note_stored({A: 9})
     progress.note_committed(committing)

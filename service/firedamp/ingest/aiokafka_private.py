@@ -205,6 +205,14 @@ async def all_partitions(consumer: AIOKafkaConsumer) -> list[TopicPartition]:
     ]
 
 
+async def committed_offsets(
+    consumer: AIOKafkaConsumer, partitions: Collection[TopicPartition]
+) -> dict[TopicPartition, int]:
+    """The group's, for the partitions that have one. The public `committed` sends a request for each."""
+    found = await consumer._coordinator.fetch_committed_offsets(list(partitions))
+    return {tp: committed.offset for tp, committed in found.items()}
+
+
 async def refresh_metadata(consumer: AIOKafkaConsumer) -> None:
     await consumer._client.force_metadata_update()
 

@@ -8,6 +8,7 @@ import asyncio
 import logging
 import re
 from contextlib import suppress
+from itertools import count
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import IllegalStateError, KafkaError
@@ -32,6 +33,7 @@ _FIRST_BATCH_RECORDS = 100  # until the size of a record is known
 _POLL_MS = 200
 _AWAIT_REBALANCE_S = 0.05
 _COMMIT_EVERY_S = 0.5
+_COMMITS_PER_FULL_CHECK = 4
 _GRACE_S = 5
 
 
@@ -135,7 +137,7 @@ class _Session:
                 await self._written()
                 await self._sink.forget()
                 await self._partitions.place()
-                self._progress.restart(self._partitions.expected)
+                self._progress.restart(self._partitions.expected, self._partitions.committed)
             fetched, firsts = await self._fetch()
         except (IllegalStateError, AssertionError) as error:
             # A new topic voids the assignment a moment before the listener hears of it. aiokafka then raises either.
@@ -183,20 +185,25 @@ class _Session:
         await self._sink.store(batch, self._progress.note_stored)
 
     async def _keep_committing(self) -> None:
-        while True:
+        for turn in count(1):
             await asyncio.sleep(_COMMIT_EVERY_S)
-            await self._commit()
+            await self._commit(check_all=turn % _COMMITS_PER_FULL_CHECK == 0)
 
-    async def _commit(self) -> None:
-        """A commit that fails, as in a rebalance, costs nothing: at worst some records are read again."""
-        if offsets := self._progress.uncommitted(self._client.assignment()):
-            try:
-                async with asyncio.timeout(self._settings.kafka_timeout_s):
+    async def _commit(self, *, check_all: bool = False) -> None:
+        """A commit that fails, as in a rebalance, costs nothing: at worst some records are read again.
+
+        None is made over an offset that Kafka has dropped, which would hide that its topic was made anew.
+        """
+        assigned = self._client.assignment()
+        offsets = self._progress.uncommitted(assigned)
+        checked = self._progress.ever_committed(assigned if check_all else offsets)
+        try:
+            async with asyncio.timeout(self._settings.kafka_timeout_s):
+                if await self._partitions.still_committed(checked) and offsets:
                     await self._client.commit(offsets)
-            except (KafkaError, TimeoutError) as error:
-                log.info("offsets not committed", extra={"error": repr(error)})
-            else:
-                self._progress.note_committed(offsets)
+                    self._progress.note_committed(offsets)
+        except (KafkaError, TimeoutError) as error:
+            log.info("offsets not committed", extra={"error": repr(error)})
 
     async def _watch(self) -> None:
         """While nothing is being stored, be ready only on the word of both servers that there is nothing to store."""

@@ -43,6 +43,8 @@ class Partitions(ConsumerRebalanceListener):  # type: ignore[misc]
         self._sink = sink
         self.expected: dict[TopicPartition, int] = {}
         """The offset that should come next from each partition."""
+        self.committed: dict[TopicPartition, int] = {}
+        """The offsets that Kafka had for the group at the last placing."""
         self.phase = Phase.JOINING
         self._leaderless: Collection[TopicPartition] = ()
         aiokafka_private.pace_metadata(client, lambda: _ASK_FOR_LEADERS_EVERY_S if self._leaderless else 0)
@@ -77,12 +79,26 @@ class Partitions(ConsumerRebalanceListener):  # type: ignore[misc]
         if self.phase is Phase.CONSUMING and self.led() != self.expected.keys():
             self.distrust_positions()
 
+    async def still_committed(self, partitions: Collection[TopicPartition]) -> bool:
+        """Whether Kafka still has the group's offset for each of these. If not, ask to be placed anew.
+
+        Kafka drops them with their topic. That is the only sign of a topic that was made anew between two fetches and
+        has already grown past our position.
+        """
+        gone = set(partitions).difference(await aiokafka_private.committed_offsets(self._client, partitions))
+        if gone and self.phase is Phase.CONSUMING:
+            names = sorted({tp.topic for tp in gone})
+            log.warning("topics were deleted or made anew", extra={"count": len(names), "first": names[:10]})
+            self.distrust_positions()
+        return not gone
+
     async def place(self) -> None:
         """Resume from the lower of the offsets in the database and in Kafka, since reading twice is harmless.
 
         The database's is lower after a restore. Kafka has none after a topic was made anew or the group expired.
         """
         self.expected = {}
+        self.committed = {}
         if self.phase in (Phase.REVOKED, Phase.JOINING):
             self.phase = Phase.JOINING
             return
@@ -94,12 +110,12 @@ class Partitions(ConsumerRebalanceListener):  # type: ignore[misc]
             return
         stored = await self._sink.insist(partial(offsets.stored, group=self._settings.kafka_group))
         async with request_timeout(self._settings):
-            committed = dict(zip(assigned, await asyncio.gather(*map(self._client.committed, assigned)), strict=True))
+            committed = await aiokafka_private.committed_offsets(self._client, assigned)
             earliest = await offsets_at(self._client, Edge.START, assigned)
         if len(earliest) < len(assigned):  # one was deleted or lost its leader meanwhile
             self.distrust_positions()
             return
-        starts = {tp: max(earliest[tp], min(stored.get(tp, 0), committed[tp] or 0)) for tp in assigned}
+        starts = {tp: max(earliest[tp], min(stored.get(tp, 0), committed.get(tp, 0))) for tp in assigned}
         lost = {tp: (stored.get(tp, 0), earliest[tp]) for tp in assigned}
         # A rebalance may have come during any wait.
         if not self.needs_placing:
@@ -109,6 +125,7 @@ class Partitions(ConsumerRebalanceListener):  # type: ignore[misc]
                 self._client.seek(tp, start)
             self._client.resume(*starts)
             self.expected = starts
+            self.committed = committed
             self.phase = Phase.CONSUMING
             log.info("consuming", extra={"partitions": len(starts)})
 

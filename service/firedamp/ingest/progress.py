@@ -25,15 +25,18 @@ class Progress:
         self._stored: dict[TopicPartition, int] = {}
         self._committed: dict[TopicPartition, int] = {}
 
-    def restart(self, starts: Offsets) -> None:
+    def restart(self, starts: Offsets, committed: Offsets) -> None:
         self._stored = dict(starts)
-        self._committed = {}
+        self._committed = dict(committed)
 
     def note_stored(self, offsets: Offsets) -> None:
         self._stored.update(offsets)
 
     def note_committed(self, offsets: Offsets) -> None:
         self._committed.update(offsets)
+
+    def ever_committed(self, partitions: Collection[TopicPartition]) -> list[TopicPartition]:
+        return [tp for tp in partitions if tp in self._committed]
 
     def uncommitted(self, assigned: Collection[TopicPartition]) -> dict[TopicPartition, int]:
         return {
