@@ -137,12 +137,11 @@ async def find_sender(request: Request, site: str, secret: str | None) -> Sender
     """As the key of any other request, but the process's copy decides if the database does not."""
     digest = _digest(secret)
     directory: Directory = request.app.state.directory
-    confirmed = True
-    if directory.key(digest) and directory.site(site) and directory.grace_left_s():
-        confirmed = await directory.confirm_promptly([digest], [site])
-    else:
+    confirmed = directory.may_decide(digest, site) and await directory.confirm_promptly([digest], [site])
+    if not confirmed and not directory.may_decide(digest, site):  # a revocation may have been heard meanwhile
         async with asyncio.timeout(PROMPT_S):
             await directory.confirm([digest], [site])
+        confirmed = True
     key = await _admit(request, directory.key(digest), confirmed=confirmed)
     _check_scope(key, "ingest")
     if (to := directory.site(site)) is None:

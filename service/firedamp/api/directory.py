@@ -61,6 +61,7 @@ class Directory:
         self._lookups = directory.Lookups(settings, self._on_key_change, self._on_site_change)
         self._keys: dict[bytes, Key] = {}
         self._key_texts: dict[bytes, str] = {}
+        self._announced: dict[bytes, float] = {}  # when we heard of a change that no lookup has followed up
         self._sites: dict[str, Destination] = {}
         self._tokens: dict[str, str] = {}
         self._next: _Lookup | None = None
@@ -78,6 +79,11 @@ class Directory:
 
     def site(self, site_id: str) -> Destination | None:
         return self._sites.get(site_id)
+
+    def may_decide(self, digest: bytes, site_id: str) -> bool:
+        """Whether the copy may stand in for the database on a post with this key to this site."""
+        known = digest in self._keys and digest not in self._announced and site_id in self._sites
+        return known and self.grace_left_s() > 0
 
     def grace_left_s(self) -> float:
         """How much longer the copy may stand in for the database."""
@@ -108,6 +114,7 @@ class Directory:
         return self._next
 
     def _on_key_change(self, digest: bytes) -> None:
+        self._announced[digest] = time.monotonic()
         self._join([digest], [])
 
     def _on_site_change(self, site_id: str) -> None:
@@ -145,6 +152,7 @@ class Directory:
             raise AwaitsMigration
 
     async def _renew(self, digests: Collection[bytes], sites: Collection[str]) -> None:
+        began = time.monotonic()
         was_connected = self._lookups.connected
         try:
             found = await self._lookups.find(digests, sites)
@@ -154,6 +162,8 @@ class Directory:
             found = await self._lookups.find(digests, sites)  # one lost connection is no outage
         for digest in digests:
             self._renew_key(digest, found.keys.get(digest))
+            if self._announced.get(digest, math.inf) < began:
+                del self._announced[digest]
         for site in sites:
             if site not in found.tokens:
                 self._sites.pop(site, None)
