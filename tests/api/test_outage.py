@@ -2,8 +2,12 @@
 
 import asyncio
 import json
+import threading
+from base64 import urlsafe_b64encode
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
+from functools import partial
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import pytest
@@ -11,6 +15,7 @@ import pytest
 from firedamp.api import deps, directory
 from firedamp.ingest import forwarded, message
 from firedamp.store import keys, prompt, schema
+from firedamp.store.directory import Lookups
 from firedamp.store.rejected import Reject
 from tests.api.sample import CSV, DOCUMENT, LATER, NOON, items, problem, stored
 from tests.proxy import Proxy
@@ -168,6 +173,27 @@ def test_posts_go_on_while_a_table_is_locked(service, site, table, monkeypatch):
     assert len(items(service, f"/v1/sites/{site}/rejected")) == 1
 
 
+def test_a_revocation_that_was_heard_counts_though_the_lookup_after_it_is_held_up(service, site, monkeypatch):
+    monkeypatch.setattr(directory, "POST_WAIT_S", 0.1)
+    monkeypatch.setattr(deps, "PROMPT_S", 0.3)
+    secret = service.new_key("ingest")
+    post = partial(service.client.post, f"/v1/sites/{site}/readings", headers={"Authorization": f"Bearer {secret}"})
+    eventually(lambda: post(json=MESSAGE).status_code == 202)
+    find = Lookups.find
+    held_up = threading.Event()
+
+    async def find_slowly(lookups, digests, sites):
+        if digests:
+            held_up.set()
+            await asyncio.sleep(1)
+        return await find(lookups, digests, sites)
+
+    monkeypatch.setattr(Lookups, "find", find_slowly)
+    service.in_transaction(lambda conn: keys.revoke(conn, secret[3:15], "t"))
+    assert held_up.wait(60)
+    assert post(json=MESSAGE).status_code in (401, 503)
+
+
 def test_a_read_only_database_refuses_revoked_keys_and_large_rejects_wait_in_kafka(servers, settings):
     messages = [{"time": 1_772_366_400 + second, "values": {"XX-" + "1" * 100: second}} for second in range(8_000)]
     with running(settings, []) as stack:
@@ -204,3 +230,16 @@ def test_a_consumer_that_ignores_the_header_finds_no_readings_in_a_forwarded_rej
     (value,) = forwarded.encode([Reject("north-gob", "post", theirs, "another site")])
     (decoded,) = message.decode(value)
     assert (type(decoded), decoded.site) == (message.Unreadable, "north-gob")
+
+
+def test_a_forwarded_reject_is_known_by_what_it_holds_and_not_by_what_it_claims():
+    """Or a gateway on the shared topic could take the place of another's open reject, and so erase it."""
+
+    def read(payload, **claims):
+        (value,) = forwarded.encode([Reject("north-gob", "post", payload, "no such tag")])
+        record = SimpleNamespace(headers=[forwarded.HEADER], value=json.dumps(json.loads(value) | claims).encode())
+        return forwarded.read(record).messages
+
+    theirs = read(json.dumps(MESSAGE).encode())
+    assert len(theirs) == 1
+    assert theirs.isdisjoint(read(b"x", fingerprints=[urlsafe_b64encode(each).decode() for each in theirs]))

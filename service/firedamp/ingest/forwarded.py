@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from firedamp.ingest.fetched import Record
-from firedamp.ingest.intake import as_line
+from firedamp.ingest.intake import as_line, fingerprints
 from firedamp.ingest.line_protocol import Precision
 from firedamp.ingest.message import split
 from firedamp.site import SITE_ID_PATTERN
@@ -18,7 +18,7 @@ from firedamp.store.rejected import Reject
 
 HEADER = ("firedamp-refused", b"1")
 
-_PART_BYTES = 448 * 1024  # in base64, and with its fingerprints, still under a broker's default of 1 MiB
+_PART_BYTES = 448 * 1024  # in base64, and with its reason, still under a broker's default of 1 MiB
 
 
 class _Forwarded(BaseModel):
@@ -29,7 +29,6 @@ class _Forwarded(BaseModel):
     reason: str
     refused: bytes
     precision: Precision | None
-    fingerprints: list[bytes]
 
 
 def encode(rejects: Iterable[Reject]) -> list[bytes]:
@@ -44,7 +43,7 @@ def _small_enough(reject: Reject) -> Iterator[Reject]:
     parts = list(_parts(reject.payload))
     for number, part in enumerate(parts, start=1):
         origin = f"{reject.origin}, part {number} of {len(parts)}"
-        yield reject._replace(origin=origin, payload=part, messages=frozenset())
+        yield reject._replace(origin=origin, payload=part)
 
 
 def _wrapped(reject: Reject) -> bytes:
@@ -55,7 +54,6 @@ def _wrapped(reject: Reject) -> bytes:
             "reason": storable(reject.reason),
             "refused": reject.payload,
             "precision": reject.precision,
-            "fingerprints": sorted(reject.messages),
         }
     )
     return forwarded.model_dump_json().encode()
@@ -81,5 +79,6 @@ def read(record: Record) -> Reject | None:
         sent = _Forwarded.model_validate_json(record.value or b"")
     except ValidationError:
         return None
-    fingerprints = frozenset(sent.fingerprints)
-    return Reject(sent.site, sent.origin, sent.refused, sent.reason, precision=sent.precision, messages=fingerprints)
+    # Not taken from the record, which any gateway could send: they decide which open reject this one may replace.
+    messages = frozenset(fingerprints(split(sent.refused), sent.site, sent.precision))
+    return Reject(sent.site, sent.origin, sent.refused, sent.reason, precision=sent.precision, messages=messages)

@@ -328,7 +328,7 @@ def rejects(
                 payload=payload if whole else b"\n".join(map(as_line, refused)),
                 reason=reason(own, len(messages) > 1),
                 precision=precision,
-                messages=frozenset(_fingerprints(refused, owner, precision)),
+                messages=frozenset(fingerprints(refused, owner, precision)),
             )
         )
     return kept
@@ -357,7 +357,7 @@ def as_line(item: Any) -> bytes:
     return item.text if isinstance(item, Line | Unparsed) else to_json(item)
 
 
-def _fingerprints(items: Sequence[Any], site: str | None, precision: Precision | None) -> Iterator[bytes]:
+def fingerprints(items: Sequence[Any], site: str | None, precision: Precision | None) -> Iterator[bytes]:
     """What each refused message is known by when it comes again. Very many are known only together."""
     context = ascii((site, precision)).encode()
     if len(items) > _MOST_FINGERPRINTS:
