@@ -6,6 +6,7 @@ from prometheus_client import REGISTRY
 
 from firedamp.alerts import waiting
 from firedamp.ingest import aside, failures, topics
+from firedamp.ingest.lag import Lag
 from firedamp.local.ports import free_port
 from firedamp.site import clock
 from firedamp.store import alerts, disk, offsets, rejected
@@ -100,6 +101,10 @@ async def test_one_sites_failure_has_its_own_state_and_alert_and_holds_back_only
         await until(lambda: stored_offsets(store), [1, 1])
         assert await state(port) == failures.STATE
         assert REGISTRY.get_sample_value("firedamp_consumer_failing") == 1
+        lag = Lag(settings, store.database)
+        assert not await lag.wait("north", 0)
+        assert "storage-failing" in await lag.why_waiting("south")
+        await lag.close()
         await mend(store)
         await store.drained()
         await until(lambda: state(port), "ok")

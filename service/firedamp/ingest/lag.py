@@ -9,7 +9,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from firedamp.ingest import aiokafka_private, clients, topics
 from firedamp.ingest.aiokafka_private import Edge, offsets_at
 from firedamp.settings import Settings
-from firedamp.store import offsets
+from firedamp.store import offsets, storage_failures
 from firedamp.store.database import Database
 from firedamp.store.offsets import Partition
 
@@ -56,7 +56,10 @@ class Lag:
         ]
         if held:
             return f"a gateway's open transaction holds up {', '.join(held)}; the gateway must commit or abort it"
-        return "is a consumer running?"
+        async with self._database.transaction() as conn:
+            if await storage_failures.current(conn):
+                return "the consumer cannot store some site's readings; see the alert `storage-failing`"
+        return "is a consumer running? If so, it may still be working through a backlog"
 
     async def _ends(self, site: str | None, edge: Edge = Edge.END) -> dict[Partition, int]:
         async with self._link.use() as client:
