@@ -1,9 +1,12 @@
 """aiokafka's private parts still do what we use them for. Run this before raising its upper bound."""
 
 import asyncio
+import struct
 
 import pytest
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
+from aiokafka.producer.message_accumulator import BatchBuilder
+from aiokafka.record.util import calc_crc32c
 
 from firedamp.ingest import aiokafka_private, clients, topics
 from tests.pipeline import produce
@@ -69,3 +72,33 @@ async def test_bare_records_come_whole_and_in_order_however_few_are_asked_for(co
     assert [(each.offset, each.key, each.value, list(each.headers)) for each in records] == [
         (offset, b"north", value, []) for offset, value in enumerate([b"first", None, b"third"])
     ]
+
+
+async def test_a_header_whose_name_is_not_utf_8_costs_no_record_and_repeats_none(settings, monkeypatch):
+    build = BatchBuilder._build
+
+    def build_in_latin_1(builder):
+        batch = bytearray(bytes(build(builder)).replace(b"qualite", "qualité".encode("latin-1")))
+        struct.pack_into(">I", batch, 17, calc_crc32c(bytes(batch[21:])))  # the checksum covers all that follows it
+        return batch
+
+    monkeypatch.setattr(BatchBuilder, "_build", build_in_latin_1)
+    partition = TopicPartition(settings.kafka_topic, 0)
+    options = clients.client_options(settings)
+    await produce(settings, b"before", partition=0)
+    async with AIOKafkaProducer(transactional_id=settings.kafka_group, linger_ms=20, **options) as producer:
+        for value, end in ((b"aborted", producer.abort_transaction), (b"odd", producer.commit_transaction)):
+            await producer.begin_transaction()
+            headers = [], [("qualite", b"1")], []
+            await asyncio.gather(*[await producer.send(partition.topic, value, None, 0, None, h) for h in headers])
+            await end()
+    await produce(settings, b"after" * 20, partition=0, compression_type="lz4")
+    records = []
+    async with AIOKafkaConsumer(isolation_level="read_committed", **options) as consumer, asyncio.timeout(60):
+        aiokafka_private.deliver_bare_records(consumer)
+        consumer.assign([partition])
+        consumer.seek(partition, 0)
+        while len(records) < 5:
+            records += (await consumer.getmany(timeout_ms=200, max_records=2)).get(partition, [])
+    assert [record.value for record in records] == [b"before", b"odd", b"odd", b"odd", b"after" * 20]
+    assert list(records[2].headers) == [("qualit\ufffd", b"1")]

@@ -18,9 +18,12 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.client import AIOKafkaClient, ConnectionGroup
 from aiokafka.conn import CloseReason, create_conn
+from aiokafka.consumer import fetcher
 from aiokafka.consumer.fetcher import FetchResult, PartitionRecords
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.offset import OffsetRequest
+from aiokafka.record.default_records import _DefaultRecordBatchPy
+from aiokafka.record.memory_records import MemoryRecords, _MemoryRecordsPy
 
 from firedamp.ingest.hedging import first_answer
 
@@ -29,6 +32,7 @@ log = logging.getLogger("aiokafka.client")  # whose repeats are held back
 Client = TypeVar("Client", AIOKafkaConsumer, AIOKafkaProducer, AIOKafkaAdminClient)
 
 _NO_LEADER = -1
+_FIRST_FORMAT_WITH_HEADERS = 2
 _NOT_A_BROKER = -1
 _HEAD_START_S = 0.4  # more than a fetch waits, since a connection answers in order
 _OVERDUE_S = 0.5
@@ -298,13 +302,16 @@ def deliver_bare_records(consumer: AIOKafkaConsumer) -> None:
 
     Copying each into a ConsumerRecord is a quarter of all the work on a message of one reading.
     """
+    fetcher.MemoryRecords = _FetchedBytes
     consumer._fetcher._records = _BareBuffers(consumer._fetcher._records)
 
 
 class _BareBuffers(OrderedDict[TopicPartition, Any]):
     def __setitem__(self, partition: TopicPartition, fetched: Any) -> None:
         if isinstance(fetched, FetchResult):
-            fetched._partition_records.__class__ = _BareRecords
+            records = fetched._partition_records
+            records.__class__ = _BareRecords
+            records._records_iterator = records.unpack_whatever_the_headers()
         super().__setitem__(partition, fetched)
 
 
@@ -314,3 +321,51 @@ class _BareRecords(PartitionRecords):  # type: ignore[misc]
 
     def _consumer_record(self, partition: TopicPartition, record: Any) -> Any:
         return record
+
+    def unpack_whatever_the_headers(self) -> Iterator[Any]:
+        """A broker takes a header whose name is not UTF-8, and aiokafka's parser would never get past it."""
+        aborted = list(self._aborted_transactions)
+        try:
+            yield from self._unpack_records()
+        except UnicodeDecodeError:
+            undelivered = self.next_fetch_offset
+            vars(self).update(
+                _records=_LenientBatches(self._records.data), _aborted_transactions=aborted, _aborted_producers=set()
+            )
+            yield from (record for record in self._unpack_records() if record.offset >= undelivered)
+
+
+class _FetchedBytes:
+    """aiokafka's quick parser, and the bytes that it does not give back."""
+
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+        parser = MemoryRecords(data)
+        self.has_next = parser.has_next
+        self.next_batch = parser.next_batch
+        self.size_in_bytes = parser.size_in_bytes
+
+
+class _LenientBatches(_MemoryRecordsPy):  # type: ignore[misc]
+    def next_batch(self) -> Any:
+        data = self._next_slice
+        batch = super().next_batch()
+        return _LenientBatch(data) if data[self.MAGIC_OFFSET] >= _FIRST_FORMAT_WITH_HEADERS else batch
+
+
+class _LenientBatch(_DefaultRecordBatchPy):  # type: ignore[misc]
+    _buffer: bytearray
+
+    def __iter__(self) -> Any:
+        super().__iter__()  # unpacks it
+        self._buffer = _LenientText(self._buffer)
+        return self
+
+
+class _LenientText(bytearray):
+    def __getitem__(self, place: Any) -> Any:
+        part = super().__getitem__(place)
+        return _LenientText(part) if isinstance(place, slice) else part
+
+    def decode(self, encoding: str = "utf-8", errors: str = "replace") -> str:
+        return super().decode(encoding, errors)
