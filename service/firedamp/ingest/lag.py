@@ -55,11 +55,11 @@ class Lag:
             if readable.get((topic, number), end) < end
         ]
         if held:
-            return f"a gateway's open transaction holds up {', '.join(held)}; the gateway must commit or abort it"
+            return f"a gateway's open transaction holds up {', '.join(held)}; the gateway must commit or abort it."
         async with self._database.transaction() as conn:
             if await storage_failures.current(conn):
-                return "the consumer cannot store some site's readings; see the alert `storage-failing`"
-        return "is a consumer running? If so, it may still be working through a backlog"
+                return "the consumer cannot store some site's readings; see the alert `storage-failing`."
+        return "is a consumer running? If so, it may still be working through a backlog."
 
     async def _ends(self, site: str | None, edge: Edge = Edge.END) -> dict[Partition, int]:
         async with self._link.use() as client:
