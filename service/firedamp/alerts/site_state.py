@@ -1,13 +1,13 @@
 """A site as a pass leaves it. The checks read this, and it reads the ledger rows that the running total has loaded."""
 
 from collections.abc import Iterable, Mapping
-from functools import cached_property
 
 from firedamp import protocols
 from firedamp.alerts.silence import allowed_silence
 from firedamp.protocols.statement import Loss, Result
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.grid import Period
+from firedamp.quantify.lazy import cached_property
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.tracing import trace_gaps
 from firedamp.site.clock import DAY, floor_day, parse_instant, to_datetime

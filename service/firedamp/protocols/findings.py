@@ -12,7 +12,9 @@ that returns before it asks for the period, the evidence or the result is not ca
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Generic, NamedTuple, TypeVar
+from zoneinfo import ZoneInfo
 
 from firedamp.protocols.faults import Fault, Level
 from firedamp.protocols.figures import Figure
@@ -128,7 +130,12 @@ class Review(Generic[S_co, R_co]):
 
     def when(self, instant: int) -> str:
         """An instant for a message: the local date, with the time unless that is midnight."""
-        return f"{to_datetime(instant, self.site.zone):%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+        return _when(instant, self.site.zone)
+
+
+@lru_cache(maxsize=1024)  # mostly the start of a period
+def _when(instant: int, zone: ZoneInfo) -> str:
+    return f"{to_datetime(instant, zone):%Y-%m-%d %H:%M}".removesuffix(" 00:00")
 
 
 Find = Callable[[Review[Any, Any]], Iterable[Fault]]

@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 from firedamp.quantify.ledger import Ledger
-from firedamp.quantify.lockstep import as_float, at_each, varies
+from firedamp.quantify.lockstep import Varying, as_float, at_each
 from firedamp.site.clock import add_months, midnight
 
 _COMPARISON, _SUM, _PRODUCT, _ATOM = range(4)
@@ -40,25 +40,25 @@ class Expr:
     binding: int = _ATOM
 
     def __add__(self, other: "Operand") -> "Expr":
-        return _infix(self, "+", other, _SUM, operator.add)
+        return _infix(self, " + ", other, _SUM, operator.add)
 
     def __radd__(self, other: float) -> "Expr":
         return lift(other) + self
 
     def __sub__(self, other: "Operand") -> "Expr":
-        return _infix(self, "-", other, _SUM, operator.sub)
+        return _infix(self, " - ", other, _SUM, operator.sub)
 
     def __rsub__(self, other: float) -> "Expr":
         return lift(other) - self
 
     def __mul__(self, other: "Operand") -> "Expr":
-        return _infix(self, "*", other, _PRODUCT, operator.mul)
+        return _infix(self, " * ", other, _PRODUCT, operator.mul)
 
     def __rmul__(self, other: float) -> "Expr":
         return lift(other) * self
 
     def __truediv__(self, other: "Operand") -> "Expr":
-        return _infix(self, "/", other, _PRODUCT, operator.truediv)
+        return _infix(self, " / ", other, _PRODUCT, operator.truediv)
 
     def __rtruediv__(self, other: float) -> "Expr":
         return lift(other) / self
@@ -74,7 +74,7 @@ def lift(operand: Operand) -> Expr:
     """A plain number as a constant that is printed in the formula."""
     if isinstance(operand, Expr):
         return operand
-    if varies(operand):
+    if isinstance(operand, Varying):
         return Expr(as_float(operand), ())  # a series shows no formulas
     value = float(operand)
     return _constant(value) if value else _constant.__wrapped__(value)  # a cache would take -0.0 for 0.0
@@ -90,12 +90,16 @@ def _infix(left: Expr, sign: str, operand: Operand, binding: int, apply: Callabl
     right = operand if isinstance(operand, Expr) else lift(operand)
     first = left.formula if left.binding >= binding else ("(", *left.formula, ")")
     second = right.formula if right.binding > binding else ("(", *right.formula, ")")
-    return Expr(as_float(apply(left.value, right.value)), (*first, f" {sign} ", *second), binding)
+    return Expr(as_float(apply(left.value, right.value)), (*first, sign, *second), binding)
 
 
 def _call(function: str, value: float, *arguments: Operand) -> Expr:
-    parts = [part for argument in arguments for part in (", ", *lift(argument).formula)]
-    return Expr(value, (f"{function}(", *parts[1:], ")"))
+    parts: list[str | Ref] = []
+    for argument in arguments:
+        parts.append(", ")
+        parts += lift(argument).formula
+    parts[0] = f"{function}("
+    return Expr(value, (*parts, ")"))
 
 
 def total(operands: Iterable[Operand]) -> Expr:
@@ -124,12 +128,12 @@ def exp(operand: Operand) -> Expr:
 
 def above(left: Operand, right: Operand) -> Expr:
     """A condition for `choose`: left > right."""
-    return _infix(lift(left), ">", right, _COMPARISON, operator.gt)
+    return _infix(lift(left), " > ", right, _COMPARISON, operator.gt)
 
 
 def at_least(left: Operand, right: Operand) -> Expr:
     """A condition for `choose`: left >= right."""
-    return _infix(lift(left), ">=", right, _COMPARISON, operator.ge)
+    return _infix(lift(left), " >= ", right, _COMPARISON, operator.ge)
 
 
 def choose(condition: Expr, if_so: Operand, otherwise: Operand) -> Expr:
@@ -138,13 +142,34 @@ def choose(condition: Expr, if_so: Operand, otherwise: Operand) -> Expr:
 
 def ratio(numerator: Operand, denominator: Expr) -> Expr:
     """The quotient, or zero where the denominator is not above zero."""
-    quotient = _infix(lift(numerator), "/", denominator, _PRODUCT, lambda a, b: a / b if b > 0 else 0.0)
+    quotient = _infix(lift(numerator), " / ", denominator, _PRODUCT, lambda a, b: a / b if b > 0 else 0.0)
     return choose(above(denominator, 0), quotient, 0)
 
 
 def column_sum(column: str, value: float) -> Expr:
     """The sum of a column of the daily sheet, which is `value`."""
-    return Expr(value, ("SUM(", Ref("column", column), ")"))
+    return Expr(value, _sum_of(column))
+
+
+# A fleet's sites have the same few symbols and columns, and each pass of the worker refers to them all again.
+@lru_cache(maxsize=4096)
+def _reference(symbol: str) -> Formula:
+    return (Ref("term", symbol),)
+
+
+@lru_cache(maxsize=1024)
+def _sum_of(column: str) -> Formula:
+    return "SUM(", Ref("column", column), ")"
+
+
+@lru_cache(maxsize=1024)
+def _monthly_sum_of(column: str, month: date) -> Formula:
+    return "SUMIFS(", Ref("column", column), ", ", Ref("month", "month"), f", {month.year * 100 + month.month})"
+
+
+@lru_cache(maxsize=1024)
+def _time_of(month: date, zone: ZoneInfo) -> tuple[int, int]:
+    return midnight(month, zone), midnight(add_months(month, 1), zone)
 
 
 class Definition(NamedTuple):
@@ -167,7 +192,7 @@ class Terms:
         self.definitions: dict[str, Definition] = {}
 
     def __getitem__(self, symbol: str) -> Expr:
-        return Expr(self.definitions[symbol].value, (Ref("term", symbol),))
+        return Expr(self.definitions[symbol].value, _reference(symbol))
 
     def __contains__(self, symbol: str) -> bool:
         return symbol in self.definitions
@@ -190,11 +215,10 @@ class Terms:
         """The sum of a column of the sheet, over the period or over the calendar month that starts on `month`."""
         if month is None:
             return column_sum(column, self.daily.total(column))
-        span = midnight(month, self._zone), midnight(add_months(month, 1), self._zone)
-        formula = "SUMIFS(", Ref("column", column), ", ", Ref("month", "month"), f", {month.year * 100 + month.month})"
-        return Expr(self.daily.total_between(column, *span), formula)
+        return Expr(self.daily.total_between(column, *_time_of(month, self._zone)), _monthly_sum_of(column, month))
 
     def _add(self, definition: Definition) -> Expr:
-        if self.definitions.setdefault(definition.symbol, definition) != definition:
+        known = self.definitions.setdefault(definition.symbol, definition)
+        if known is not definition and known != definition:
             raise ValueError(f"{definition.symbol} is defined twice, and differently")
-        return Expr(definition.value, (Ref("term", definition.symbol),))
+        return Expr(definition.value, _reference(definition.symbol))

@@ -99,7 +99,7 @@ class Engine:
         start, end = max(start, covered[0]), min(end, covered[1])
         if start >= end:
             return RolledUp(Ledger.empty(self.columns), Reach(NEVER, -NEVER))
-        rows = grid.edges(self.site.zone, STEPS[step], start, end).clip(start, end)
+        rows = grid.edges_within(self.site.zone, STEPS[step], start, end)
         # Over a long range some gap is sure to need its window, and loading twice would cost more than loading it now.
         pad = 2 * self.margin + (min(self.reach, DAY + self.margin) if end - start > 3 * DAY else 0)
         loaded = Reach(start - pad, end + pad + self.margin)
@@ -117,7 +117,7 @@ class Engine:
         """The rows of `[start, end)` if there is no reading in or near it, without their spans."""
         pieces = []
         for first, last in self.strides(start, end):
-            rows = grid.edges(self.site.zone, STEPS[step], first, last).clip(first, last)
+            rows = grid.edges_within(self.site.zone, STEPS[step], first, last)
             if not self._has_slots(first, last):  # as between the latest reading and the present
                 zeros = np.zeros((len(rows) - 1, len(self.columns)))
                 pieces.append(Ledger(self.columns, rows[:-1], zeros, [()] * len(zeros)))

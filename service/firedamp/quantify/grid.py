@@ -10,7 +10,7 @@ import numpy as np
 
 from firedamp.quantify.lockstep import varies, varying
 from firedamp.quantify.readings import Instants
-from firedamp.site.clock import DAY, HOUR, add_months, local_date, midnight, to_datetime
+from firedamp.site.clock import DAY, HOUR, add_months, ceil_day, floor_day, local_date, midnight, to_datetime
 
 Step = Literal["hour", "day"]
 STEPS: dict[Step, int] = {"hour": HOUR, "day": DAY}
@@ -34,6 +34,14 @@ def edges(zone: ZoneInfo, cadence: int, start: int, end: int) -> Instants:
     return days[first : int(days.searchsorted(end)) + 1 if end > start else first + 1]
 
 
+def edges_within(zone: ZoneInfo, cadence: int, start: int, end: int) -> Instants:
+    """The same, with the first and the last slot cut to `[start, end)`, which must not be empty."""
+    cut = edges(zone, cadence, start, end).copy()
+    cut[0] = start
+    cut[-1] = end
+    return cut
+
+
 @lru_cache(maxsize=256)
 def _midnights(zone: ZoneInfo, first: date, last: date) -> tuple[Instants, int]:
     """The boundaries of these days, and the longest time that divides each of them."""
@@ -44,13 +52,13 @@ def _midnights(zone: ZoneInfo, first: date, last: date) -> tuple[Instants, int]:
 
 def floor_slot(zone: ZoneInfo, cadence: int, instant: int) -> int:
     """The last slot boundary at or before `instant`."""
-    day = midnight(local_date(instant, zone), zone)
+    day = floor_day(instant, zone)
     return day if cadence >= DAY else instant - (instant - day) % cadence
 
 
 def ceil_slot(zone: ZoneInfo, cadence: int, instant: int) -> int:
     """The first slot boundary at or after `instant`."""
-    following = midnight(local_date(instant - 1, zone) + timedelta(days=1), zone)
+    following = ceil_day(instant, zone)
     return following if cadence >= DAY else min(floor_slot(zone, cadence, instant - 1) + cadence, following)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain, pairwise
 from typing import NamedTuple
 
@@ -79,6 +80,15 @@ def join(spans: Iterable[Span]) -> list[Span]:
     return joined
 
 
+@lru_cache(maxsize=256)
+def _extremes_among(columns: tuple[str, ...]) -> tuple[Instants, ...]:
+    """The numbers of the channels' `valid_hours`, of their `lowest`, and of their `highest`."""
+    numbers = {name: number for number, name in enumerate(columns)}
+    tags = [name.removesuffix(LOWEST) for name in columns if name.endswith(LOWEST)]
+    endings = ":valid_hours", LOWEST, HIGHEST
+    return tuple(np.array([numbers[tag + ending] for tag in tags], np.int64) for ending in endings)
+
+
 @dataclass(frozen=True)
 class Ledger:
     """One row per stretch of time, in order, and one column per `owner:quantity`. Time without readings has no row."""
@@ -110,10 +120,7 @@ class Ledger:
 
     def across(self, owners: Iterable[str], ending: str) -> Floats:
         """One quantity, such as `:valid_hours`, of several owners: a copy with a column for each."""
-        return self.values.take(self._numbers(owners, ending), axis=1)
-
-    def _numbers(self, owners: Iterable[str], ending: str) -> Instants:
-        return np.array([self.columns[owner + ending] for owner in owners], np.int64)
+        return self.values.take([self.columns[owner + ending] for owner in owners], axis=1)
 
     def total(self, column: str) -> float:
         return float(self._totals[self.columns[column]])
@@ -125,12 +132,17 @@ class Ledger:
 
     def total_between(self, column: str, start: int, end: int) -> float:
         """Of the rows that start in `[start, end)`."""
-        first, last = self.starts.searchsorted((start, end))
-        return float(self[column][first:last].sum())
+        if (start, end) not in self._rows_between:  # equations ask for many columns of each month
+            self._rows_between[start, end] = slice(*self.starts.searchsorted((start, end)).tolist())
+        return float(np.add.reduce(self.values[self._rows_between[start, end], self.columns[column]]))
+
+    @cached_property
+    def _rows_between(self) -> dict[tuple[int, int], slice]:
+        return {}
 
     def between(self, start: int, end: int) -> "Ledger":
         """The rows that start in `[start, end)`."""
-        first, last = self.starts.searchsorted((start, end))
+        first, last = self.starts.searchsorted((start, end)).tolist()
         return Ledger(self.columns, self.starts[first:last], self.values[first:last], self.parts[first:last])
 
     def fold(self, edges: Instants) -> "Ledger":
@@ -139,13 +151,12 @@ class Ledger:
             return self
         index = edges.searchsorted(self.starts, "right") - 1
         firsts = (index != np.concatenate(([-1], index[:-1]))).nonzero()[0]
-        groups = pairwise([*firsts.tolist(), len(self)])
-        parts = [join(chain.from_iterable(self.parts[first:last])) for first, last in groups]
+        groups = (self.parts[first:last] for first, last in pairwise([*firsts.tolist(), len(self)]))
+        parts = [join(chain.from_iterable(group)) if any(group) else [] for group in groups]
         values = np.add.reduceat(self.values, firsts)
-        tags = [name.removesuffix(LOWEST) for name in self.columns if name.endswith(LOWEST)]
-        valid = self.across(tags, ":valid_hours") > 0
-        for ending, extreme in ((LOWEST, np.fmin), (HIGHEST, np.fmax)):
-            own = self._numbers(tags, ending)
+        valid_hours, lowest, highest = _extremes_among(tuple(self.columns))
+        valid = self.values.take(valid_hours, axis=1) > 0
+        for own, extreme in ((lowest, np.fmin), (highest, np.fmax)):
             folded = extreme.reduceat(np.where(valid, self.values.take(own, axis=1), np.nan), firsts)
             values[:, own] = np.where(np.isnan(folded), 0.0, folded)
         return Ledger(self.columns, edges[index[firsts]], values, parts)

@@ -21,7 +21,7 @@ class Series(NamedTuple):
 
     def between(self, start: int, end: int) -> "Series":
         """The readings in `[start, end)` of a series that is sorted by time."""
-        first, last = self.time.searchsorted((start, end))
+        first, last = self.time.searchsorted((start, end)).tolist()
         return Series(self.time[first:last], self.value[first:last], self.good[first:last])
 
 

@@ -112,8 +112,8 @@ def sound_limits(site: Site, tag: str) -> tuple[float, float, float]:
 
 def has_marker_value(sent: Floats) -> Mask:
     marked: Mask = np.abs(sent) >= _SMALLEST_MARKER
-    large = sent[marked]
-    marked[marked] = _MARKERS[_MARKERS[:-1].searchsorted(large)] == large
+    if len(large := sent[marked]):
+        marked[marked] = _MARKERS[_MARKERS[:-1].searchsorted(large)] == large
     return marked
 
 

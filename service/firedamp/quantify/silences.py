@@ -7,7 +7,6 @@ none is stored.
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -20,6 +19,7 @@ from firedamp.quantify.drift import AS_METERED, Scenario
 from firedamp.quantify.engine import Engine
 from firedamp.quantify.frame import Extent
 from firedamp.quantify.grid import Step
+from firedamp.quantify.lazy import cached_property
 from firedamp.quantify.ledger import Ledger, Span
 from firedamp.quantify.ranges import Range, intersect, merge, subtract
 from firedamp.quantify.readings import Floats, Series

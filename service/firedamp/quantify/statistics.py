@@ -17,6 +17,7 @@ A status has only the first five.
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -74,7 +75,7 @@ def _column_count(channel: Channel) -> int:
     return _COLUMNS.index(":rising_hours")
 
 
-def statistics(frame: Frame) -> tuple[list[str], Floats]:
+def statistics(frame: Frame) -> tuple[Sequence[str], Floats]:
     """The names of these columns, channel after channel, and each one's value in the frame's rows."""
     plan = frame.site.remembered("statistics", lambda: _plan(frame.site))
     slots = [frame.slots(tag) for tag in plan.tags]
@@ -87,9 +88,15 @@ def statistics(frame: Frame) -> tuple[list[str], Floats]:
         for first in range(0, len(numbers), at_once):
             some = numbers[first : first + at_once]
             table[:, some] = _of_stack(frame, [slots[number] for number in some], plan.idle[some, np.newaxis])
-    names = [tag + column for tag, count in zip(plan.tags, plan.counts, strict=True) for column in _COLUMNS[:count]]
-    kept = np.greater.outer(plan.counts, np.arange(len(_COLUMNS)))
+    names, kept = _layout(plan.tags, plan.counts)
     return names, table.swapaxes(0, 1)[kept]
+
+
+@lru_cache(maxsize=256)
+def _layout(tags: tuple[str, ...], counts: tuple[int, ...]) -> tuple[Sequence[str], Mask]:
+    """The names of the channels' columns, and by channel which of `_COLUMNS` they are."""
+    names = tuple(tag + column for tag, count in zip(tags, counts, strict=True) for column in _COLUMNS[:count])
+    return names, np.greater.outer(counts, np.arange(len(_COLUMNS)))
 
 
 def _of_stack(frame: Frame, channels: Sequence[ChannelSlots], idle: Floats) -> list[Floats]:

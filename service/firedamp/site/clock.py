@@ -51,11 +51,13 @@ def local_date(instant: int, zone: ZoneInfo) -> date:
     return to_datetime(instant, zone).date()
 
 
+@lru_cache(maxsize=8192)
 def floor_day(instant: int, zone: ZoneInfo) -> int:
     """The last local midnight at or before `instant`."""
     return midnight(local_date(instant, zone), zone)
 
 
+@lru_cache(maxsize=8192)
 def ceil_day(instant: int, zone: ZoneInfo) -> int:
     """The first local midnight at or after `instant`."""
     return midnight(local_date(instant - 1, zone) + timedelta(days=1), zone)

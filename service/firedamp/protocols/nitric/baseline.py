@@ -131,7 +131,7 @@ def _covered(history: History, baseline: Baseline) -> Range:
 
 
 def _sample(history: History, baseline: Baseline, slots: _Slots, doubted: Mask) -> Sample:
-    if history.site is history.evidence.source.site and not doubted.any():
+    if not history.is_amended and not doubted.any():
         kept, sample = history.remember_for_all_views(
             "steps 1 and 2", lambda: _select(history, baseline, slots, doubted)
         )

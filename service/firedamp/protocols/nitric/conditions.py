@@ -96,7 +96,7 @@ def _channels(site: NitricSite) -> dict[Condition, list[str]]:
 
 
 def outside_share(rows: Ledger) -> float:
-    return rows.total(column("outside_slots")) / max(rows.total(column("operating_slots")), 1)
+    return float(rows[column("outside_slots")].sum() / max(rows[column("operating_slots")].sum(), 1))
 
 
 def section(site: NitricSite) -> str:
@@ -141,7 +141,9 @@ def mean_test(stretch: Stretch) -> Expr:
         if abs(scale - 1) > 1e-12 or offset:
             total = total * scale + count * offset
         stretch.define(symbol, ratio(total, count), unit, where, f"Mean {name}")
-    passed = not broken_means(site, stretch.rows.starts, stretch.hourly, stretch.total)
+    passed = not stretch.shared.get(
+        "broken means", lambda: broken_means(site, stretch.rows.starts, stretch.hourly, stretch.total)
+    )
     channels = [f"channel:{tag}" for tag in site.burner_tags]
     return stretch.given("mean_test", passed, "1 = passed", where, "Mean test", "site:allowable", *channels)
 

@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from firedamp.protocols.nitric.document import Quantity
 from firedamp.protocols.nitric.history import History
 from firedamp.protocols.nitric.outliers import running_limits
 from firedamp.protocols.nitric.stretch import Stretch
@@ -12,7 +13,7 @@ from firedamp.protocols.terms import Expr, Terms, lift
 from firedamp.quantify.growing import on_the_hour
 from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.lockstep import Parting, Varying, varies, varying
-from firedamp.quantify.readings import Floats, Instants, Mask, Series
+from firedamp.quantify.readings import Floats, Instants, Mask
 
 _POINTS_AT_ONCE = 32
 
@@ -69,8 +70,9 @@ class _GrowingStretch(Stretch):
             raise Parting
         return whole_day
 
-    def outliers(self, name: str, measured: Series) -> tuple[Expr, Expr]:
+    def outliers(self, quantity: Quantity, hours: Mask) -> tuple[Expr, Expr]:
         """The screen of `find_outliers`, over the values up to each point."""
+        measured = self.measured(quantity, hours)
         counts, sums = np.zeros((2, len(self._ends)))
         seen = measured.time.searchsorted(self._ends)
         if len(measured.value) > 1:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 from weakref import proxy
 
 import numpy as np
@@ -30,6 +30,8 @@ T = TypeVar("T")
 K = TypeVar("K", bound=Sized)
 R = TypeVar("R", bound=IntervalRecord)
 
+_RECENT_ENDS = 3
+
 
 class _Block(NamedTuple):
     monitors: dict[Quantity, Series]
@@ -37,6 +39,20 @@ class _Block(NamedTuple):
     @property
     def nbytes(self) -> int:
         return sum(array.nbytes for series in self.monitors.values() for array in series)
+
+
+class Shared:
+    """Each hold is priced by a calculation of its own, most of which is the same as in the others."""
+
+    def __init__(self) -> None:
+        self._answers: dict[Hashable, Any] = {}
+
+    def get(self, question: Hashable, work: Callable[[], T]) -> T:
+        """`question` must name all that the answer takes from the view. Change nothing in the answer."""
+        if question not in self._answers:
+            self._answers[question] = work()
+        answer: T = self._answers[question]
+        return answer
 
 
 class _UntilNow(Evidence):
@@ -69,6 +85,22 @@ class History:
     def remember_for_all_views(self, key: Hashable, work: Callable[[], T]) -> T:
         """For what no finding changes, so that a hold costs no further pass over the readings."""
         return remembered(self.evidence.source, (key, self.scenario), work)
+
+    def shared(self, name: str, start: int, end: Hashable) -> Shared:
+        """For what the views have in common about a stretch. Only a few ends are kept, as a series has thousands."""
+        if self.is_amended:
+            return Shared()
+        latest: dict[Hashable, Shared] = self.remember_for_all_views((name, start), dict)
+        if end not in latest:
+            if len(latest) == _RECENT_ENDS:
+                del latest[next(iter(latest))]
+            latest[end] = Shared()
+        return latest[end]
+
+    @property
+    def is_amended(self) -> bool:
+        """Whether a finding has changed the site's document in this view."""
+        return self.site is not self.evidence.source.site
 
     def lasting(self, name: str, start: int, end: int, work: Callable[[], K]) -> K:
         """Likewise for slots of `[start, end)`, which the evidence may keep from one statement to the next."""

@@ -114,7 +114,8 @@ def _steps_down(review: NitricReview, hours: _Hours) -> Iterator[Fault]:
     read = hours.mean("outlet")
     read[(read <= 0) | (read > DOUBT.bypassed_share * unabated)] = np.nan
     renewed = hours.daily(hours.rows[column("stopped_hours")]) >= DOUBT.renewal_hours
-    renewed |= np.isin(hours.midnights[:-1], [floor_day(run.start, site.zone) for run in site.campaigns])
+    for run in site.campaigns:
+        renewed |= hours.midnights[:-1] == floor_day(run.start, site.zone)
     before = 1 / _level_before(hours, 1 / read, DOUBT.n2o_step_down, renewed)
     role = ROLES[review.uses[site.cems.n2o.channel].role]
     stepped = (read < before / DOUBT.n2o_step_down) & (read > before / (_PLAINLY * (role.below or np.inf)))

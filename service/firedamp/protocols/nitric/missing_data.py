@@ -59,10 +59,12 @@ def invalid_hours(site: NitricSite, tag: str, edges: Instants, short: Mask, sing
         return single
     tests = [r for r in site.records if isinstance(r, CemsTest | FieldCheck | Calibration) and r.channel == tag]
     times = np.sort([site.instant(test.time) for test in tests])
-    tested = times.searchsorted(edges[1:] + HOUR) > times.searchsorted(edges[:-1] - HOUR)
-    day = grid.edges(site.zone, DAY, int(edges[0]), int(edges[-1])).searchsorted(edges[:-1], "right")
-    too_many = np.bincount(day, two_points)[day] > PART_75.calibration_hours_a_day
-    invalid: Mask = single | (two_points & too_many & ~tested)
+    starts, ends = edges[:-1][two_points], edges[1:][two_points]
+    tested = times.searchsorted(ends + HOUR) > times.searchsorted(starts - HOUR)
+    day = grid.edges(site.zone, DAY, int(edges[0]), int(edges[-1])).searchsorted(starts, "right")
+    too_many = np.bincount(day)[day] > PART_75.calibration_hours_a_day
+    invalid = single.copy()
+    invalid[two_points] = too_many & ~tested
     return invalid
 
 
@@ -115,6 +117,8 @@ _90TH = Row("10th or 90th percentile of the look-back", 90)
 _95TH = Row("5th or 95th percentile of the look-back", 95)
 _EXTREME = Row("lowest or highest value of the look-back", 100)
 _POTENTIAL = Row(POTENTIAL)
+_BANDS_PCT = np.array([[80], [90], [95]])
+"""The availabilities from which another row applies."""
 
 
 class MonitorHours(NamedTuple):
@@ -164,7 +168,7 @@ def substitute(monitor: MonitorHours, doubted: Mask | None = None, *, as_flow: b
     Hours that are `doubted` count as available, but give no substitute.
     """
     good = ~np.isnan(monitor.values)
-    low = np.nan_to_num(monitor.values)
+    low = np.where(good, monitor.values, 0.0)
     high = low.copy()
     outages = []
     for hours, outage in _outages(monitor, good, good if doubted is None else good & ~doubted):
@@ -185,9 +189,12 @@ def _outages(monitor: MonitorHours, good: Mask, trusted: Mask) -> Iterator[tuple
         yield early, Outage(*span, len(early), len(early), False, POTENTIAL, (0, 0), *monitor.potential, None, span)
 
     operating = np.flatnonzero(monitor.operating & (edges[:-1] >= monitor.certified))
+    missing = runs(~good[operating])
+    if not missing:
+        return
     trusted_hours = np.flatnonzero(trusted)
     good_so_far = np.concatenate([[0], np.cumsum(good[operating])])
-    for first, last in runs(~good[operating]):
+    for first, last in missing:
         run = operating[first:last]
         oldest = int(edges.searchsorted(edges[run[0]] - PART_75.oldest_hours * HOUR))
         since, until = trusted_hours.searchsorted((oldest, run[0]))
@@ -201,9 +208,9 @@ def _outages(monitor: MonitorHours, good: Mask, trusted: Mask) -> Iterator[tuple
         so_far = np.arange(first, last) + 1
         counted = np.minimum(so_far - operating.searchsorted(oldest), PART_75.availability_hours)
         available = good_so_far[so_far] - good_so_far[so_far - counted]
-        bands = np.sum([100 * available >= percent * counted for percent in (80, 90, 95)], axis=0)
+        bands = (100 * available >= _BANDS_PCT * counted).sum(axis=0)
         rows = [_POTENTIAL] * 4 if usual is None else _table(len(run))
-        for row in dict.fromkeys(rows[band] for band in bands[np.diff(bands, prepend=-1) != 0]):
+        for row in dict.fromkeys(rows[band] for band in dict.fromkeys(bands.tolist())):
             taking = np.flatnonzero(np.array([each == row for each in rows])[bands])
             low, high = monitor.potential if row == _POTENTIAL else _from_look_back(row, values)
             shares = available[taking] / counted[taking]
@@ -226,7 +233,8 @@ def _table(run_hours: int) -> list[Row]:
 def _from_look_back(row: Row, values: Floats) -> tuple[float, float]:
     """The low and the high substitute."""
     if row.percentile is None:
-        return float(values.mean()), float(values.mean())
+        mean = float(values.mean())
+        return mean, mean
     rank = -(-row.percentile * len(values) // 100)  # rounded towards the extreme
     ordered = np.sort(values)
     return float(ordered[-rank]), float(ordered[rank - 1])

@@ -1,7 +1,6 @@
 """What the plant did in each slot of its flow meter."""
 
 from collections.abc import Iterable, Mapping
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -9,8 +8,10 @@ import numpy as np
 from firedamp.protocols.nitric.document import Allowable, NitricSite, Quantity
 from firedamp.protocols.nitric.parameters import DOUBT
 from firedamp.protocols.nitric.records import Maintenance, Upgrade
+from firedamp.quantify.arrays import zero_if_missing
 from firedamp.quantify.frame import Frame
 from firedamp.quantify.gas import amounts, device_state, in_base_unit, shown_off, to_standard
+from firedamp.quantify.lazy import cached_property
 from firedamp.quantify.ranges import Range
 from firedamp.quantify.readings import Floats, Instants, Mask
 from firedamp.quantify.screening import Flaw
@@ -179,7 +180,7 @@ class Plant:
         tag = self.site.production.acid
         slots = self.slots
         acid = self.frame.slots(tag)
-        tonnes = np.nan_to_num(amounts(self.site, tag, acid))
+        tonnes = zero_if_missing(amounts(self.site, tag, acid))
         if acid.cadence < slots.cadence:
             index = slots.edges.searchsorted(acid.starts, "right") - 1
             return np.where(self.operating, np.bincount(index, tonnes, len(slots.starts)), 0.0)

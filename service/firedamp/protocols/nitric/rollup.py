@@ -11,6 +11,7 @@ from firedamp.protocols.nitric.missing_data import short_hours
 from firedamp.protocols.nitric.parameters import T_PER_MG
 from firedamp.protocols.nitric.plant import Plant
 from firedamp.quantify import grid
+from firedamp.quantify.arrays import zero_if_missing
 from firedamp.quantify.frame import Frame
 from firedamp.quantify.gaps import fill_gaps
 from firedamp.quantify.ledger import Ledger
@@ -51,8 +52,9 @@ def roll_up(site: NitricSite, frame: Frame) -> None:
     volume = plant.measured["flow"] * slots.hours
     n2o = volume * plant.measured["inlet" if site.activity == "tertiary" else "outlet"] * T_PER_MG
     for key, amount in (("volume_m3", volume), ("n2o_t", n2o)):
-        _add(plant, key, np.where(counted, np.nan_to_num(amount), 0.0))
-        _add(plant, f"excluded_{key}", np.where(counted, 0.0, np.nan_to_num(amount)))
+        known = zero_if_missing(amount)
+        _add(plant, key, np.where(counted, known, 0.0))
+        _add(plant, f"excluded_{key}", np.where(counted, 0.0, known))
     _add(plant, "analysed_m3", np.where(counted & ~np.isnan(n2o), volume, 0.0))
     _add_status(plant, n2o)
     if site.activity == "tertiary":
@@ -95,7 +97,7 @@ def _add_status(plant: Plant, n2o_t: Floats) -> None:
     _add(plant, "presumed_slots", plant.presumed)
     _add(plant, "unrecorded_stop_hours", (unknown & plant.at_rest) * hours)
     _add(plant, "on_at_rest_slots", on & plant.at_rest)
-    _add(plant, "not_operating_n2o_t", np.where(plant.operating, 0.0, np.nan_to_num(n2o_t)))
+    _add(plant, "not_operating_n2o_t", np.where(plant.operating, 0.0, zero_if_missing(n2o_t)))
 
 
 def forfeit(rows: Ledger) -> None:

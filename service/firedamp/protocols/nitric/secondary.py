@@ -8,13 +8,10 @@ from firedamp.protocols.nitric import equations
 from firedamp.protocols.nitric.baseline import baseline_sample
 from firedamp.protocols.nitric.document import Baseline, Quantity
 from firedamp.protocols.nitric.parameters import GWP_N2O, T_PER_MG
-from firedamp.protocols.nitric.plant import starting_in
 from firedamp.protocols.nitric.production import default_factor, highest_output, operating_hours
 from firedamp.protocols.nitric.stretch import Stretch
 from firedamp.protocols.terms import Expr, ratio
-from firedamp.quantify.frame import runs
-from firedamp.quantify.lockstep import latest
-from firedamp.quantify.readings import Floats, Mask, Series
+from firedamp.quantify.readings import Floats
 
 
 class _Mean(NamedTuple):
@@ -41,8 +38,9 @@ def reductions(stretch: Stretch, baseline: Baseline) -> Expr:
 
 def _baseline_emissions(stretch: Stretch, baseline: Baseline) -> Expr:
     # A day with an operating slot is a day of operation, less the share of it that is forfeited.
-    slots = stretch.hourly("operating_slots")
-    days = stretch.daily(slots * stretch.counted) / np.maximum(stretch.daily(slots), 1)
+    slots = stretch.daily("operating_slots")
+    counted = slots if stretch.counted.all() else stretch.daily(stretch.hourly("operating_slots") * stretch.counted)
+    days = counted / np.maximum(slots, 1)
     od = stretch.define("od_days", stretch.sum("operating_days", days), "days", "Eq. 5.2", "Days of operation, OD")
     cap = equations.secondary_production_cap(stretch, highest_output(stretch, "Eq. 5.2"), od)
     acid = stretch.counted_sum("acid_t", stretch.supported)
@@ -99,7 +97,7 @@ def _screened_mean(stretch: Stretch, quantity: Quantity) -> Expr:
     """Section 5.1.4.1: the mean of the measured values that pass the screen and of the substitutes, which always do."""
     stem, suffix, unit, name = _MEANS[quantity]
     used = ~stretch.set_aside(quantity)
-    outliers, outlying = stretch.outliers(quantity, _measured(stretch, quantity, used & stretch.counted))
+    outliers, outlying = stretch.outliers(quantity, used & stretch.counted)
     missing = (stretch.hourly("operating_slots") - stretch.hourly(f"{quantity}_slots") * used) * stretch.counted
     substitutes = stretch.sum(f"{quantity}_substitute_sum", stretch.daily(missing * stretch.high(quantity)))
     outliers = stretch.define(f"{stem}_n_outliers", outliers, "values", "section 5.1.4.1", f"Outliers of {name}")
@@ -107,14 +105,3 @@ def _screened_mean(stretch: Stretch, quantity: Quantity) -> Expr:
     mean = ratio(summed, stretch.counted_sum("operating_slots") - outliers)
     source = f"channel:{stretch.site.monitors[quantity].channel}"
     return stretch.define(f"{stem}_n_{suffix}", mean, unit, "section 5.1.4.1", f"Mean {name}", source)
-
-
-def _measured(stretch: Stretch, quantity: Quantity, hours: Mask) -> Series:
-    """A monitor's valid slots in those of the stretch's hours."""
-    end = latest(stretch.period.end)
-    slots = stretch.history.measured(quantity, stretch.period.start, end)
-    if hours.all():
-        return slots
-    edges = np.append(stretch.rows.starts, end)
-    kept = ~starting_in(slots.time, [(int(edges[first]), int(edges[last])) for first, last in runs(~hours)])
-    return Series(slots.time[kept], slots.value[kept], slots.good[kept])

@@ -1,18 +1,19 @@
 """A stretch of time that is calculated in one piece: a campaign, or the part of one in a reporting period."""
 
-from functools import cached_property
-
 import numpy as np
 
 from firedamp.protocols.nitric.document import Quantity
-from firedamp.protocols.nitric.history import History
+from firedamp.protocols.nitric.history import History, Shared
 from firedamp.protocols.nitric.outliers import find_outliers
+from firedamp.protocols.nitric.plant import starting_in
 from firedamp.protocols.nitric.rollup import column
 from firedamp.protocols.nitric.timeline import Timeline, timeline
 from firedamp.protocols.terms import Definition, Expr, Operand, Terms, column_sum
+from firedamp.quantify.frame import runs
 from firedamp.quantify.grid import Period
+from firedamp.quantify.lazy import cached_property
 from firedamp.quantify.ledger import Ledger
-from firedamp.quantify.lockstep import latest
+from firedamp.quantify.lockstep import latest, varies
 from firedamp.quantify.readings import Floats, Instants, Mask, Series
 
 
@@ -34,7 +35,9 @@ class Stretch:
         self.terms = terms
         self.period = Period(history.site.zone, start, end)
         self.rows = history.metered_hours(start, latest(end))
-        self.day = terms.daily.starts.searchsorted(self.rows.starts, "right") - 1
+        days = terms.daily.starts
+        self.shared = Shared() if varies(end) else history.shared("stretch", start, (end, days.tobytes()))
+        self.day = self.shared.get("day", lambda: days.searchsorted(self.rows.starts, "right") - 1)
         """For each hour, the number of its day on the sheet."""
         self.columns: dict[str, Floats] = {}
         """The daily values that its terms sum, for the sheet."""
@@ -56,7 +59,8 @@ class Stretch:
 
     @cached_property
     def _hour(self) -> Instants:
-        return self.timeline.hour_of(self.rows.starts)
+        edges = self.timeline.edges
+        return self.shared.get(("hour", int(edges[0]), len(edges)), lambda: self.timeline.hour_of(self.rows.starts))
 
     @cached_property
     def counted(self) -> Mask:
@@ -108,8 +112,9 @@ class Stretch:
 
     def daily(self, hourly: str | Floats) -> Floats:
         """An hourly column, or values for each hour, summed into the days of the sheet."""
-        values = self.hourly(hourly) if isinstance(hourly, str) else hourly
-        return np.bincount(self.day, values, len(self.terms.daily)).astype(np.float64)
+        if isinstance(hourly, str):
+            return self.shared.get(("daily", hourly), lambda: self.daily(self.hourly(hourly)))
+        return np.bincount(self.day, hourly, len(self.terms.daily)).astype(np.float64)
 
     def sum(self, name: str, daily: Floats | Mask | None = None) -> Expr:
         """The sum of one of the ledger's columns, or of `daily`, which the sheet then shows under that name."""
@@ -120,10 +125,10 @@ class Stretch:
             self.columns[key] = self.daily(name) if daily is None else daily.astype(np.float64)
         return column_sum(key, float(self.columns[key].sum()))
 
-    def counted_sum(self, name: str, shares: Floats | Mask | float = 1.0) -> Expr:
+    def counted_sum(self, name: str, shares: Floats | Mask | None = None) -> Expr:
         """The sum of one of the ledger's columns over the hours that count, each by its share."""
-        weights = self.counted * shares
-        if (weights == 1).all():
+        weights = self.counted if shares is None else self.counted * shares
+        if not np.count_nonzero(weights != 1):
             return self.sum(name)
         return self.sum(f"counted_{name}", self.daily(self.hourly(name) * weights))
 
@@ -131,16 +136,29 @@ class Stretch:
         """For each hour, the value of its day."""
         return daily[self.day]
 
-    def outliers(self, name: str, measured: Series) -> tuple[Expr, Expr]:
-        """How many of a monitor's slots fail the screen, and the sum of their values."""
-        dropped = np.flatnonzero(find_outliers(measured.value))
-        days = self.day_starts
-        day = days.searchsorted(measured.time[dropped], "right") - 1
-        count = self.sum(f"{name}_outlier_slots", np.bincount(day, minlength=len(days)).astype(np.float64))
-        summed = self.sum(
-            f"{name}_outlier_sum", np.bincount(day, measured.value[dropped], len(days)).astype(np.float64)
-        )
-        return count, summed
+    def measured(self, quantity: Quantity, hours: Mask) -> Series:
+        """A monitor's valid slots in those of the stretch's hours."""
+        end = latest(self.period.end)
+        slots = self.history.measured(quantity, self.period.start, end)
+        if hours.all():
+            return slots
+        edges = np.append(self.rows.starts, end)
+        kept = ~starting_in(slots.time, [(int(edges[first]), int(edges[last])) for first, last in runs(~hours)])
+        return Series(slots.time[kept], slots.value[kept], slots.good[kept])
+
+    def outliers(self, quantity: Quantity, hours: Mask) -> tuple[Expr, Expr]:
+        """How many of a monitor's slots in those hours fail the screen, and the sum of their values."""
+
+        def by_day() -> tuple[Floats, Floats]:
+            measured = self.measured(quantity, hours)
+            dropped = np.flatnonzero(find_outliers(measured.value))
+            days = self.day_starts
+            day = days.searchsorted(measured.time[dropped], "right") - 1
+            counts = np.bincount(day, minlength=len(days))
+            return counts.astype(np.float64), np.bincount(day, measured.value[dropped], len(days)).astype(np.float64)
+
+        counts, sums = self.shared.get(("outliers", quantity, hours.tobytes()), by_day)
+        return self.sum(f"{quantity}_outlier_slots", counts), self.sum(f"{quantity}_outlier_sum", sums)
 
     def forfeited_excess(self, emitted_t: Floats, baseline_t: Floats, factor: float) -> Expr | None:
         """What the forfeited hours emitted, each beyond `factor` times its baseline."""

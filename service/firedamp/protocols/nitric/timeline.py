@@ -1,12 +1,12 @@
 """Each monitor's hours under the rules of `missing_data.py`, read as far back and on as those rules need."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from firedamp.protocols.nitric.document import NitricSite, Quantity
-from firedamp.protocols.nitric.history import History
+from firedamp.protocols.nitric.history import History, T
 from firedamp.protocols.nitric.missing_data import (
     OUT_OF_CONTROL,
     MonitorHours,
@@ -19,7 +19,6 @@ from firedamp.protocols.nitric.missing_data import (
 from firedamp.protocols.nitric.parameters import PART_75
 from firedamp.protocols.nitric.rollup import column
 from firedamp.quantify import grid
-from firedamp.quantify.ledger import Ledger
 from firedamp.quantify.readings import Floats, Instants, Mask
 from firedamp.site.clock import DAY, HOUR, NEVER, ceil_day, floor_day
 
@@ -90,20 +89,30 @@ def doubtful_tests(site: NitricSite, quantity: Quantity) -> list[str]:
 class _Hours:
     """The ledger's rows by clock hour."""
 
-    def __init__(self, history: History, edges: Instants, rows: Ledger) -> None:
+    def __init__(self, history: History, edges: Instants, horizon: int) -> None:
+        start, end = int(edges[0]), int(edges[-1])
         self.history = history
         self.edges = edges
-        self._rows = rows
-        self._hour = edges.searchsorted(rows.starts, "right") - 1
+        self._shared = history.shared("clock hours", start, (end, horizon))
+        self._rows = history.metered_hours(start, min(end, horizon))
+        self._hour = self._shared.get("hour", lambda: edges.searchsorted(self._rows.starts, "right") - 1)
         self.operating = self.sum("operating_slots") > 0
-        self.read = {quantity: self.mean(quantity) for quantity in history.site.monitors}
-        self.incomplete = {quantity: self._incomplete(quantity) for quantity in self.read}
-        self.values = {
-            quantity: np.where(self._invalid(quantity), np.nan, read) for quantity, read in self.read.items()
-        }
+        monitors = history.site.monitors
+        self.read = self._shared.get("read", lambda: {quantity: self.mean(quantity) for quantity in monitors})
+        self.incomplete = self._shared.get("incomplete", lambda: {each: self._incomplete(each) for each in monitors})
+        self.values = {quantity: self._valid(quantity) for quantity in monitors}
+
+    def alike(self, name: str, quantity: Quantity, work: Callable[[], T]) -> T:
+        """What is the same in all the views that doubt a monitor for the same reasons."""
+        tag = self.history.site.monitors[quantity].channel
+        codes = frozenset(code for code, subject in self.history.evidence.cautions if subject == tag)
+        return self._shared.get((name, quantity, codes), work)
 
     def sum(self, name: str) -> Floats:
-        return np.bincount(self._hour, self._rows[column(name)], len(self.edges) - 1).astype(np.float64)
+        def add_up() -> Floats:
+            return np.bincount(self._hour, self._rows[column(name)], len(self.edges) - 1).astype(np.float64)
+
+        return self._shared.get(("sum", name), add_up)
 
     def mean(self, name: str) -> Floats:
         slots = self.sum(f"{name}_slots")
@@ -115,6 +124,9 @@ class _Hours:
         single = self.sum(f"{quantity}_single_point_slots") > 0
         over = self.edges[1:] <= self.history.evidence.now  # points may yet come for the hour that is running
         return invalid_hours(site, site.monitors[quantity].channel, self.edges, short & over, single & over)
+
+    def _valid(self, quantity: Quantity) -> Floats:
+        return self.alike("values", quantity, lambda: np.where(self._invalid(quantity), np.nan, self.read[quantity]))
 
     def _invalid(self, quantity: Quantity) -> Mask:
         site = self.history.site
@@ -136,7 +148,7 @@ def _read(history: History, start: int, end: int, horizon: int) -> Timeline:
     last = end
     while True:
         edges = grid.edges(site.zone, HOUR, floor_day(first, site.zone), ceil_day(last, site.zone))
-        hours = _Hours(history, edges, history.metered_hours(int(edges[0]), min(int(edges[-1]), horizon)))
+        hours = _Hours(history, edges, horizon)
         operating = hours.operating
         missing = [operating & np.isnan(values) for values in hours.values.values()]
         wanted = edges[:-1] < end
@@ -151,7 +163,7 @@ def _read(history: History, start: int, end: int, horizon: int) -> Timeline:
             if oldest < edges[0] and (operated := _operating_days(history, oldest, int(edges[0]))):
                 first = max(min(first - lacking * HOUR - 30 * DAY, operated[-1]), operated[0])
                 continue
-        channels = {quantity: _fill(hours, quantity) for quantity in site.monitors}
+        channels = {quantity: _filled(hours, quantity) for quantity in site.monitors}
         return Timeline(start, end, horizon, edges, channels)
 
 
@@ -176,6 +188,13 @@ def _operating_days(history: History, start: int, end: int) -> list[int]:
     if presumed < min(end, history.horizon(end)):
         found += [presumed, end - 1]
     return found
+
+
+def _filled(hours: _Hours, quantity: Quantity) -> Filled:
+    history = hours.history
+    if history.doubts(history.site.monitors[quantity].channel) and history.dated_forfeits():
+        return _fill(hours, quantity)
+    return hours.alike("filled", quantity, lambda: _fill(hours, quantity))
 
 
 def _fill(hours: _Hours, quantity: Quantity) -> Filled:
