@@ -20,6 +20,8 @@ from firedamp.quantify.timing import LOOK_AROUND, stamp_shift
 from firedamp.site import Channel, Site
 from firedamp.site.clock import DAY, NEVER, floor_day
 
+_FLOAT = np.dtype(np.float64)
+
 
 class Extent(NamedTuple):
     """The times of a site's first and last readings. Its ledger has the slots that start in `covered`."""
@@ -171,7 +173,7 @@ class Frame:
     def per_row(self, combine: np.ufunc, slots: Slots, values: Floats | Mask) -> Floats:
         """The values of each row's slots, combined; zero for a row without slots. They may be a stack of channels."""
         inside, firsts, rows, _ = self._group(slots.cadence)
-        combined: Floats = combine.reduceat(values[..., inside], firsts, axis=-1, dtype=np.float64)
+        combined: Floats = combine.reduceat(values[..., inside], firsts, -1, _FLOAT)
         if len(rows) == len(self._parts):
             return combined
         spread = np.zeros((*values.shape[:-1], len(self._parts)))

@@ -167,8 +167,12 @@ class Ledger:
 
     def adding(self, columns: Mapping[str, Floats]) -> "Ledger":
         """This ledger with further columns, such as those that a statement derives for the workbook."""
-        names = {**self.columns, **{name: self.values.shape[1] + n for n, name in enumerate(columns)}}
-        return Ledger(names, self.starts, np.column_stack([self.values, *columns.values()]), self.parts)
+        own = self.values.shape[1]
+        names = {**self.columns, **{name: number for number, name in enumerate(columns, own)}}
+        values = np.empty_like(self.values, shape=(len(self), own + len(columns)))
+        values[:, :own] = self.values
+        values[:, own:] = np.array(list(columns.values())).reshape(len(columns), len(self)).T
+        return Ledger(names, self.starts, values, self.parts)
 
     def spans(self, kind: str) -> list[Span]:
         """The joined spans of one kind, cut at the ledger's ends."""

@@ -13,14 +13,15 @@ from firedamp.protocols.livestock import columns
 from firedamp.protocols.livestock.columns import Side, StreamRows
 from firedamp.protocols.livestock.document import LivestockSite
 from firedamp.protocols.livestock.parameters import CONSTANTS
-from firedamp.protocols.livestock.rollup import standard_flow
+from firedamp.protocols.livestock.rollup import is_as_sent, standard_flow
 from firedamp.protocols.livestock.samples import Samples
 from firedamp.quantify.arrays import zero_if_missing
 from firedamp.quantify.drift import Scenario
 from firedamp.quantify.evidence import Evidence
 from firedamp.quantify.gaps import confidence_limits, student_t
 from firedamp.quantify.grid import Period
-from firedamp.quantify.ledger import Ledger
+from firedamp.quantify.ledger import HIGHEST, LOWEST, Ledger
+from firedamp.quantify.lockstep import varies
 from firedamp.quantify.readings import Floats, Instants, Mask
 from firedamp.site.clock import add_months, midnight, quarter_of
 
@@ -145,8 +146,7 @@ class Substitutes:
         if not count:
             return Limits("none")
         if count < max(2, CONSTANTS.long_gap_least_data * self._ledger.total(f"{tag}:due_slots")):
-            values = self._valid_values(tag)
-            return Limits("extreme-period", float(values.min()), float(values.max()))
+            return Limits("extreme-period", *self._extremes(tag))
         total = self._ledger.total(f"{tag}:sum")
         squares = self._ledger.total(f"{tag}:sum_of_squares")
         mean = total / count
@@ -154,6 +154,15 @@ class Substitutes:
         variance = deviations / (count - 1) if deviations > _ROUNDING * squares else 0.0
         spread = student_t(CONSTANTS.long_gap_confidence, int(count)) * sqrt(variance / count)
         return Limits("cl99-period", max(mean - spread, 0.0), mean + spread)
+
+    def _extremes(self, tag: str) -> tuple[float, float]:
+        """The ledger has those of the values as they were sent. Any others are worked out from the readings."""
+        if varies(self._period.end) or not is_as_sent(self._site, tag):
+            values = self._valid_values(tag)
+            return float(values.min()), float(values.max())
+        rows = self._ledger
+        valid = rows[f"{tag}:valid_hours"] > 0
+        return float(rows[tag + LOWEST][valid].min()), float(rows[tag + HIGHEST][valid].max())
 
     def _valid_values(self, tag: str) -> Floats:
         evidence = self._evidence

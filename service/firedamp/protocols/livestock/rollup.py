@@ -17,7 +17,7 @@ from firedamp.quantify.gas import device_state, efficiencies, in_base_unit, show
 from firedamp.quantify.readings import Floats, Mask
 from firedamp.quantify.slots import Slots
 from firedamp.quantify.streams import SCF, Standard, add_time, mark_loss, standard_size
-from firedamp.site.clock import HOUR, MINUTE
+from firedamp.site.clock import HOUR, MINUTE, NEVER
 from firedamp.site.units import RANKINE_PER_KELVIN
 
 
@@ -98,6 +98,14 @@ def standard_flow(site: LivestockSite, tag: str, slots_of: Callable[[str], Slots
         values[served] = own[served]
         active |= served
     return Slots(raw.cadence, raw.edges, values, active)
+
+
+def is_as_sent(site: LivestockSite, tag: str) -> bool:
+    """False for a meter of which `standard_flow` may correct a slot, or leave one out."""
+    if tag not in site.flow_tags:
+        return True
+    always = any(each.flow == tag and each.service(site.zone) == (-NEVER, NEVER) for each in site.streams.values())
+    return always and site.channels[tag].basis != "actual"
 
 
 def _scf_per_unit(site: LivestockSite, tag: str, slots: Slots) -> Floats:

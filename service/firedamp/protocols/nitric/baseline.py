@@ -1,6 +1,7 @@
 """The baseline sampling period of a secondary project (section 5.1.3.1)."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from firedamp.protocols.nitric.outliers import find_outliers
 from firedamp.protocols.nitric.parameters import DOUBT, MOST_TIME_OUTSIDE, SAMPLING_DAYS
 from firedamp.protocols.nitric.plant import Condition, starting_in, within_limits
 from firedamp.protocols.nitric.rollup import column
-from firedamp.protocols.nitric.timeline import timeline
+from firedamp.protocols.nitric.timeline import Filled, timeline
 from firedamp.quantify.grid import calendar_days
 from firedamp.quantify.ranges import Range
 from firedamp.quantify.readings import Floats, Instants, Mask
@@ -138,19 +139,24 @@ def _sample(history: History, baseline: Baseline, slots: _Slots, doubted: Mask) 
     else:
         kept, sample = _select(history, baseline, slots, doubted)
 
-    # Step 3. Substitutes are never dropped, or the screen would undo their penalty.
     filled = timeline(history, *_covered(history, baseline))
-    hour = filled.hour_of(slots.starts[kept])
+    shared = history.shared("sample", int(filled.edges[0]), (len(filled.edges), kept.tobytes()))
+    hour = shared.get("hour", lambda: filled.hour_of(slots.starts[kept]))
     means = {}
     outliers = {}
     for quantity, values in slots.measured.items():
         channel = filled.channels[quantity]
-        missing = np.isnan(values[kept]) | channel.set_aside[hour]
-        measured = values[kept][~missing]
-        pooled = np.concatenate([measured[~find_outliers(measured)], channel.low[hour[missing]]])
-        means[quantity] = float(pooled.mean()) if len(pooled) else 0.0
-        outliers[quantity] = len(hour) - len(pooled)
+        question = quantity, channel.set_aside.tobytes(), channel.low.tobytes()
+        means[quantity], outliers[quantity] = shared.get(question, partial(_screened, values[kept], channel, hour))
     return replace(sample, means=means, outliers=outliers, faults=list(sample.faults))
+
+
+def _screened(values: Floats, channel: Filled, hour: Instants) -> tuple[float, int]:
+    """Step 3: the mean and the number of outliers. Substitutes are never dropped, which would undo their penalty."""
+    missing = np.isnan(values) | channel.set_aside[hour]
+    measured = values[~missing]
+    pooled = np.concatenate([measured[~find_outliers(measured)], channel.low[hour[missing]]])
+    return float(pooled.mean()) if len(pooled) else 0.0, len(hour) - len(pooled)
 
 
 def _select(history: History, baseline: Baseline, slots: _Slots, doubted: Mask) -> tuple[Mask, Sample]:

@@ -41,6 +41,7 @@ class Stretch:
         """For each hour, the number of its day on the sheet."""
         self.columns: dict[str, Floats] = {}
         """The daily values that its terms sum, for the sheet."""
+        self._sums: dict[str, Expr] = {}
         self._prefix = f"c{number}_" if number else ""
         self._label = f", campaign {number}" if number else ""
 
@@ -123,12 +124,14 @@ class Stretch:
             return self.terms.column(key)
         if key not in self.columns:
             self.columns[key] = self.daily(name) if daily is None else daily.astype(np.float64)
-        return column_sum(key, float(self.columns[key].sum()))
+            self._sums[key] = column_sum(key, float(np.add.reduce(self.columns[key])))
+        return self._sums[key]
 
     def counted_sum(self, name: str, shares: Floats | Mask | None = None) -> Expr:
         """The sum of one of the ledger's columns over the hours that count, each by its share."""
         weights = self.counted if shares is None else self.counted * shares
-        if not np.count_nonzero(weights != 1):
+        whole = weights if weights.dtype == np.bool_ else weights == 1
+        if np.count_nonzero(whole) == len(whole):
             return self.sum(name)
         return self.sum(f"counted_{name}", self.daily(self.hourly(name) * weights))
 
