@@ -77,11 +77,12 @@ def lift(operand: Operand) -> Expr:
     if isinstance(operand, Varying):
         return Expr(as_float(operand), ())  # a series shows no formulas
     value = float(operand)
-    return _constant(value) if value else _constant.__wrapped__(value)  # a cache would take -0.0 for 0.0
+    return _constant(value, math.copysign(1, value))
 
 
 @lru_cache(maxsize=1024)
-def _constant(value: float) -> Expr:
+def _constant(value: float, _sign: float) -> Expr:
+    """Without the sign, the cache would take -0.0 for 0.0."""
     text = repr(value).removesuffix(".0").upper()
     return Expr(value, (f"({text})" if value < 0 else text,))
 
@@ -90,7 +91,8 @@ def _infix(left: Expr, sign: str, operand: Operand, binding: int, apply: Callabl
     right = operand if isinstance(operand, Expr) else lift(operand)
     first = left.formula if left.binding >= binding else ("(", *left.formula, ")")
     second = right.formula if right.binding > binding else ("(", *right.formula, ")")
-    return Expr(as_float(apply(left.value, right.value)), (*first, sign, *second), binding)
+    value = apply(left.value, right.value)
+    return Expr(value if type(value) is float else as_float(value), (*first, sign, *second), binding)
 
 
 def _call(function: str, value: float, *arguments: Operand) -> Expr:
@@ -104,7 +106,7 @@ def _call(function: str, value: float, *arguments: Operand) -> Expr:
 
 def total(operands: Iterable[Operand]) -> Expr:
     """The sum; zero if there is nothing to add."""
-    terms = [lift(operand) for operand in operands]
+    terms = [operand if isinstance(operand, Expr) else lift(operand) for operand in operands]
     if len(terms) < 2:
         return terms[0] if terms else lift(0)
     parts: list[str | Ref] = []
@@ -208,7 +210,7 @@ class Terms:
 
     def define(self, symbol: str, expr: Operand, unit: str, equation: str, name: str, *sources: str) -> Expr:
         """A computed term. Its inputs are what `expr` refers to, and any further `sources`."""
-        expr = lift(expr)
+        expr = expr if isinstance(expr, Expr) else lift(expr)
         return self._add(Definition(symbol, name, expr.value, unit, equation, expr.formula, sources))
 
     def column(self, column: str, month: date | None = None) -> Expr:

@@ -199,6 +199,8 @@ class Evidence(ABC):
             cursor = max(cursor, last)
         whole = Ledger.chain(self.engine.columns, pieces)
         if len(pieces) > 1:
+            if all(start <= first and last <= end for first, last, _ in known):
+                known[:] = [(start, end, whole)]
             self._coalesce(known)
         return whole
 

@@ -172,7 +172,7 @@ class Frame:
 
     def per_row(self, combine: np.ufunc, slots: Slots, values: Floats | Mask) -> Floats:
         """The values of each row's slots, combined; zero for a row without slots. They may be a stack of channels."""
-        inside, firsts, rows, _ = self._group(slots.cadence)
+        inside, firsts, rows, _ = self._groups.get(slots.cadence) or self._group(slots.cadence)
         combined: Floats = combine.reduceat(values[..., inside], firsts, -1, _FLOAT)
         if len(rows) == len(self._parts):
             return combined

@@ -89,9 +89,12 @@ def _extremes_among(columns: tuple[str, ...]) -> tuple[Instants, ...]:
     return tuple(np.array([numbers[tag + ending] for tag in tags], np.int64) for ending in endings)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Ledger:
-    """One row per stretch of time, in order, and one column per `owner:quantity`. Time without readings has no row."""
+    """One row per stretch of time, in order, and one column per `owner:quantity`. Time without readings has no row.
+
+    No field is ever assigned to. It is not frozen only because that would treble the cost of making one.
+    """
 
     columns: Mapping[str, int]
     starts: Instants

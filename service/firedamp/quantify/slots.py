@@ -18,9 +18,12 @@ from firedamp.site import Site
 from firedamp.site.clock import DAY, HOUR, NEVER
 
 
-@dataclass(frozen=True)
+@dataclass
 class Slots:
-    """Values on a grid, in the channel's own unit. NaN is missing; `active` is false while out of service."""
+    """Values on a grid, in the channel's own unit. NaN is missing; `active` is false while out of service.
+
+    No field is ever assigned to. It is not frozen only because that would treble the cost of making one.
+    """
 
     cadence: int
     edges: Instants
@@ -80,7 +83,7 @@ class Slots:
         return mask if self.cadence == target.cadence else self.mean_on(target, mask.astype(np.float64)) > 0
 
 
-@dataclass(frozen=True)
+@dataclass
 class ChannelSlots(Slots):
     """A channel's own slots, with what else its readings show."""
 

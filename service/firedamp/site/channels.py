@@ -124,6 +124,8 @@ class Channel(InService):
 
     def cadence_at(self, instant: int, zone: ZoneInfo) -> int:
         """How often readings are due at an instant; zero for spot samples."""
+        if not self.changes:
+            return self.first_cadence
         return [cadence for start, cadence in self.cadences(zone) if start <= instant][-1]
 
     def slowest_between(self, start: int, end: int, zone: ZoneInfo) -> int:

@@ -99,6 +99,7 @@ def parse_instant(text: str, zone: ZoneInfo) -> int:
     return locate(parse_moment(text), zone)
 
 
+@lru_cache(maxsize=4096)  # each calculation names its records by their dates
 def format_instant(instant: int, zone: ZoneInfo) -> str:
     """ISO 8601 that `parse_instant` reads back: a date for a local midnight, else a time with its offset."""
     moment = to_datetime(instant, zone)

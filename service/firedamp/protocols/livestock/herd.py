@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 from firedamp.protocols.livestock import assays, equations
@@ -12,7 +13,7 @@ from firedamp.protocols.livestock.farm import DIGESTER, Group, Separator
 from firedamp.protocols.livestock.parameters import CONSTANTS
 from firedamp.protocols.livestock.records import HerdChange
 from firedamp.protocols.livestock.tables import GREENFIELD, SEPARATION, whole_degrees
-from firedamp.protocols.terms import Expr, Terms, above, choose, ratio, total
+from firedamp.protocols.terms import Expr, Formula, Terms, above, choose, ratio, total
 from firedamp.quantify.grid import Period
 from firedamp.site.clock import NEVER, midnight
 
@@ -75,6 +76,11 @@ def mcf_year(period: Period) -> int | None:
     """The calendar year whose mean temperature selects a period's MCFs: the one that holds most of it."""
     parts = period.years()
     return max(parts, key=lambda year: parts[year].days, default=None)
+
+
+@lru_cache(maxsize=4096)  # a month's temperature stays as it is from pass to pass
+def _factor(celsius: float, formula: Formula, capped_by_temperature: bool) -> Expr:
+    return equations.arrhenius_factor(Expr(celsius, formula), capped_by_temperature)
 
 
 class Herd:
@@ -157,7 +163,7 @@ class Herd:
         celsius = terms.given(
             f"temperature[{label(month)}]", record.temperature_c, "°C", equation, title, "record:monthly"
         )
-        f = equations.arrhenius_factor(celsius, self._site.rules.caps_f_by_temperature)
+        f = _factor(celsius.value, celsius.formula, self._site.rules.caps_f_by_temperature)
         return terms.define(symbol, f, "fraction", equation, name)
 
     def _count(self, name: str, month: date) -> float | None:
