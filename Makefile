@@ -13,9 +13,10 @@ run: .venv/installed-run
 	exec $(BIN)/firedamp up --demo --data .data $(ARGS)
 
 # The tests start the command many times, so it is compiled even where Python is told not to keep bytecode.
+# They also wait for servers much of the time, so three processes suit two cores.
 test: lint $(BIN)/promtool
 	$(BIN)/python -m compileall -q service
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 # URL is a superuser's, on a server with TimescaleDB's full edition. The second run has ordinary tests, on readings that
 # are compressed as soon as they are stored.
