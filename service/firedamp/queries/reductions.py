@@ -9,9 +9,9 @@ from pydantic import Field
 from firedamp import protocols
 from firedamp.protocols import Finding, Statement
 from firedamp.queries import steps
-from firedamp.queries.ranges import TimeRange, period_of
+from firedamp.queries.ranges import TimeRange, period_of, time_range
 from firedamp.queries.replies import Pending, Reply
-from firedamp.rollup.evidence import StoredEvidence, ask
+from firedamp.rollup.evidence import StoredEvidence, UnknownSite, ask
 from firedamp.site.clock import format_instant, to_datetime
 from firedamp.store.database import Database
 
@@ -70,12 +70,17 @@ class SeriesPage(NamedTuple):
     """Asks for the next page. Its range has both ends, so that it does not move with the clock."""
 
 
-async def statement(db: Database, site_id: str, span: TimeRange) -> LiveStatement:
-    stated, pending = await ask(db, site_id, partial(_statement, span), keep_rows=True)
+async def statement(db: Database, site_id: str, start: str | None, end: str | None) -> LiveStatement | None:
+    """For `from` and `to` as they were given, so that the site is loaded only once. None if there is no such site."""
+    try:
+        stated, pending = await ask(db, site_id, partial(_statement, start, end), keep_rows=True)
+    except UnknownSite:
+        return None
     return LiveStatement.model_construct(**vars(stated), pending=pending)
 
 
-def _statement(span: TimeRange, evidence: StoredEvidence) -> Statement:
+def _statement(start: str | None, end: str | None, evidence: StoredEvidence) -> Statement:
+    span = time_range(start, end, evidence.site.zone)
     return protocols.state(evidence, *period_of(evidence, span))
 
 

@@ -161,6 +161,10 @@ class StoredEvidence(Evidence):
         return self.wait(readings.series(self.conn, ids, start, end))
 
 
+class UnknownSite(LookupError):
+    pass
+
+
 class Answer(NamedTuple, Generic[T]):
     value: T
     pending: bool
@@ -196,11 +200,11 @@ async def open_evidence(conn: AsyncConnection, stored: StoredSite, *, raw: bool 
 async def ask(
     db: Database, site_id: str, question: Callable[[StoredEvidence], T], *, raw: bool = False, keep_rows: bool = False
 ) -> Answer[T]:
-    """Put a question to one snapshot of a site, which must exist."""
+    """Put a question to one snapshot of a site. Raises UnknownSite."""
     async with db.snapshot() as conn:
         stored = await sites.load(conn, site_id)
         if stored is None:
-            raise LookupError(f"there is no site {site_id!r}")
+            raise UnknownSite(f"there is no site {site_id!r}")
         evidence, pending = await open_evidence(conn, stored, raw=raw)
         evidence.keeps_rows = keep_rows
         return Answer(await asyncio.to_thread(question, evidence), pending)

@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 
 from firedamp.api import steps
-from firedamp.api.deps import Db, RangeDep, ReadKey, StoredSiteDep
+from firedamp.api.deps import Db, From, RangeDep, ReadKey, SiteId, StoredSiteDep, To, no_such_site
 from firedamp.api.replies import json_response
 from firedamp.api.tables import CSV_REPLY, Rows, WantsCsv, csv_response
 from firedamp.queries import reductions
@@ -24,9 +24,12 @@ router = APIRouter(tags=["reductions"])
 
 
 @router.get("/v1/sites/{site}/reductions", response_model=LiveStatement)
-async def get_statement(_: ReadKey, db: Db, stored: StoredSiteDep, span: RangeDep) -> Response:
+async def get_statement(_: ReadKey, db: Db, site: SiteId, start: From = None, end: To = None) -> Response:
     """The statement for a period; with no dates, for the current reporting period so far."""
-    return await json_response(await reductions.statement(db, stored.site.id, span))
+    statement = await reductions.statement(db, site, start, end)
+    if statement is None:
+        raise no_such_site(site)
+    return await json_response(statement)
 
 
 @router.get("/v1/sites/{site}/findings")
