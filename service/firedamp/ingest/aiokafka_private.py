@@ -316,6 +316,9 @@ class _BareBuffers(OrderedDict[TopicPartition, Any]):
 
 
 class _BareRecords(PartitionRecords):  # type: ignore[misc]
+    _records: Any
+    _aborted_transactions: list[tuple[int, int]]
+
     def __iter__(self) -> Any:
         return self._records_iterator
 
@@ -329,9 +332,9 @@ class _BareRecords(PartitionRecords):  # type: ignore[misc]
             yield from self._unpack_records()
         except UnicodeDecodeError:
             undelivered = self.next_fetch_offset
-            vars(self).update(
-                _records=_LenientBatches(self._records.data), _aborted_transactions=aborted, _aborted_producers=set()
-            )
+            self._records = _LenientBatches(self._records.data)
+            self._aborted_transactions = aborted
+            self._aborted_producers: set[int] = set()
             yield from (record for record in self._unpack_records() if record.offset >= undelivered)
 
 
