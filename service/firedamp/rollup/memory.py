@@ -14,8 +14,8 @@ from firedamp.store.sites import StoredSite
 T = TypeVar("T")
 
 _MEGABYTE = 1 << 20
-_FOR_SITES = 72 * _MEGABYTE
-_FOR_ROWS = 32 * _MEGABYTE
+_FOR_SITES = 46 * _MEGABYTE
+_FOR_ROWS = 28 * _MEGABYTE
 _SITE_BYTES = 7_000
 _PART_BYTES = 900  # of a channel, a device, a stream or a record
 _TAG_BYTES = 500
