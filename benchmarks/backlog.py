@@ -167,7 +167,7 @@ async def measure(bench: Bench, results: Results, scale: float) -> None:
     repeated = _report(results, "Consumer, with 10 % of the messages sent again", runs)
     results.add("  against COPY", repeated.rate / bare.rate, "×")
     runs = {version: await million.consume(1, version) for version in bench.versions}
-    single = _report(results, "Consumer, one reading a message, a fifth of the backlog", runs, gain=1.5)
+    single = _report(results, "Consumer, one reading a message", runs, gain=1.5)
     results.add("  against COPY", single.rate / bare.rate, "×")
     runs = {PRESENT: await tenth.consume(ten, plain=True)}
     plain = _report(results, "Plain aiokafka and executemany, a tenth of the backlog", runs)

@@ -111,9 +111,8 @@ async def measure(bench: Bench, results: Results, scale: float) -> None:
             results.cost(f"{_MINE}'s {what}", spent_ms[_MINE], "ms", gain=_NO_WORSE if what == "statement" else None)
             results.cost(f"{_DAIRY}'s {what}", spent_ms[_DAIRY], "ms")
             results.cost(f"{_PLANT}'s {what}", spent_ms[_PLANT], "ms")
-            results.add(
-                "  against the mine's", spent_ms[_PLANT][PRESENT] / spent_ms[_MINE][PRESENT], "×", ("at most", 2)
-            )
+            ratio = spent_ms[_PLANT][PRESENT] / spent_ms[_MINE][PRESENT]
+            results.add(f"  against the mine's {what}", ratio, "×", ("at most", 2))
         series_s = _of(versions, [median(each) for each in zip(*rounds, strict=True)])
         results.cost(f"The mine's hourly running total, {hours:,} points", series_s, "s", gain=5)
         await _close(rigs[-1], results, mine, span)
